@@ -1,0 +1,40 @@
+"""What the benchmarks share: the data folder, the clock and the unit of one read."""
+
+import os
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+if (ROOT.parent / "shared/data").is_dir():
+    os.environ.setdefault("CONTEXTLOGIT_DATA", str(ROOT.parent / "shared/data"))
+
+MATHOVERFLOW_VALUES = 44_180_235 * 6
+
+
+def best_seconds(work, repeats=5):
+    """The best time of `work()`."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def one_read():
+    """Seconds for `torch.sum` over as many float32 values as mathoverflow's features: 1.06 GB."""
+    import torch
+
+    seconds = best_seconds(torch.ones(MATHOVERFLOW_VALUES).sum, repeats=15)
+    print(f"one read: {seconds * 1e3:.1f} ms on {torch.get_num_threads()} threads")
+    return seconds
+
+
+def show(what, value, unit, *, at_most=None, at_least=None):
+    """Print a figure beside its target."""
+    verdict = ""
+    if at_most is not None:
+        verdict = f"  (at most {at_most:,}: {'met' if value <= at_most else 'MISSED'})"
+    if at_least is not None:
+        verdict = f"  (at least {at_least:,}: {'met' if value >= at_least else 'MISSED'})"
+    print(f"{what}: {value:,.2f} {unit}{verdict}", flush=True)

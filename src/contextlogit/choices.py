@@ -1,0 +1,209 @@
+"""ChoiceSets: ragged choice data, the one type that crosses layers."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from contextlogit.errors import ContextLogitError
+
+# Above this many feature values, builders store float32: half the memory and twice the vector width.
+LARGE_VALUES = 20_000_000
+
+_PER_SET = ("starts", "sizes", "chosen", "weights", "choosers", "controls", "set_numbers")
+
+
+@dataclass
+class Origin:
+    """Where the sets came from. Plain values only, so that the cache and checkpoints can hold it."""
+
+    ordered: bool = False  # The sets are in time order, which the split keeps.
+    weight_type: Literal["frequency", "sampling"] = "frequency"
+    nodes: int | None = None
+    edges: int | None = None
+    notes: list[str] = field(default_factory=list)  # Shown among a run's warnings.
+    schema: dict[str, Any] | None = None  # How a raw table became features; saved with a model.
+
+
+@dataclass
+class Labels:
+    """The user's own names for the sets and the rows, for labelled predictions."""
+
+    set_ids: Any  # Array-like, one id a set as built; index it with `ChoiceSets.set_numbers`.
+    item_names: list[Any] | None = None
+    item_codes: np.ndarray | None = None  # For each stored row, its place in `item_names`.
+    input_rows: np.ndarray | None = None  # For each stored row, its place in the input; None if the same.
+
+
+class ChoiceSets:
+    """n choices, each of one item from a set of any size, every item having the same d features.
+
+    Args:
+        features: (rows, d), a set's rows next to each other. float32 stays so; all else becomes float64.
+        ptr: (n + 1,) offsets. Set s is rows `ptr[s]:ptr[s + 1]`.
+        chosen: (n,) each chosen item's 0-based place in its set. None for sets that are only to be predicted.
+        names: the d feature names.
+        weights: (n,) non-negative weights.
+        choosers: (n,) ids of who chose, for clustered errors and the split.
+        controls: (n, c) facts about the chooser that may shift the coefficients.
+        control_names: their c names.
+
+    `choices[a:b]` and `choices[indices]` are views: they share the item rows and never copy them.
+    """
+
+    def __init__(
+        self,
+        features: Tensor | ArrayLike,
+        ptr: Tensor | ArrayLike,
+        chosen: Tensor | ArrayLike | None,
+        names: Sequence[str] | None = None,
+        *,
+        weights: Tensor | ArrayLike | None = None,
+        choosers: Tensor | ArrayLike | None = None,
+        controls: Tensor | ArrayLike | None = None,
+        control_names: Sequence[str] | None = None,
+    ) -> None:
+        rows = _tensor(features)
+        if rows.ndim != 2 or rows.shape[1] == 0:
+            raise ContextLogitError(f"features must have shape (rows, d) (got {tuple(rows.shape)}).")
+        # Feature-major, (d, rows), so that the kernel's vectors run along a set. Column-major input is shared.
+        self.columns = (rows if rows.dtype == torch.float32 else rows.double()).T.contiguous()
+        offsets = _integers(ptr, "ptr")
+        self.starts, self.sizes = offsets[:-1], offsets.diff()
+        self.has_choices = chosen is not None
+        self.chosen = torch.zeros_like(self.sizes) if chosen is None else _integers(chosen, "chosen")
+        self.names = _names(names, "x", rows.shape[1])
+        self.weights = None if weights is None else _tensor(weights).double()
+        self.choosers = None if choosers is None else _codes(choosers)
+        self.controls = None if controls is None else _tensor(controls).double().reshape(len(self), -1)
+        self.control_names = _names(
+            control_names, "z", 0 if self.controls is None else self.controls.shape[1]
+        )
+        self.set_numbers = torch.arange(len(self))
+        self.origin = Origin()
+        self.labels: Labels | None = None
+        self._check(offsets)
+
+    def _check(self, offsets: Tensor) -> None:
+        rows = self.columns.shape[1]
+        if len(offsets) < 2:
+            raise ContextLogitError("There are no choice sets: ptr needs at least two offsets.")
+        if offsets[0] != 0 or offsets[-1] != rows or (self.sizes < 1).any():
+            raise ContextLogitError(
+                f"ptr must rise strictly from 0 to the number of rows, {rows} "
+                f"(got {int(offsets[0])} to {int(offsets[-1])}, smallest step {int(self.sizes.min())})."
+            )
+        for name in _PER_SET:
+            values = getattr(self, name)
+            if values is not None and len(values) != len(self):
+                raise ContextLogitError(
+                    f"{name} needs one value for each of {len(self)} sets (got {len(values)})."
+                )
+        outside = ((self.chosen < 0) | (self.chosen >= self.sizes)).nonzero()
+        if len(outside):
+            first = int(outside[0])
+            raise ContextLogitError(
+                "chosen must be a 0-based place within its own set "
+                f"(got {int(self.chosen[first])} for set {first}, of {int(self.sizes[first])} items)."
+            )
+        if self.weights is not None and not (0 < self.weights.sum() < torch.inf and self.weights.min() >= 0):
+            raise ContextLogitError("weights must be finite, non-negative and not all zero.")
+        if self.controls is not None and not self.controls.isfinite().all():
+            raise ContextLogitError("controls must be finite.")
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __getitem__(self, index: slice | Tensor | np.ndarray | list[int]) -> "ChoiceSets":
+        index = slice(index, index + 1 or None) if isinstance(index, int) else index
+        return self._mapped(lambda values: values[index].contiguous())
+
+    def __repr__(self) -> str:
+        return f"ChoiceSets({len(self):,} choices, {self.items:,} items, features={self.names})"
+
+    def _mapped(self, change: Any) -> "ChoiceSets":
+        view = copy.copy(self)
+        for name in _PER_SET:
+            if (values := getattr(self, name)) is not None:
+                setattr(view, name, change(values))
+        return view
+
+    def to(self, device: torch.device | str, non_blocking: bool = False) -> "ChoiceSets":
+        """The same sets on another device."""
+        if torch.device(device) == self.columns.device:
+            return self
+        moved = self._mapped(lambda values: values.to(device, non_blocking=non_blocking))
+        moved.columns = self.columns.to(device, non_blocking=non_blocking)
+        return moved
+
+    def with_chosen(self, chosen: Tensor | ArrayLike) -> "ChoiceSets":
+        """The same sets with other choices made from them."""
+        view = copy.copy(self)
+        view.chosen, view.has_choices = _integers(chosen, "chosen"), True
+        if view.chosen.shape != self.sizes.shape or ((view.chosen < 0) | (view.chosen >= self.sizes)).any():
+            raise ContextLogitError(f"chosen must hold a 0-based place within each of the {len(self)} sets.")
+        return view
+
+    @property
+    def items(self) -> int:
+        """The number of item rows."""
+        return int(self.sizes.sum())
+
+    @property
+    def ptr(self) -> Tensor:
+        """(n + 1,) offsets into `features`."""
+        return torch.cat([self.sizes.new_zeros(1), self.sizes.cumsum(0)])
+
+    @property
+    def features(self) -> Tensor:
+        """(rows, d). A view if the sets are consecutive, else a copy."""
+        if len(self) and torch.equal(self.starts - self.starts[0], self.ptr[:-1]):
+            return self.columns.narrow(1, int(self.starts[0]), self.items).T
+        return self.columns[:, self.stored_rows()].T
+
+    def stored_rows(self) -> Tensor:
+        """(rows,) where each item of these sets lies in `columns`."""
+        shift = (self.starts - self.ptr[:-1]).repeat_interleave(self.sizes)
+        return shift + torch.arange(len(shift), device=shift.device)
+
+    def set_weights(self) -> Tensor:
+        """(n,) the weights, or ones."""
+        return torch.ones_like(self.sizes, dtype=torch.float64) if self.weights is None else self.weights
+
+
+def _tensor(values: Tensor | ArrayLike) -> Tensor:
+    if isinstance(values, Tensor):
+        return values.detach()
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise ContextLogitError(
+            f"Expected numbers (got {array.dtype}). ChoiceSets.from_long encodes text columns."
+        )
+    shareable = array.flags.writeable and all(stride >= 0 for stride in array.strides)
+    return torch.from_numpy(array if shareable else array.copy(order="K"))
+
+
+def _integers(values: Tensor | ArrayLike, name: str) -> Tensor:
+    tensor = _tensor(values)
+    if tensor.ndim != 1 or (tensor.is_floating_point() and (tensor != tensor.round()).any()):
+        raise ContextLogitError(
+            f"{name} must be a flat list of whole numbers (got shape {tuple(tensor.shape)})."
+        )
+    return tensor.long().contiguous()
+
+
+def _codes(ids: Tensor | ArrayLike) -> Tensor:
+    array = np.asarray(ids)
+    return _tensor(array if array.dtype.kind in "iu" else np.unique(array, return_inverse=True)[1]).long()
+
+
+def _names(given: Sequence[str] | None, stem: str, count: int) -> list[str]:
+    names = [f"{stem}{place}" for place in range(count)] if given is None else [str(name) for name in given]
+    if len(names) != count or len(set(names)) != count:
+        raise ContextLogitError(f"Expected {count} distinct names, one for each column (got {names}).")
+    return names

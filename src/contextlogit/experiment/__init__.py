@@ -1,0 +1,1 @@
+"""One run, a sweep's summary, and logging."""

@@ -1,0 +1,1 @@
+"""Identifiability, covariances and tests."""

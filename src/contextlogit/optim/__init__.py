@@ -1,0 +1,1 @@
+"""Second-order torch optimisers, which know nothing of choices."""

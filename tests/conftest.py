@@ -1,0 +1,26 @@
+import os
+import shutil
+import tempfile
+
+import pytest
+
+from tests.support import SHARED
+
+os.environ["CONTEXTLOGIT_OFFLINE"] = "1"
+os.environ["CONTEXTLOGIT_DATA"] = str(SHARED / "data")
+os.environ["WANDB_ERROR_REPORTING"] = "false"
+
+
+def pytest_configure(config):
+    # One scratch cache for the run; parallel workers inherit it, so each network is built once.
+    if not hasattr(config, "workerinput"):
+        cache = os.environ["CONTEXTLOGIT_CACHE"] = tempfile.mkdtemp(prefix="contextlogit-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(cache, ignore_errors=True))
+
+
+@pytest.fixture
+def shared():
+    """The folder of real data and expected figures."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip("needs the real data in ../shared")
+    return SHARED
