@@ -1,0 +1,224 @@
+"""Delimited text, parsed by pyarrow a block at a time, with every line accounted for."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from contextlogit.data.dialect import is_comment, sniff
+from contextlogit.data.unpack import Content
+from contextlogit.errors import ContextLogitError
+from contextlogit.tables.numbers import MISSING, decimal_marks, is_missing, parse_numbers
+from contextlogit.tables.table import Column, Table, locate
+
+BLOCK_BYTES = 2**24
+_SAMPLE_BYTES = 2**20
+
+
+class _NotNumbers(Exception):
+    """The column at position `args[0]` holds something that pyarrow cannot read as a number."""
+
+
+class DelimitedSource:
+    """CSV, TSV or columns between spaces, in UTF-8."""
+
+    def __init__(
+        self,
+        content: Content,
+        wanted: Sequence[Column],
+        *,
+        header: bool | None,
+        delimiter: str | None,
+        decimal: str | None,
+        unit: str = "line",
+    ) -> None:
+        self.content, self.name, self.decimal, self.unit = content, content.name, decimal, unit
+        head = content.head(_SAMPLE_BYTES)
+        lines = head.decode(errors="replace").split("\n")
+        if len(head) == _SAMPLE_BYTES and len(lines) > 1:
+            lines.pop()
+        self.dialect = sniff([line.rstrip("\r") for line in lines], self.name, wanted, header, delimiter)
+        self.names = self.dialect.names
+
+    def read(self, columns: Sequence[Column], text: Collection[Column] = ()) -> Table:
+        places = {column: locate(column, self.names, self.name) for column in columns}
+        worded = {places[column] for column in places if column in text}
+        samples = {
+            place: [row[place] for row in self.dialect.sample] for place in set(places.values()) - worded
+        }
+        decimal = self.decimal or self._decimal([cell for cells in samples.values() for cell in cells])
+        # In a file with semicolons 1.500 may be fifteen hundred: its text is needed to tell.
+        unsettled = decimal is None and self.dialect.delimiter == ";"
+        worded |= {
+            place
+            for place, cells in samples.items()
+            if any(re.search(r"[^\d.,eE+-]", cell) for cell in cells if cell not in MISSING)
+        }
+        while True:
+            try:
+                arrays, lines = self._parse(sorted(set(places.values())), worded, decimal or ".")
+                break
+            except _NotNumbers as error:
+                worded.add(error.args[0])
+        frame = pd.DataFrame({column: arrays[place] for column, place in places.items()}, copy=False)
+        titles = {column: self.names[place] for column, place in places.items() if self.dialect.has_header}
+        table = Table(frame, lines, self.name, self.unit, titles, decimal, list(self.content.notes))
+        for column, place in places.items():
+            if column not in text:
+                if unsettled:
+                    self._refuse_unclear_points(table, column, samples.get(place, []))
+                _to_numbers_if_all_are(table, column)
+        return table
+
+    def _decimal(self, cells: list[str]) -> str | None:
+        marks = decimal_marks(set(cells))
+        return marks.pop() if len(marks) == 1 else None
+
+    def _refuse_unclear_points(self, table: Table, column: Column, cells: list[str]) -> None:
+        texts = pd.Series(cells, dtype="str")
+        point, comma = parse_numbers(texts, "."), parse_numbers(texts, ",")
+        if (point != comma).any() and np.array_equal(np.isnan(point), is_missing(texts) | np.isnan(comma)):
+            remedy = "Say which the decimal mark is: data.decimal=point or data.decimal=comma."
+            unclear = ~np.isnan(point) & (point != comma)
+            table.refuse(column, unclear, "a number that can be read in one way only", remedy)
+
+    def _parse(
+        self, places: list[int], worded: set[int], decimal: str
+    ) -> tuple[dict[int, pd.Series], np.ndarray]:
+        types = {str(place): pa.large_string() if place in worded else pa.float64() for place in places}
+        options = arrow_csv.ConvertOptions(
+            include_columns=list(types), column_types=types, null_values=MISSING, decimal_point=decimal
+        )
+        # Numbers go straight to their final arrays, so that a wide table is never held twice.
+        capacity = self._count_lines()
+        numbers = {place: np.empty(capacity) for place in places if place not in worded}
+        texts: dict[int, list[pa.Array]] = {place: [] for place in places if place in worded}
+        lines, count = np.empty(capacity, dtype=np.int64), 0
+        for block, numbered in self._blocks():
+            part, numbered = self._parse_block(block, numbered, options)
+            rows = slice(count, count + len(part))
+            for place, values in numbers.items():
+                values[rows] = part[str(place)].to_numpy()
+            for place, chunks in texts.items():
+                chunks += pc.utf8_trim_whitespace(part[str(place)]).chunks
+            lines[rows], count = numbered, rows.stop
+        if count == 0:
+            raise ContextLogitError(f"{self.name} is empty: it has no rows below its header.")
+        arrays = {place: pd.Series(values[:count], copy=False) for place, values in numbers.items()}
+        arrays |= {place: pd.Series(pa.chunked_array(chunks), dtype="str") for place, chunks in texts.items()}
+        return arrays, lines[:count]
+
+    def _count_lines(self) -> int:
+        file, count = self.content.file, 1
+        file.seek(0)
+        while chunk := file.read(2**20):
+            count += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
+        return count
+
+    def _blocks(self) -> Iterator[tuple[bytes, np.ndarray]]:
+        """Whole rows, without comments and blank lines, and the number of each line that is left."""
+        file, line = self.content.file, self.dialect.skip + 1
+        file.seek(0)
+        for _ in range(self.dialect.skip):
+            file.readline()
+        while block := file.read(BLOCK_BYTES):
+            rest = [file.readline(BLOCK_BYTES)]
+            if len(rest[0]) == BLOCK_BYTES and not rest[0].endswith(b"\n"):
+                raise ContextLogitError(f"{self.name} has a line of over {BLOCK_BYTES // 2**20} MB.")
+            quotes = rest[0].count(b'"') + (block.count(b'"') if b'"' in block else 0)
+            for more in islice(file, 1000 * (quotes % 2)):  # Do not stop within a quoted cell.
+                rest.append(more)
+                if more.count(b'"') % 2:
+                    break
+            block = self._tidy(b"".join([block, *rest]))
+            codes = np.frombuffer(block, np.uint8)
+            ends = np.flatnonzero(codes == ord("\n")) + 1
+            starts = np.concatenate([[0], ends[:-1]])
+            kept = self._is_data(block, starts, ends)
+            if kept.any():
+                data = block if kept.all() else codes[np.repeat(kept, ends - starts)].tobytes()
+                yield data, line + np.flatnonzero(kept)
+            line += len(ends)
+
+    def _tidy(self, block: bytes) -> bytes:
+        block = block if block.endswith(b"\n") else block.removesuffix(b"\x1a") + b"\n"
+        delimiter = self.dialect.delimiter.encode()
+        if delimiter == b" ":
+            block = block.replace(b"\t", b" ").replace(b"\r\n", b"\n")
+            while b"  " in block:
+                block = block.replace(b"  ", b" ")
+            return block.replace(b"\n ", b"\n").replace(b" \n", b"\n").removeprefix(b" ")
+        if b'"' in block and b' "' in block:  # pyarrow only sees a quote that starts its cell.
+            return re.sub(
+                re.escape(delimiter) + rb' +"(?=[^"\r\n' + delimiter + b"])", delimiter + b'"', block
+            )
+        return block
+
+    def _is_data(self, block: bytes, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        delimiter, codes = self.dialect.delimiter, np.frombuffer(block, np.uint8)
+        first = codes[starts]
+        kept = (first != ord("\n")) & (first != ord("\r"))
+        doubtful = np.isin(first, list(b"#% \t" + delimiter.encode()))
+        quoted = np.flatnonzero(first == ord('"'))
+        doubtful[quoted] = codes[starts[quoted] + 1] == ord('"')
+        for row in np.flatnonzero(doubtful):
+            line = block[starts[row] : ends[row]].decode(errors="replace")
+            blank = not line.replace('""', "").strip(" \t\r\n" + delimiter)
+            kept[row] = not (blank or is_comment(line, delimiter, len(self.names)))
+        return kept
+
+    def _parse_block(
+        self, block: bytes, lines: np.ndarray, options: arrow_csv.ConvertOptions
+    ) -> tuple[pa.Table, np.ndarray]:
+        try:
+            part = arrow_csv.read_csv(
+                pa.py_buffer(block),
+                arrow_csv.ReadOptions(column_names=[str(place) for place in range(len(self.names))]),
+                arrow_csv.ParseOptions(self.dialect.delimiter, newlines_in_values=b'"' in block),
+                options,
+            )
+        except pa.ArrowInvalid as error:
+            if found := re.match(r"In CSV column #(\d+): .*conversion error to double", str(error)):
+                raise _NotNumbers(int(found[1])) from None
+            self._row_lines(block, lines)
+            raise ContextLogitError(f"{self.name} could not be read: {str(error)[:200]}") from error
+        if len(part) != len(lines):
+            lines = self._row_lines(block, lines)
+        return part, lines
+
+    def _row_lines(self, block: bytes, lines: np.ndarray) -> np.ndarray:
+        """The first line of each row, slowly. Raises for a row of the wrong length or an open quote."""
+        text = io.StringIO(block.decode(errors="replace"), newline="\n")
+        reader = csv.reader(text, delimiter=self.dialect.delimiter, strict=True)
+        firsts, done = [], 0
+        try:
+            for cells in reader:
+                if len(cells) != len(self.names):
+                    raise ContextLogitError(
+                        f"Expected {len(self.names)} fields on {self.unit} {lines[done]} of {self.name} "
+                        f"(got {len(cells)}: {self.dialect.delimiter.join(cells)[:80]!r}). "
+                        "Mend the line, or set data.delimiter if the columns were split wrongly."
+                    )
+                firsts.append(done)
+                done = reader.line_num
+        except csv.Error as error:
+            raise ContextLogitError(
+                f"A quote is left open or a line break is misplaced on {self.unit} {lines[done]} "
+                f"of {self.name}."
+            ) from error
+        return lines[firsts]
+
+
+def _to_numbers_if_all_are(table: Table, column: Column) -> None:
+    """Convert numbers that pyarrow could not, such as `$1,200.50`, so that a row filter can compare them."""
+    if table.is_text(column):
+        values = table.parsed(column, truth=False)
+        if not np.isnan(values).all() and np.array_equal(np.isnan(values), table.missing(column)):
+            table.frame[column] = values

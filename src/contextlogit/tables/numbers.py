@@ -1,0 +1,51 @@
+"""Numbers as people write them: decimal commas, grouped thousands, currency signs, yes and no."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+MISSING = ("", "NA", "N/A", "#N/A", "NaN", "NULL", "None", ".", "-")
+_MISSING = [word.lower() for word in MISSING]
+_TRUTH = dict.fromkeys(("yes", "y", "true", "t", "wahr", "vrai", "verdadero"), 1.0) | dict.fromkeys(
+    ("no", "n", "false", "f", "falsch", "faux", "falso"), 0.0
+)
+_CURRENCY = "[$€£¥₹]"
+_GAP = "[ '\u2019\u00a0\u202f]"
+
+
+def _pattern(decimal: str) -> str:
+    other = "[,]" if decimal == "." else "[.]"
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:(?:{other}|{_GAP})[0-9]{{3}})+)"
+    return rf"[+-]?(?:(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)"
+
+
+def _bare(texts: pd.Series) -> pd.Series:
+    return texts.str.replace(_CURRENCY, "", regex=True).str.replace("\u2212", "-").str.strip().str.lower()
+
+
+def is_missing(texts: pd.Series) -> np.ndarray:
+    """Which texts stand for no value."""
+    return (texts.isna() | texts.str.strip().str.lower().isin(_MISSING)).to_numpy()
+
+
+def parse_numbers(texts: pd.Series, decimal: str) -> np.ndarray:
+    """Each text's value with this decimal mark; NaN where it is no number."""
+    bare = _bare(texts)
+    valid = bare.str.fullmatch(_pattern(decimal)).to_numpy(dtype=bool, na_value=False)
+    digits = bare[valid].str.replace("," if decimal == "." else ".", "").str.replace(_GAP, "", regex=True)
+    values = np.full(len(texts), np.nan)
+    values[valid] = digits.str.replace(",", ".").astype("float64[pyarrow]").to_numpy(dtype=float)
+    return values
+
+
+def parse_truth(texts: pd.Series) -> np.ndarray:
+    """1 for yes or TRUE, 0 for no or FALSE, else NaN."""
+    return texts.str.strip().str.lower().map(_TRUTH).to_numpy(dtype=float, na_value=np.nan)
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that these texts prove. `1,5` proves a comma, and `1,500` nothing."""
+    series = pd.Series(texts, dtype="str")
+    point, comma = (~np.isnan(parse_numbers(series, mark)) for mark in ".,")
+    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}

@@ -1,0 +1,165 @@
+"""Table: columns that know where their rows came from, so that every error can point at a cell."""
+
+import unicodedata
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from contextlogit.errors import ContextLogitError, suggest
+from contextlogit.tables.numbers import decimal_marks, is_missing, parse_numbers, parse_truth
+
+Column = str | int
+
+
+@dataclass
+class Table:
+    """Columns under the names or positions that they were asked for by. Rows are counted from 0."""
+
+    frame: pd.DataFrame
+    lines: Any  # Array-like: each row's line in the file, or its label in the user's data frame.
+    source: str = "the data frame"
+    unit: str = "row"
+    titles: dict[Column, str] = field(default_factory=dict)  # Each column's own name in the source.
+    decimal: str | None = None  # The decimal mark, if it is known.
+    notes: list[str] = field(default_factory=list)  # What had to be guessed.
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def line(self, row: int) -> Any:
+        """The row's line in the file, counted from 1."""
+        return self.lines[row]
+
+    def where(self, column: Column, row: int) -> str:
+        """`column 'price', line 7 of trips.csv`."""
+        return f"column {self.titles.get(column, column)!r}, {self.unit} {self.line(row)} of {self.source}"
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """Some of the rows, by mask or by number."""
+        return replace(self, frame=self.frame.iloc[rows].reset_index(drop=True), lines=self.lines[rows])
+
+    def refuse(self, column: Column, bad: np.ndarray, wanted: str, remedy: str = "") -> None:
+        """Raise for the first of the rows that `bad` marks, if there is one."""
+        if not bad.any():
+            return
+        row, count = int(bad.argmax()), int(bad.sum())
+        cell = self.frame[column].iloc[row : row + 1].tolist()[0]
+        found = "a blank or NaN" if pd.isna(cell) or cell == "" else repr(cell)[:60]
+        others = f" {count:,} rows are like this." if count > 1 else ""
+        raise ContextLogitError(
+            f"Expected {wanted} in {self.where(column, row)} (got {found}).{others} {remedy}".strip()
+        )
+
+    def is_text(self, column: Column) -> bool:
+        """Whether the column is stored as anything but numbers."""
+        return self.frame[column].dtype.kind not in "biuf"
+
+    def parsed(self, column: Column, *, truth: bool = True) -> np.ndarray:
+        """The column as float64, with NaN for what is no number. With `truth`, yes is 1 and no is 0."""
+        if not self.is_text(column):
+            return self.frame[column].to_numpy(dtype=float, na_value=np.nan)
+        codes, texts = self.distinct(column)
+        own = decimal_marks(texts)
+        mark = own.pop() if len(own) == 1 else self.decimal
+        values = parse_numbers(texts, mark or ".")
+        if mark is None and not own:
+            unclear = ~np.isnan(values) & (values != parse_numbers(texts, ","))
+            remedy = "Say which the decimal mark is: data.decimal=point or data.decimal=comma."
+            unclear &= texts.str.contains(",").to_numpy()
+            self.refuse(column, unclear[codes], "a number that can be read in one way only", remedy)
+        if truth:
+            values = np.where(np.isnan(values), parse_truth(texts), values)
+        return values[codes]
+
+    def numbers(self, column: Column, needed: np.ndarray | None = None, remedy: str = "") -> np.ndarray:
+        """The column as float64, checked to be finite in every row, or in those that `needed` marks."""
+        values = self.parsed(column)
+        bad = ~np.isfinite(values)
+        self.refuse(column, bad if needed is None else bad & needed, "a finite number", remedy)
+        return values
+
+    def missing(self, column: Column) -> np.ndarray:
+        """Which cells are blank, or hold a mark such as NA."""
+        codes, texts = self.distinct(column)
+        return is_missing(texts)[codes]
+
+    def distinct(self, column: Column) -> tuple[np.ndarray, pd.Series]:
+        """Each row's code, and the distinct texts in order of first appearance. A missing value is ""."""
+        codes, values = pd.factorize(self.frame[column], use_na_sentinel=False)
+        merged, texts = pd.factorize(as_text(pd.Series(values)))
+        return codes if len(texts) == len(values) else merged[codes], pd.Series(texts)
+
+    def ids(self, column: Column, needed: np.ndarray | None = None) -> tuple[np.ndarray, pd.Series]:
+        """As `distinct`, checked to have no blank in any row, or in those that `needed` marks."""
+        codes, texts = self.distinct(column)
+        if (blank := (texts == "").to_numpy()).any():
+            self.refuse(column, blank[codes] if needed is None else blank[codes] & needed, "a value")
+        return codes, texts
+
+
+def as_text(values: pd.Series) -> pd.Series:
+    """Values as trimmed text. 7.0 is "7", since pandas turns whole numbers into floats beside a blank."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object)
+    if values.dtype.kind == "f" or values.dtype == object:
+        whole = [int(each) if isinstance(each, float) and each.is_integer() else each for each in values]
+        values = pd.Series(whole, dtype=object)
+    return values.astype("str").fillna("").str.strip()
+
+
+def fold(name: Hashable) -> str:
+    """A name without what people do not see as a difference: case, stray spaces, composed accents."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def matching(name: Column, names: Sequence[str]) -> list[int]:
+    """The positions of the columns called `name`: exactly if there are any, else but for case and spaces."""
+    exact = [place for place, each in enumerate(names) if each == str(name)]
+    return exact or [place for place, each in enumerate(names) if fold(each) == fold(name)]
+
+
+def locate(column: Column, names: Sequence[str], source: str) -> int:
+    """The position of a column that is given by name or by position."""
+    if isinstance(column, int):
+        if not 0 <= column < len(names):
+            raise ContextLogitError(
+                f"There is no column {column} in {source}, which has {len(names)}. Positions count from 0."
+            )
+        return column
+    places = matching(column, names)
+    if not places:
+        raise ContextLogitError(f"There is no column {column!r} in {source}. {suggest(column, names)}")
+    if len(places) > 1:
+        raise ContextLogitError(f"{len(places)} columns of {source} are called {column!r}. Rename one.")
+    return places[0]
+
+
+class Source(Protocol):
+    """A file or a data frame whose column names are known, and whose columns are read on request."""
+
+    name: str
+    names: list[str]
+
+    def read(self, columns: Sequence[Column], text: Collection[Column] = ()) -> Table:
+        """These columns. Those in `text` are never turned into numbers."""
+
+
+class FrameSource:
+    """The user's data frame, which is never changed. Named levels of its index count as columns."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        if not isinstance(frame, pd.DataFrame):
+            raise ContextLogitError(f"Expected a pandas DataFrame (got {type(frame).__name__}).")
+        levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
+        self.index = frame.index
+        self.frame = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
+        self.name, self.names = "the data frame", [str(name) for name in self.frame.columns]
+
+    def read(self, columns: Sequence[Column], text: Collection[Column] = ()) -> Table:
+        if self.frame.empty:
+            raise ContextLogitError("The data frame is empty.")
+        found = {column: self.frame.iloc[:, locate(column, self.names, self.name)] for column in columns}
+        return Table(pd.DataFrame(found, copy=False), self.index)
