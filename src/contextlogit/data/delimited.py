@@ -78,7 +78,7 @@ class DelimitedSource:
         return table
 
     def _decimal(self, cells: list[str]) -> str | None:
-        marks = decimal_marks(set(cells))
+        marks = decimal_marks(cells)
         return marks.pop() if len(marks) == 1 else None
 
     def _refuse_unclear_points(self, table: Table, column: Column, cells: list[str]) -> None:
