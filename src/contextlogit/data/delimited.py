@@ -181,7 +181,7 @@ class DelimitedSource:
             part = arrow_csv.read_csv(
                 pa.py_buffer(block),
                 arrow_csv.ReadOptions(column_names=[str(place) for place in range(len(self.names))]),
-                arrow_csv.ParseOptions(self.dialect.delimiter, newlines_in_values=b'"' in block),
+                arrow_csv.ParseOptions(delimiter=self.dialect.delimiter, newlines_in_values=b'"' in block),
                 options,
             )
         except pa.ArrowInvalid as error:
