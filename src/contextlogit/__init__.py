@@ -11,7 +11,23 @@ _HOMES = {
     "ChoiceSets": "choices",
     "ContextLogitError": "errors",
     "ContextLogitWarning": "errors",
+    "MNL": "models.mnl",
+    "LCL": "models.lcl",
+    "MixedLogit": "models.mixed_logit",
+    "DLCL": "models.dlcl",
+    "Newton": "solvers.solvers",
+    "EM": "solvers.solvers",
+    "LBFGS": "solvers.solvers",
+    "Adam": "solvers.solvers",
+    "Fit": "inference.fit",
+    "fit": "inference.fit",
+    "load": "inference.fit",
+    "identifiability": "inference.identifiability",
+    "likelihood_ratio_test": "inference.tests",
     "ChoiceDataModule": "data.module",
+    "NetworkDataModule": "data.network",
+    "SyntheticDataModule": "data.synthetic",
+    "triadic_closures": "data.closure",
 }
 
 __all__ = sorted(_HOMES)

@@ -1,0 +1,48 @@
+"""Room for a network's feature array, checked before it is allocated."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from contextlogit import choices
+from contextlogit.data.cache import require_disk
+from contextlogit.errors import ContextLogitError
+
+MAX_ITEMS = 500_000_000
+
+
+def allocate_columns(features: int, rows: int, *, max_items: int, for_cache: bool, remedy: str) -> np.ndarray:
+    """An unfilled (features, rows) array, or an error that ends with `remedy`."""
+    require_items(rows, max_items, remedy)
+    dtype = np.dtype(np.float32 if features * rows > choices.LARGE_VALUES else np.float64)
+    size = features * rows * dtype.itemsize
+    if for_cache:
+        require_disk(size)
+    with suppress(MemoryError):
+        if size <= memory_bytes():
+            return np.empty((features, rows), dtype)
+    raise ContextLogitError(
+        f"The choice sets' {rows:,} item rows need {size / 1e9:,.1f} GB, more memory than is free. {remedy}"
+    )
+
+
+def require_items(rows: int, max_items: int, remedy: str) -> None:
+    if rows > max_items:
+        raise ContextLogitError(
+            f"The choice sets would hold at least {rows:,} item rows, more than data.max_items "
+            f"({max_items:,}). Raise that limit if there is room. {remedy}"
+        )
+
+
+def memory_bytes() -> float:
+    """The memory that is free, or a container's limit if less. Past it, Linux kills rather than refuses."""
+    limits = [float("inf")]
+    with suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, IndexError, ValueError):
+        limits.append(1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]))
+    with suppress(OSError, ValueError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)
