@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import torch
@@ -11,6 +11,21 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from contextlogit.errors import ContextLogitError
+from contextlogit.tables.layout import (
+    MAX_ITEMS,
+    Coding,
+    ColumnMap,
+    Items,
+    Label,
+    Layout,
+    Names,
+    WeightType,
+)
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from contextlogit.tables.table import Source
 
 # Above this many feature values, builders store float32: half the memory and twice the vector width.
 LARGE_VALUES = 20_000_000
@@ -38,6 +53,8 @@ class Labels:
     item_names: list[Any] | None = None
     item_codes: np.ndarray | None = None  # For each stored row, its place in `item_names`.
     input_rows: np.ndarray | None = None  # For each stored row, its place in the input; None if the same.
+    unavailable: np.ndarray | None = None  # (3, k): the input row, set and item code of rows left out.
+    input_index: Any = None  # The index of the long data frame that the rows came from.
 
 
 class ChoiceSets:
@@ -88,6 +105,85 @@ class ChoiceSets:
         self.origin = Origin()
         self.labels: Labels | None = None
         self._check(offsets)
+
+    @classmethod
+    def from_long(
+        cls,
+        frame: "DataFrame",
+        *,
+        situation: Names,
+        choice: str,
+        features: Names | None = None,
+        item: str | None = None,
+        available: str | None = None,
+        weight: str | None = None,
+        weight_type: WeightType = "frequency",
+        chooser: str | None = None,
+        query: str | None = None,
+        constants: bool = False,
+        by_item: Names | None = None,
+        base: Label | None = None,
+        controls: Names | None = None,
+        categorical: Names | None = None,
+        drop_invalid: bool = False,
+    ) -> "ChoiceSets":
+        """Sets from a table with a row for each item of each set, in any order.
+
+        Args:
+            situation: the column, or columns, that say which set a row is in.
+            choice: the column that marks the chosen row (1/0, yes/no), or holds the chosen item's label.
+            features: the items' columns. A text column becomes an indicator for each value but the first.
+            item: the column of the items' labels.
+            available: a 1/0 column. Rows with 0 are left out, whatever else they hold.
+            weight: the column of the sets' weights.
+            weight_type: `frequency` if a weight of 2 is a repeated set, `sampling` for survey weights.
+            chooser: the column that says who chose, for clustered errors and the split.
+            query: a pandas expression that picks the rows to use.
+            constants: whether each label but `base` gets a constant.
+            by_item: columns with a coefficient for each label; but for `base`, if the same across a set.
+            base: the label left out; by default the first in sorted order.
+            controls: columns about the chooser that may shift the coefficients.
+            categorical: columns to turn into indicators although they hold numbers.
+            drop_invalid: whether sets with no single, available chosen item are dropped, not refused.
+        """
+        keys = {key: value for key, value in locals().items() if key not in ("cls", "frame")}
+        return from_table(frame, Layout.of("long", **keys))
+
+    @classmethod
+    def from_wide(
+        cls,
+        frame: "DataFrame",
+        *,
+        choice: str,
+        features: Names | None = None,
+        situation: Names | None = None,
+        items: Items | None = None,
+        columns: ColumnMap | None = None,
+        available: str | None = None,
+        weight: str | None = None,
+        weight_type: WeightType = "frequency",
+        chooser: str | None = None,
+        query: str | None = None,
+        constants: bool = False,
+        by_item: Names | None = None,
+        base: Label | None = None,
+        controls: Names | None = None,
+        categorical: Names | None = None,
+        drop_invalid: bool = False,
+    ) -> "ChoiceSets":
+        """Sets from a table with a row for each set. Arguments not listed are as for `from_long`.
+
+        Args:
+            choice: the column that holds the chosen item's label, or the stem of 1/0 columns.
+            features: stems. `price` finds `price1`, `price.bus`, `price_bus` and `BUS_price`. `available`
+                and `by_item` take stems too.
+            situation: the column of the rows' ids; by default the index.
+            items: the labels, if not all that the stems find; or a map from the codes in `choice` to them.
+            columns: columns that a stem does not find, as `{"price": {"bus": "fare", "walk": None}}`.
+                None is a feature of 0, or an item that is always available.
+        """
+        keys = {key: value for key, value in locals().items() if key not in ("cls", "frame")}
+        return from_table(frame, Layout.of("wide", **keys))
 
     def _check(self, offsets: Tensor) -> None:
         rows = self.columns.shape[1]
@@ -174,6 +270,24 @@ class ChoiceSets:
     def set_weights(self) -> Tensor:
         """(n,) the weights, or ones."""
         return torch.ones_like(self.sizes, dtype=torch.float64) if self.weights is None else self.weights
+
+
+def from_table(
+    table: "DataFrame | Source", layout: Layout, coding: Coding | None = None, max_items: int = MAX_ITEMS
+) -> ChoiceSets:
+    """The sets in a data frame or an open file; with `coding`, coded as an earlier table was."""
+    from contextlogit.tables.build import (
+        build,
+    )  # Imports pandas, which most users of this module do not need.
+    from contextlogit.tables.table import FrameSource, Source
+
+    source = table if isinstance(table, Source) else FrameSource(table)
+    built = build(source, layout, coding, large_values=LARGE_VALUES, max_items=max_items)
+    choices = ChoiceSets(built.columns.T, built.ptr, built.chosen, built.names, **built.extras)
+    choices.origin, choices.labels = Origin(**built.origin), Labels(**built.labels)
+    if isinstance(source, FrameSource) and layout.shape == "long":
+        choices.labels.input_index = source.index
+    return choices
 
 
 def _tensor(values: Tensor | ArrayLike) -> Tensor:

@@ -16,7 +16,7 @@ from contextlogit.data.dialect import is_comment, sniff
 from contextlogit.data.unpack import Content
 from contextlogit.errors import ContextLogitError
 from contextlogit.tables.numbers import MISSING, decimal_marks, is_missing, parse_numbers
-from contextlogit.tables.table import Column, Table, locate
+from contextlogit.tables.table import Column, Source, Table, locate
 
 BLOCK_BYTES = 2**24
 _SAMPLE_BYTES = 2**20
@@ -26,7 +26,7 @@ class _NotNumbers(Exception):
     """The column at position `args[0]` holds something that pyarrow cannot read as a number."""
 
 
-class DelimitedSource:
+class DelimitedSource(Source):
     """CSV, TSV or columns between spaces, in UTF-8."""
 
     def __init__(

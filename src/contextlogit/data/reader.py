@@ -82,7 +82,7 @@ def open_table(
             yield DelimitedSource(content, wanted, header=header, delimiter=between, decimal=mark)
 
 
-class ParquetSource:
+class ParquetSource(Source):
     """A Parquet file, read a column at a time."""
 
     def __init__(self, content: Content, decimal: str | None) -> None:

@@ -1,9 +1,10 @@
 """Table: columns that know where their rows came from, so that every error can point at a cell."""
 
 import unicodedata
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -137,17 +138,18 @@ def locate(column: Column, names: Sequence[str], source: str) -> int:
     return places[0]
 
 
-class Source(Protocol):
+class Source(ABC):
     """A file or a data frame whose column names are known, and whose columns are read on request."""
 
     name: str
     names: list[str]
 
+    @abstractmethod
     def read(self, columns: Sequence[Column], text: Collection[Column] = ()) -> Table:
         """These columns. Those in `text` are never turned into numbers."""
 
 
-class FrameSource:
+class FrameSource(Source):
     """The user's data frame, which is never changed. Named levels of its index count as columns."""
 
     def __init__(self, frame: pd.DataFrame) -> None:

@@ -1,0 +1,93 @@
+"""New data as choice sets, and probabilities back under the user's own ids."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from torch import Tensor
+
+from contextlogit.choices import ChoiceSets, Labels, from_table
+from contextlogit.data.reader import open_table
+from contextlogit.errors import ContextLogitError
+from contextlogit.tables.build import for_prediction
+from contextlogit.tables.layout import Coding, Layout, from_schema
+from contextlogit.tables.table import FrameSource, Source, matching
+
+
+def choices_to_predict(
+    source: pd.DataFrame | str | Path, schema: Mapping[str, Any] | None, names: Sequence[str] = ()
+) -> ChoiceSets:
+    """The sets in a table laid out like the one that `schema` describes, with the same features.
+
+    Every row is used: the fit's `query` chose what to learn from, and may name the outcome. A model with no
+    schema takes a long table with a column `situation`, optionally `item`, and its features' `names`.
+    """
+    if schema is not None:
+        layout, coding = from_schema(schema)
+    elif names:
+        layout, coding = (
+            Layout("long", ["situation"], features=list(names)),
+            Coding(feature_names=list(names)),
+        )
+    else:
+        raise ContextLogitError("This model was not fitted on a table. Pass ChoiceSets with its features.")
+    layout = for_prediction(layout)
+    with _opened(source, layout, (schema or {}).get("file", {})) as table:
+        if schema is None and matching("item", table.names):
+            layout = replace(layout, item="item")
+        return from_table(table, layout, coding)
+
+
+def _opened(
+    source: pd.DataFrame | str | Path, layout: Layout, saved: Mapping[str, Any]
+) -> AbstractContextManager[Source]:
+    if not isinstance(source, str | Path):
+        return nullcontext(FrameSource(source))
+    # What could not be detected in the run's own file cannot be in one like it.
+    return open_table(source, [*layout.situation, *layout.variables], header=True, **saved)
+
+
+def label_predictions(choices: ChoiceSets, probabilities: Tensor) -> pd.DataFrame:
+    """A row for each item, in the input's order: the set's id, the item's label, and `probability`.
+
+    `probabilities` has one value for each row of `choices.features`. Unavailable items get 0. Items without
+    labels go by their 0-based place in their set. The rows of a long data frame keep its index.
+    """
+    if probabilities.shape != (choices.items,):
+        raise ContextLogitError(
+            f"Expected a probability for each of {choices.items} items (got {tuple(probabilities.shape)})."
+        )
+    labels = choices.labels or Labels(None)
+    stored, sizes = choices.stored_rows().cpu().numpy(), choices.sizes.cpu().numpy()
+    numbers = choices.set_numbers.cpu().numpy()
+    places = stored - np.repeat(choices.starts.cpu().numpy(), sizes)
+    keys = np.stack(
+        [
+            stored if labels.input_rows is None else labels.input_rows[stored],
+            np.repeat(numbers, sizes),
+            places if labels.item_codes is None else labels.item_codes[stored],
+        ]
+    )
+    values = probabilities.detach().double().cpu().numpy()
+    if labels.unavailable is not None:
+        left_out = labels.unavailable[:, np.isin(labels.unavailable[1], numbers)]
+        keys, values = np.hstack([keys, left_out]), np.concatenate([values, np.zeros(left_out.shape[1])])
+    order = np.argsort(keys[0], kind="stable")
+    rows, sets, items = keys[:, order]
+    frame = _id_columns(choices, labels, sets, items)
+    frame.insert(frame.shape[1], "probability", values[order], allow_duplicates=True)
+    return frame if labels.input_index is None else frame.set_axis(labels.input_index[rows])
+
+
+def _id_columns(choices: ChoiceSets, labels: Labels, sets: np.ndarray, items: np.ndarray) -> pd.DataFrame:
+    layout = from_schema(choices.origin.schema)[0] if choices.origin.schema else None
+    ids = sets if labels.set_ids is None else np.asarray(labels.set_ids)[sets]
+    frame = pd.DataFrame(ids, columns=(layout and layout.situation) or ["situation"]).infer_objects()
+    if layout is None or layout.item is not None or layout.shape == "wide":
+        names = items if labels.item_names is None else pd.Series(labels.item_names).array.take(items)
+        frame.insert(frame.shape[1], (layout and layout.item) or "item", names, allow_duplicates=True)
+    return frame

@@ -1,0 +1,158 @@
+"""From a source and a layout to the arrays of choice sets."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from contextlogit.errors import ContextLogitError, first_few
+from contextlogit.tables import features
+from contextlogit.tables.features import Variable
+from contextlogit.tables.layout import MAX_ITEMS, Coding, Layout, to_schema
+from contextlogit.tables.long import long_rows
+from contextlogit.tables.rows import Groups, Rows, group, id_text
+from contextlogit.tables.table import Source
+from contextlogit.tables.wide import wide_rows
+
+
+@dataclass
+class Arrays:
+    """The parts of a ChoiceSets."""
+
+    columns: np.ndarray  # (d, rows)
+    ptr: np.ndarray
+    chosen: np.ndarray | None
+    names: list[str]
+    extras: dict[str, Any]  # Its keyword arguments.
+    origin: dict[str, Any]  # The fields of its Origin.
+    labels: dict[str, Any]  # The fields of its Labels.
+
+
+def build(
+    source: Source, layout: Layout, known: Coding | None, *, large_values: int, max_items: int = MAX_ITEMS
+) -> Arrays:
+    """The sets in a table, coded as `known` says, or as the table itself suggests if that is None."""
+    coding = known or Coding()
+    rows = (long_rows if layout.shape == "long" else wide_rows)(source, layout, coding, max_items)
+    groups = group(rows, layout)
+    variables, extras = _read_variables(rows, groups, layout, known)
+    items = None if rows.items is None else rows.items[groups.order]
+    if known is None:
+        coding = _learn_coding(rows, groups, layout, variables, items)
+    if layout.controls:
+        extras |= _controls(rows, groups, layout, coding, variables)
+    places = (
+        features.known_labels(rows, items, coding.labels) if coding.labels and items is not None else None
+    )
+    terms = features.feature_terms(layout, coding)
+    small = len(terms) * groups.ptr[-1] <= large_values
+    exact = small or not all(features.survives_float32(variables[name].values) for name in layout.variables)
+    columns = _allocate(len(terms), groups.ptr[-1], np.float64 if exact else np.float32)
+    for place, values in enumerate(features.term_values(terms, variables, places, coding.labels)):
+        columns[place] = values
+    chosen = None if rows.chosen is None else np.flatnonzero(rows.chosen[groups.order]) - groups.ptr[:-1]
+    origin = {"weight_type": layout.weight_type, "notes": rows.notes, "schema": to_schema(layout, coding)}
+    if layout.weight is None:
+        del origin["weight_type"]
+    labels = _labels(rows, groups, items)
+    return Arrays(columns, groups.ptr, chosen, coding.feature_names, extras, origin, labels)
+
+
+def for_prediction(layout: Layout) -> Layout:
+    """The layout of new data: every row is predicted, and nothing about the outcome is read."""
+    columns = {stem: names for stem, names in layout.columns.items() if stem != layout.choice}
+    return replace(
+        layout, choice=None, weight=None, chooser=None, query=None, drop_invalid=False, columns=columns
+    )
+
+
+def _read_variables(
+    rows: Rows, groups: Groups, layout: Layout, known: Coding | None
+) -> tuple[dict[str, Variable], dict[str, Any]]:
+    """The columns of features and controls, and the sets' weights and choosers."""
+    variables, extras = {}, {}
+    wanted = [*layout.variables, *layout.controls]
+    for column in dict.fromkeys([*wanted, *filter(None, (layout.weight, layout.chooser))]):
+        table = rows.take_column(column)
+        if column == layout.weight:
+            weights = table.numbers(column, groups.used)
+            table.refuse(column, (weights < 0) & groups.used, "a weight of 0 or more")
+            extras["weights"] = _per_set(weights[groups.order], rows, groups, column, "weight")
+        if column == layout.chooser:
+            codes, _ = table.ids(column, groups.used)
+            extras["choosers"] = _per_set(codes[groups.order], rows, groups, column, "chooser")
+        if column in wanted and known is None:
+            variables[column] = features.learn_variable(table, column, groups, column in layout.categorical)
+        elif column in wanted and known is not None:
+            variables[column] = features.known_variable(table, column, groups, known.categories.get(column))
+    return variables, extras
+
+
+def _per_set(values: np.ndarray, rows: Rows, groups: Groups, column: str, key: str) -> np.ndarray:
+    if (changes := groups.changes_within(values)).any():
+        sets = groups.sets[np.logical_or.reduceat(changes, groups.ptr[:-1])]
+        raise ContextLogitError(
+            f"Column {column!r} is in data.{key}, so it must be the same on all the rows of a set. It varies "
+            f"in {len(sets):,} (ids {first_few(map(id_text, rows.set_ids[sets]))})."
+        )
+    return values[groups.ptr[:-1]]
+
+
+def _learn_coding(
+    rows: Rows, groups: Groups, layout: Layout, variables: dict[str, Variable], items: np.ndarray | None
+) -> Coding:
+    coding = Coding({name: each.categories for name, each in variables.items() if each.categories})
+    same = [name for name in layout.variables if not groups.changes_within(variables[name].values).any()]
+    coding.same_in_set = [name for name in same if name in layout.by_item]
+    rows.notes += [
+        f"{name} never varies within a choice set, so its own coefficient cannot be estimated. Move it to "
+        "data.by_item for a coefficient for each item, or to data.controls to let it shift the others."
+        for name in same
+        if name in layout.features
+    ]
+    if (layout.constants or layout.by_item) and items is not None:
+        coding.labels, coding.base = features.learn_labels(rows, items, layout.base)
+    coding.feature_names = features.unique_names(features.feature_terms(layout, coding))
+    coding.control_names = features.unique_names(_control_terms(layout, coding))
+    return coding
+
+
+def _control_terms(layout: Layout, coding: Coding) -> list[features.Term]:
+    return [term for column in layout.controls for term in features.terms_of(column, coding)]
+
+
+def _controls(
+    rows: Rows, groups: Groups, layout: Layout, coding: Coding, variables: dict[str, Variable]
+) -> dict[str, Any]:
+    per_set = {
+        name: replace(
+            variables[name], values=_per_set(variables[name].values, rows, groups, name, "controls")
+        )
+        for name in layout.controls
+    }
+    values = list(features.term_values(_control_terms(layout, coding), per_set, None, []))
+    return {"controls": np.column_stack(values).astype(float), "control_names": coding.control_names}
+
+
+def _allocate(count: int, rows: int, dtype: type) -> np.ndarray:
+    try:
+        return np.empty((count, rows), dtype)
+    except MemoryError:
+        raise ContextLogitError(
+            f"{count:,} features of {rows:,} item rows do not fit in memory. Use fewer, or data.query."
+        ) from None
+
+
+def _labels(rows: Rows, groups: Groups, items: np.ndarray | None) -> dict[str, Any]:
+    numbers = np.full(len(rows.set_ids), -1)
+    numbers[groups.sets] = np.arange(len(groups.sets))
+    left = np.flatnonzero(rows.kept & ~rows.available)
+    left = left[numbers[rows.sets[left]] >= 0]
+    left_items = np.zeros_like(left) if rows.items is None else rows.items[left]
+    return {
+        "set_ids": rows.set_ids[groups.sets],
+        "item_names": rows.item_names,
+        "item_codes": items,
+        "input_rows": None if isinstance(groups.order, slice) else groups.order,
+        "unavailable": np.stack([left, numbers[rows.sets[left]], left_items]) if len(left) else None,
+    }

@@ -1,0 +1,177 @@
+"""From columns to features: numbers as they are, text as indicators, and coefficients by item."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from contextlogit.errors import ContextLogitError, first_few, suggest
+from contextlogit.tables.layout import Coding, Layout
+from contextlogit.tables.rows import Groups, Rows
+from contextlogit.tables.table import Table, fold
+
+MAX_CATEGORIES = 100  # More distinct texts than this are likelier ids or misread numbers.
+MAX_GENERATED = 2_000
+
+
+@dataclass
+class Variable:
+    """A column's values for the grouped rows: numbers, or places in `categories`."""
+
+    values: np.ndarray
+    categories: list[str] | None = None
+
+
+class Term(NamedTuple):
+    """One feature: a column or one of its categories, for all items or for one. No column is a constant."""
+
+    column: str | None
+    category: str | None = None
+    label: str | None = None
+
+    @property
+    def name(self) -> str:
+        return typeable("_".join(part for part in (self.column or "asc", *self[1:]) if part is not None))
+
+
+def typeable(name: str) -> str:
+    """The name without the spaces and punctuation that an override cannot hold."""
+    return re.sub(r"[^\w.+-]+", "_", re.sub(r"^[^\w.+-]+|[^\w.+-]+$", "", name)) or "x"
+
+
+def unique_names(terms: list[Term]) -> list[str]:
+    names: dict[str, None] = {}
+    for term in terms:
+        name, count = term.name, 1
+        while name in names:
+            count += 1
+            name = f"{term.name}_{count}"
+        names[name] = None
+    return list(names)
+
+
+def learn_variable(table: Table, column: str, groups: Groups, categorical: bool) -> Variable:
+    """Numbers if any cell is one, so that a typing error never turns a price into categories."""
+    if not categorical and not isinstance(table.frame[column].dtype, pd.CategoricalDtype):
+        if not table.is_text(column) or _is_numeric(table, column, groups.used):
+            remedy = f"If its values are categories, add {column!r} to data.categorical."
+            return Variable(table.numbers(column, groups.used, remedy * table.is_text(column))[groups.order])
+        _refuse_missing_marks(table, column, groups.used)
+    codes, texts = table.ids(column, groups.used)
+    categories = in_order(texts[np.bincount(codes[groups.order], minlength=len(texts)) > 0].tolist())
+    if len(categories) > MAX_CATEGORIES and not categorical:
+        raise ContextLogitError(
+            f"Column {column!r} is text with {len(categories):,} distinct values ({first_few(categories, 3)}). "
+            "Make them plain numbers, or add it to data.categorical for an indicator of each."
+        )
+    return Variable(pd.Index(categories).get_indexer(texts)[codes[groups.order]], categories)
+
+
+def _is_numeric(table: Table, column: str, used: np.ndarray) -> bool:
+    if not np.isnan(table.parsed(column, truth=False)[used]).all():
+        return True
+    return bool((~np.isnan(table.parsed(column)) | table.missing(column))[used].all())  # Only yes and no.
+
+
+def _refuse_missing_marks(table: Table, column: str, used: np.ndarray) -> None:
+    codes, texts = table.distinct(column)
+    marks = texts.isin(["NA", "N/A", "#N/A", "NaN", "nan", "NULL"]).to_numpy()
+    remedy = f"If that is a category, add {column!r} to data.categorical."
+    table.refuse(column, marks[codes] & used, "a value", remedy)
+
+
+def known_variable(table: Table, column: str, groups: Groups, categories: list[str] | None) -> Variable:
+    """The column read as it was in the fit."""
+    if categories is None:
+        return Variable(table.numbers(column, groups.used)[groups.order])
+    codes, texts = table.ids(column, groups.used)
+    places = pd.Index(categories).get_indexer(texts)[codes]
+    remedy = f"The model was fitted on {first_few(categories, 12)}, and has no coefficient for a new one."
+    table.refuse(column, (places < 0) & groups.used, "a known category", remedy)
+    return Variable(places[groups.order], categories)
+
+
+def in_order(texts: list[str]) -> list[str]:
+    """Sorted with 2 before 10, so that the order of the rows never decides what is left out."""
+
+    def key(text: str) -> tuple[list[str], str]:
+        return [part.zfill(30) if part.isdigit() else part for part in re.split(r"(\d+)", fold(text))], text
+
+    return sorted(texts, key=key)
+
+
+def learn_labels(rows: Rows, items: np.ndarray, base: str | None) -> tuple[list[str], str]:
+    """The labels of the items on offer, and the one that is left out."""
+    labels = in_order([rows.labels[code] for code in np.flatnonzero(np.bincount(items))])
+    if base is None or base in labels:
+        return labels, labels[0] if base is None else base
+    close = [label for label in labels if fold(label) == fold(base)]
+    if len(close) != 1:
+        raise ContextLogitError(f"data.base must be an item's label (got {base!r}). {suggest(base, labels)}")
+    return labels, close[0]
+
+
+def known_labels(rows: Rows, items: np.ndarray, labels: list[str]) -> np.ndarray:
+    """Each row's place in `labels`."""
+    exact = {label: place for place, label in enumerate(labels)}
+    loose = {fold(label): place for place, label in enumerate(labels)}
+    places = np.array([exact.get(label, loose.get(fold(label), -1)) for label in rows.labels])[items]
+    if (places < 0).any():
+        raise ContextLogitError(
+            f"The model has coefficients for the items {first_few(labels, 12)}, and none for "
+            f"{first_few(repr(rows.labels[code]) for code in np.unique(items[places < 0]))}. "
+            "Only a model without data.constants and data.by_item can predict for a new item."
+        )
+    return places
+
+
+def terms_of(column: str, coding: Coding) -> list[Term]:
+    """The column itself, or an indicator for each of its categories but the first."""
+    if (categories := coding.categories.get(column)) is None:
+        return [Term(column)]
+    return [Term(column, category) for category in categories[1:] or categories]
+
+
+def feature_terms(layout: Layout, coding: Coding) -> list[Term]:
+    """Features first, then coefficients by item, then constants."""
+    others = [label for label in coding.labels if label != coding.base]
+    terms = [term for column in layout.features for term in terms_of(column, coding)]
+    for column in layout.by_item:
+        labels = others if column in coding.same_in_set else coding.labels
+        terms += [term._replace(label=label) for term in terms_of(column, coding) for label in labels]
+    terms += [Term(None, label=label) for label in others if layout.constants]
+    if not terms:
+        raise ContextLogitError(f"There is only one item, {coding.base!r}, so there is nothing to fit.")
+    if len(terms) - len(layout.features) > MAX_GENERATED:
+        raise ContextLogitError(
+            f"Categories and item labels would make {len(terms):,} features; the limit is {MAX_GENERATED:,}. "
+            "Merge some, or do without data.constants and data.by_item."
+        )
+    return terms
+
+
+def term_values(
+    terms: list[Term], variables: dict[str, Variable], items: np.ndarray | None, labels: list[str]
+) -> Iterator[np.ndarray]:
+    """Each term's values. A variable is taken out of `variables` after its last use, to free its memory."""
+    last = {term.column: place for place, term in enumerate(terms)}
+    for place, term in enumerate(terms):
+        values = np.ones(1)
+        if term.column is not None:
+            variable = variables.pop(term.column) if last[term.column] == place else variables[term.column]
+            values = variable.values
+            if variable.categories is not None:
+                values = values == variable.categories.index(str(term.category))
+        yield values if term.label is None else np.where(items == labels.index(term.label), values, 0.0)
+
+
+def survives_float32(values: np.ndarray) -> bool:
+    """Whether rounding to float32 leaves about five digits of the differences between values."""
+    sample = values[:: max(1, len(values) // 100_000)]
+    if sample.min() == sample.max():
+        sample = values
+    spread, largest = sample.std(), max(-values.min(), values.max())
+    return bool(largest < 1e15 and (spread == 0 or spread > max(abs(sample.mean()) / 100, 1e-15)))

@@ -1,0 +1,123 @@
+"""What a table's columns mean, what was learnt from it, and the schema that saves both with a model."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from contextlogit.errors import ContextLogitError
+
+SCHEMA_VERSION = 1
+MAX_ITEMS = 500_000_000
+
+Names = str | list[str]
+Label = str | int
+WeightType = Literal["frequency", "sampling"]
+Items = list[Label] | dict[Label, Label]
+ColumnMap = dict[str, dict[Label, str | None]]
+
+
+@dataclass
+class Layout:
+    """The keys of `data=table` and `data=wide`, as text. `ChoiceSets.from_long` describes them."""
+
+    shape: Literal["long", "wide"]
+    situation: list[str] = field(default_factory=list)
+    choice: str | None = None
+    item: str | None = None
+    features: list[str] = field(default_factory=list)
+    available: str | None = None
+    weight: str | None = None
+    weight_type: WeightType = "frequency"
+    chooser: str | None = None
+    query: str | None = None
+    constants: bool = False
+    by_item: list[str] = field(default_factory=list)
+    base: str | None = None
+    controls: list[str] = field(default_factory=list)
+    categorical: list[str] = field(default_factory=list)
+    drop_invalid: bool = False
+    items: dict[str, str] = field(default_factory=dict)  # Wide: each value of `choice`, and its label.
+    columns: dict[str, dict[str, str | None]] = field(default_factory=dict)  # Wide: stem, label, column.
+
+    @classmethod
+    def of(cls, shape: Literal["long", "wide"], **keys: Any) -> "Layout":
+        """From keys as users give them, checked to be enough for a fit."""
+        layout = cls(shape, **{key: _plain(key, value) for key, value in keys.items() if value is not None})
+        layout._check()
+        return layout
+
+    @property
+    def variables(self) -> list[str]:
+        """The columns or stems that features are made of."""
+        return list(dict.fromkeys(self.features + self.by_item))
+
+    def _check(self) -> None:
+        long = self.shape == "long"
+        needs = {
+            "data.situation (the column that says which set a row is in)": long and not self.situation,
+            "data.choice (the column that says what was chosen)": self.choice is None,
+            "data.features (such as '[price,speed]')": not (self.variables or self.constants),
+            "data.item (the column of labels, for data.constants and data.by_item)": (
+                long and self.item is None and bool(self.constants or self.by_item)
+            ),
+        }
+        if unset := [key for key, lacking in needs.items() if lacking]:
+            raise ContextLogitError(f"Set {'; '.join(unset)}.")
+        if self.weight_type not in ("frequency", "sampling"):
+            raise ContextLogitError(
+                f"data.weight_type must be frequency or sampling (got {self.weight_type!r})."
+            )
+        for key in ("features", "by_item", "controls"):
+            names = getattr(self, key)
+            if len(set(names)) < len(names):
+                raise ContextLogitError(f"data.{key} names a column twice (got {names}).")
+            if self.choice in names:
+                raise ContextLogitError(f"data.{key} must not hold {self.choice!r}, which is data.choice.")
+        if unused := set(self.categorical) - {*self.variables, *self.controls}:
+            raise ContextLogitError(
+                f"data.categorical names {sorted(unused)}: list them in data.features, data.by_item or "
+                "data.controls too."
+            )
+        if self.base is not None and not (self.constants or self.by_item):
+            raise ContextLogitError("data.base has no effect without data.constants=true or data.by_item.")
+
+
+@dataclass
+class Coding:
+    """What the fitted table settled, so that new data gets the same features."""
+
+    categories: dict[str, list[str]] = field(default_factory=dict)  # The first of each has no indicator.
+    labels: list[str] = field(default_factory=list)  # Of the items, if any coefficient depends on them.
+    base: str | None = None
+    same_in_set: list[str] = field(default_factory=list)  # The `by_item` columns that leave out the base.
+    feature_names: list[str] = field(default_factory=list)
+    control_names: list[str] = field(default_factory=list)
+
+
+def to_schema(layout: Layout, coding: Coding) -> dict[str, Any]:
+    """Plain values for a checkpoint. A field added later needs a default, so that old ones still open."""
+    return {"version": SCHEMA_VERSION, "layout": asdict(layout), "coding": asdict(coding)}
+
+
+def from_schema(schema: Mapping[str, Any]) -> tuple[Layout, Coding]:
+    if schema["version"] > SCHEMA_VERSION:
+        raise ContextLogitError(
+            f"This model describes its table in format {schema['version']}, and this version of contextlogit "
+            f"reads up to {SCHEMA_VERSION}. Upgrade contextlogit."
+        )
+    return Layout(**schema["layout"]), Coding(**schema["coding"])
+
+
+def _plain(key: str, value: Any) -> Any:
+    if key in ("situation", "features", "by_item", "controls", "categorical"):
+        several = isinstance(value, Iterable) and not isinstance(value, str)
+        return [str(name) for name in (value if several else [value])]
+    if key == "items":
+        pairs = value.items() if isinstance(value, Mapping) else zip(value, value, strict=True)
+        return {str(code): str(label) for code, label in pairs}
+    if key == "columns":
+        return {
+            str(stem): {str(label): None if name is None else str(name) for label, name in names.items()}
+            for stem, names in value.items()
+        }
+    return bool(value) if key in ("constants", "drop_invalid") else str(value)

@@ -1,0 +1,83 @@
+"""A long table: a row for each item of each set."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from contextlogit.errors import ContextLogitError
+from contextlogit.tables.layout import Coding, Layout
+from contextlogit.tables.query import Query
+from contextlogit.tables.rows import Rows, check_size, flags
+from contextlogit.tables.table import Source, Table
+
+
+def long_rows(source: Source, layout: Layout, coding: Coding, max_items: int) -> Rows:
+    """Read the columns that the layout names, and no others."""
+    ids = [*layout.situation, layout.item, layout.chooser]
+    others = [layout.choice, layout.available, layout.weight, *layout.variables, *layout.controls]
+    table, kept = read_filtered(source, layout, ids + others, [*ids, *layout.categorical, *coding.categories])
+    check_size(len(table), max_items)
+    available = kept if layout.available is None else kept & flags(table, layout.available, kept, "available")
+    sets, set_ids = set_codes(table, layout.situation, kept)
+    rows = Rows(sets, set_ids, kept, available, None, None, [], None, _Columns(table).take, table.notes)
+    if layout.item is not None:
+        rows.items, labels = table.ids(layout.item, available)
+        rows.labels = labels.tolist()
+        rows.item_names = table.frame[layout.item].iloc[_firsts(rows.items)].tolist()
+    if layout.choice is not None:
+        rows.chosen = _chosen(table, layout.choice, rows)
+    return rows
+
+
+def read_filtered(
+    source: Source, layout: Layout, columns: Sequence[str | None], text: Sequence[str | None]
+) -> tuple[Table, np.ndarray]:
+    """These columns and the filter's, and which rows pass it."""
+    query = Query(layout.query) if layout.query else None
+    wanted = [name for name in (*columns, *(query.columns if query else ())) if name is not None]
+    worded = {name for name in (*text, *(query.text if query else ())) if name is not None}
+    table = source.read(list(dict.fromkeys(wanted)), worded)
+    return table, query.mask(table) if query else np.ones(len(table), dtype=bool)
+
+
+def set_codes(table: Table, columns: list[str], needed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's set, numbered in order of first appearance, and each set's id as the user wrote it."""
+    codes, _ = table.ids(columns[0], needed)
+    for column in columns[1:]:
+        more, texts = table.ids(column, needed)
+        codes, _ = pd.factorize(codes * len(texts) + more)
+    ids = table.frame[columns].iloc[_firsts(codes)]
+    return codes, ids[columns[0]].to_numpy() if len(columns) == 1 else ids.to_numpy(dtype=object)
+
+
+def _firsts(codes: np.ndarray) -> np.ndarray:
+    """Where each code first appears, for codes that are numbered in that order."""
+    highest = np.maximum.accumulate(codes)
+    return np.flatnonzero(np.concatenate([[True], highest[1:] != highest[:-1]]))
+
+
+def _chosen(table: Table, column: str, rows: Rows) -> np.ndarray:
+    """The column marks the chosen row, or repeats the chosen item's label on all the rows of a set."""
+    try:
+        return flags(table, column, rows.available, "choice")
+    except ContextLogitError:
+        if rows.items is None:
+            raise
+        codes, texts = table.distinct(column)
+        named = pd.Index(rows.labels).get_indexer(texts)[codes]
+        of_set = np.empty(len(rows.set_ids), dtype=int)
+        of_set[rows.sets[rows.available]] = named[rows.available]
+        if ((named < 0) | (named != of_set[rows.sets]))[rows.available].any():
+            raise
+        return named == rows.items
+
+
+class _Columns:
+    def __init__(self, table: Table) -> None:
+        self.left = dict(table.frame.items())
+        self.empty = replace(table, frame=pd.DataFrame())
+
+    def take(self, column: str) -> Table:
+        return replace(self.empty, frame=self.left.pop(column).to_frame(column))
