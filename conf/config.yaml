@@ -1,0 +1,37 @@
+defaults:
+  - _self_
+  - model: lcl
+  - data: synthetic-lcl
+  - solver: newton
+  - trainer: default
+  - logger: wandb
+  - analysis: none
+
+seed: 0  # Seeds the intermediary's draw, the split and the starts.
+holdout: true  # Also fit on the first 60% and score the last 20%.
+errors: classical  # Or robust, or clustered by chooser.
+resume: null  # The folder of an interrupted run, whose fits this one takes up.
+
+hydra:
+  job:
+    name: train
+  run:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  sweep:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  help:
+    app_name: contextlogit
+    template: |
+      contextlogit learns context effects from choice data, tests them and shows them.
+
+        python train.py model=lcl data=mathoverflow
+        python train.py data=table data.path=trips.csv data.situation=trip data.choice=chosen 'data.features=[price,time]'
+        python train.py -m model=mnl,lcl data=college-msg,bitcoin-alpha
+
+      Choose from these groups, as in model=dlcl:
+
+      $APP_CONFIG_GROUPS
+      Set any of these keys, as in model.l2=0.001. Add a group's choice before --help to see its keys.
+
+      $CONFIG
+      --hydra-help lists Hydra's own flags.

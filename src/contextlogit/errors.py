@@ -1,5 +1,6 @@
 """The error and the warning that users see."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -26,3 +27,22 @@ def first_few(values: Iterable[object], most: int = 5) -> str:
     texts = [str(value) for value in values]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def plain_message(error: BaseException | None) -> str | None:
+    """What to tell the user about an error that they can mend, however it was wrapped; None for a bug."""
+    while error is not None:
+        if isinstance(error, ContextLogitError):
+            return str(error)
+        if isinstance(error, MemoryError):
+            return "Out of memory. Fit fewer choices or features, or use a machine with more."
+        if isinstance(error, OSError) and error.strerror:
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            remedy = (
+                "The disk is full: free some space, or write elsewhere."
+                if full
+                else "Check the path and its permissions."
+            )
+            return f"{error.strerror}{f': {error.filename}' if error.filename else ''}. {remedy}"
+        error = error.__cause__
+    return None

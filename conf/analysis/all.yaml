@@ -1,0 +1,4 @@
+defaults:
+  - effects
+  - binned
+  - l1_path

@@ -1,0 +1,2 @@
+effects:
+  entries: 5  # How many of the largest entries of A to refit alone, or all.

@@ -1,0 +1,2 @@
+# No analysis beyond the fit.
+{}

@@ -1,0 +1,1 @@
+kind: csv  # Losses and metrics go to csv/metrics.csv in the run's folder.

@@ -1,0 +1,7 @@
+kind: wandb
+mode: auto  # Online with credentials, else offline. Or online, offline, disabled.
+project: null  # null gives WANDB_PROJECT, or contextlogit.
+entity: null
+name: null  # null gives "<model> on <data>".
+group: null  # null groups a sweep's jobs by its folder.
+tags: null

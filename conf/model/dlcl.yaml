@@ -1,0 +1,5 @@
+defaults:
+  - mixed_logit
+  - _self_
+
+_target_: contextlogit.DLCL

@@ -1,0 +1,44 @@
+"""Single effects: each entry of A refitted alone, as in the paper."""
+
+from typing import Literal
+
+import pandas as pd
+
+from contextlogit.choices import ChoiceSets
+from contextlogit.errors import ContextLogitError
+from contextlogit.inference.fit import Fit
+from contextlogit.inference.table import largest_effects
+from contextlogit.inference.tests import chi_square
+from contextlogit.inference.uncertainty import has_sampling_weights
+from contextlogit.models.lcl import LCL
+from contextlogit.models.mnl import MNL
+from contextlogit.solvers.solve import refit
+
+_COLUMNS = ["of", "on", "full", "alone", "lrt", "p_value", "full_error", "p_holm", "significant", "converged"]
+
+
+def single_effects(fit: Fit, choices: ChoiceSets, entries: int | Literal["all"] = 5) -> pd.DataFrame:
+    """Refit the largest entries of an LCL's A one at a time, unpenalised, and test each against the MNL.
+
+    That test (`lrt`, `p_value`) is marginal: an entry alone borrows from the others. `significant` comes from
+    the full fit's Wald tests, after Holm's correction.
+    """
+    if fit.model.kind != "lcl":
+        raise ContextLogitError(f"Single effects are entries of an LCL's A (got {fit.model.name}).")
+    if entries != "all" and entries < 1:
+        raise ContextLogitError(f"analysis.effects.entries must be 1 or more, or all (got {entries}).")
+    design, rows = fit.model.design.without_splines(), []
+    baseline = MNL().adopt(design)
+    baseline_converged = refit(baseline, choices)
+    ranked = largest_effects(fit.coefficients())
+    for entry in (ranked if entries == "all" else ranked.head(entries)).itertuples():
+        alone = LCL(effects={entry.of: [entry.on]}).adopt(design).start_from(baseline)
+        converged = refit(alone, choices) and baseline_converged
+        test = chi_square(max(2 * (baseline.nll(choices) - alone.nll(choices)), 0.0), 1)
+        marginal = (None, None) if has_sampling_weights(choices) else (test.statistic, test.p_value)
+        estimate = float(alone.unpack()["A"].sum())
+        wald = entry.std_error, entry.p_holm, entry.significant
+        rows.append((entry.of, entry.on, entry.estimate, estimate, *marginal, *wald, converged))
+    return pd.DataFrame(rows, columns=_COLUMNS).astype(
+        {"significant": "boolean", "lrt": float, "p_value": float}
+    )

@@ -1,0 +1,90 @@
+"""Fitted curves with their 95% bands: each feature's utility, and each spline context effect."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import torch
+from scipy import stats
+from torch import Tensor
+
+from contextlogit import shards
+from contextlogit.analysis.binned import BIN_L2, bin_fits
+from contextlogit.choices import ChoiceSets
+from contextlogit.errors import ContextLogitError
+from contextlogit.inference.fit import Fit
+from contextlogit.inference.table import LEVEL
+from contextlogit.inference.uncertainty import delta_method
+from contextlogit.models.design import set_means
+from contextlogit.models.knots import chosen_features
+
+_SHOWN = [0.002, 0.998]  # The quantiles between which a curve is drawn.
+_BINS = 30
+
+
+def utility_curves(fit: Fit, choices: ChoiceSets) -> pd.DataFrame:
+    """Each feature's `utility` at each `value`, in an average set, measured from the median chosen item's."""
+    if fit.model.is_mixture:
+        raise ContextLogitError(f"Utility curves are for the MNL and the LCL (got {fit.model.name}).")
+    design, frames = fit.model.design, []
+    average_set, (source, floor) = design.expand(design.mean[None])[:, 0], design.basis
+    for feature, chosen in enumerate(chosen_features(choices).T.numpy()):
+        low, middle, high = np.quantile(chosen, [_SHOWN[0], 0.5, _SHOWN[1]], method="inverted_cdf")
+        knots = design.hinge_knots[design.hinge_features == feature].numpy()
+        values = np.unique([*np.linspace(low, high, 40), middle, *knots])
+        columns = torch.from_numpy(values)[:, None].maximum(floor) - floor.clamp(min=middle)
+        columns *= (source == feature) / design.column_scale
+        band = _band(fit, lambda dense, columns=columns: columns @ dense @ average_set)  # type: ignore[misc]
+        labels = {"feature": design.names[feature], "value": values, "knot": np.isin(values, knots)}
+        frames.append(pd.DataFrame(labels | dict(zip(("utility", "low", "high"), band, strict=True))))
+    return pd.concat(frames, ignore_index=True)
+
+
+def context_curves(fit: Fit, choices: ChoiceSets) -> pd.DataFrame:
+    """The `coefficient` of `on` as the set `mean` of `of` varies and the other means stay average. Original units.
+
+    Rows with a `count` are binned MNLs, less what the fit puts down to the other means, so that they estimate
+    the same curve. The other rows are the fit, with its band.
+    """
+    if fit.model.kind != "lcl":
+        raise ContextLogitError(f"Context curves are for the LCL (got {fit.model.name}).")
+    model, local = fit.model, shards.mine(choices)
+    design, d = model.design, model.design.features
+    means = shards.gathered(choices, set_means(local))
+    context = shards.gathered(choices, design.context(local).T)
+    dense = model.layout.dense(model.vector.detach(), design.terms)[0, :d] / design.scale[:d, None]
+
+    def terms_at(feature: int, values: Tensor) -> Tensor:
+        points = design.mean.repeat(len(values), 1)
+        points[:, feature] = values
+        return design.expand(points)
+
+    frames = []
+    for q in design.varies[:d].nonzero()[:, 0].tolist():
+        grid = torch.from_numpy(np.linspace(*np.quantile(means[:, q], _SHOWN), 40))
+        band = _band(fit, lambda dense, z=terms_at(q, grid): dense[:d] @ z / design.scale[:d, None])  # type: ignore[misc]
+        labels = {
+            "of": design.names[q],
+            "on": np.repeat(design.names, len(grid)),
+            "mean": grid.repeat(d).numpy(),
+        }
+        frames.append(pd.DataFrame(labels | dict(zip(("coefficient", "low", "high"), band, strict=True))))
+        shown = ((means[:, q] >= grid[0]) & (means[:, q] <= grid[-1]) | (grid[0] == grid[-1])).nonzero()[:, 0]
+        for members, points in bin_fits(design, choices[shown], [design.names[q]], _BINS, BIN_L2):
+            others = (context[shown[members]].T - terms_at(q, means[shown[members], q])).mean(1)
+            points["coefficient"] -= (dense @ others).numpy()
+            frames.append(points[["of", "on", "mean", "coefficient", "count"]])
+    columns = ["of", "on", "mean", "coefficient", "low", "high", "count"]
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
+
+
+def _band(fit: Fit, quantity: Callable[[Tensor], Tensor]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A function of the (D, m) coefficients, flattened, with the ends of its pointwise interval."""
+    model = fit.model
+
+    def flat(vector: Tensor) -> Tensor:
+        return quantity(model.layout.dense(vector, model.design.terms)[0]).flatten()
+
+    estimate, errors, _, _ = delta_method(flat, model, fit._spread)
+    reach = stats.norm.isf(LEVEL / 2) * errors
+    return estimate, estimate - reach, estimate + reach

@@ -1,0 +1,47 @@
+"""The L1 path: which entries of A are the last to go."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from scipy import stats
+
+from contextlogit.choices import ChoiceSets
+from contextlogit.errors import ContextLogitError
+from contextlogit.inference.fit import appraise
+from contextlogit.inference.table import ESTIMATED, FIXED
+from contextlogit.inference.tests import THRESHOLD
+from contextlogit.inference.uncertainty import has_sampling_weights
+from contextlogit.models.base import ChoiceModel
+from contextlogit.models.design import Design
+from contextlogit.models.lcl import LCL
+from contextlogit.models.mnl import MNL
+from contextlogit.solvers.solve import refit
+from contextlogit.solvers.solvers import solver_for
+
+
+def l1_path(
+    choices: ChoiceSets, penalties: Sequence[float] = (0, 0.001, 0.005, 0.01, 0.05, 0.1), l2: float = 0.0
+) -> pd.DataFrame:
+    """The LCL's A at each L1 penalty, each fit starting from the last. A row is one entry at one penalty.
+
+    The test against the MNL passes at p < 0.001 while `nll` is under `threshold_nll`.
+    """
+    if not penalties:
+        raise ContextLogitError("analysis.l1_path.penalties needs at least one value.")
+    design = Design.learn(choices)
+    solver_for(LCL().adopt(design), "newton")
+    previous: ChoiceModel = MNL(l2=l2).adopt(design)
+    refit(previous, choices)
+    baseline, steps = appraise(previous, choices, "classical").summary(), []
+    for l1 in sorted(set(penalties), reverse=True):
+        model = LCL(l2=l2, l1=l1).adopt(design).start_from(previous)
+        refit(model, choices)
+        previous, fit = model, appraise(model, choices, "classical")
+        entries = fit.coefficients().query("parameter == 'A'")[["of", "on", "estimate", "status"]]
+        if l1:  # The penalty decides what the data cannot, so every entry has a value.
+            entries["status"] = (entries["estimate"] == 0).map({True: FIXED, False: ESTIMATED})
+        steps.append(entries.assign(l1=float(l1), nll=fit.nll, converged=fit.converged))
+    df = fit.summary()["estimated_parameters"] - baseline["estimated_parameters"]
+    needed = float("nan") if has_sampling_weights(choices) else stats.chi2.isf(THRESHOLD, df) / 2
+    path = pd.concat(steps[::-1], ignore_index=True)
+    return path.assign(baseline_nll=baseline["nll"], threshold_nll=baseline["nll"] - needed)

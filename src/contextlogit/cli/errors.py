@@ -1,0 +1,19 @@
+"""Ends a command with a few plain lines when the user can mend the cause."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from contextlogit.errors import plain_message
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Any other exception is a bug, and keeps its traceback."""
+    try:
+        yield
+    except Exception as error:
+        if (message := plain_message(error)) is None:
+            raise
+        print(f"Error: {message}", file=sys.stderr)
+        raise SystemExit(1) from None

@@ -1,0 +1,177 @@
+"""Everything that one run computes. Every rank runs this, and nothing here writes a result."""
+
+import copy
+import time
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from contextlogit.analysis.binned import binned_mnls
+from contextlogit.analysis.effects import single_effects
+from contextlogit.analysis.robustness import robustness
+from contextlogit.analysis.shapes import context_curves, utility_curves
+from contextlogit.analysis.sparsity import l1_path
+from contextlogit.choices import ChoiceSets
+from contextlogit.data.module import ChoiceDataModule
+from contextlogit.errors import ContextLogitError, suggest
+from contextlogit.experiment.settings import Settings, build, checked
+from contextlogit.inference import holdout, identifiability
+from contextlogit.inference.cautions import not_converged
+from contextlogit.inference.fit import Fit, fit_with
+from contextlogit.inference.table import largest_effects
+from contextlogit.inference.tests import likelihood_ratio_test, wald_test
+from contextlogit.inference.uncertainty import errors_for, has_sampling_weights
+from contextlogit.models.base import ChoiceModel
+from contextlogit.models.design import row_moments
+from contextlogit.report.files import RESULT_FORMAT
+from contextlogit.solvers.driver import Driver
+from contextlogit.solvers.solve import solve
+from contextlogit.solvers.solvers import solver_for
+
+_ANALYSES: dict[str, Any] = {
+    "effects": single_effects,
+    "binned": binned_mnls,
+    "l1_path": l1_path,
+    "robustness": robustness,
+}
+_EFFECTS_IN_WORDS = 5
+
+
+@dataclass
+class Findings:
+    result: dict[str, Any]
+    fit: Fit
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+class Study:
+    """Making one checks all that can be checked before the data is read."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.model: ChoiceModel = build("model", settings.model)
+        self.data: ChoiceDataModule = build("data", settings.data)
+        if not isinstance(self.model, ChoiceModel) or not isinstance(self.data, ChoiceDataModule):
+            raise ContextLogitError(
+                "model must extend one of contextlogit's models, and data its ChoiceDataModule."
+            )
+        self.solver = solver_for(self.model, build("solver", settings.solver) if settings.solver else None)
+        self.analyses = {}
+        for name, options in settings.analysis.items():
+            if name not in _ANALYSES:
+                raise ContextLogitError(f"There is no key analysis.{name}. {suggest(name, _ANALYSES)}")
+            self.analyses[name] = checked(_ANALYSES[name], options, f"analysis.{name}.")
+        self.seconds: dict[str, float | None] = dict.fromkeys(["data", "fit", "holdout", "analysis"])
+        self.warnings: list[str] = []
+        self._lap_started = time.perf_counter()
+
+    def _lap(self, name: str) -> None:
+        now = time.perf_counter()
+        self.seconds[name], self._lap_started = now - self._lap_started, now
+
+    def read(self) -> ChoiceSets:
+        """The sets, once it is known that the run can use them."""
+        self._lap_started = time.perf_counter()
+        choices = self.data.choices
+        errors_for(choices, self.settings.errors)
+        if self.settings.holdout:
+            _ = self.data.split
+        self._lap("data")
+        solver_for(self.model.build(choices), self.solver)
+        return choices
+
+    def carry_out(self, choices: ChoiceSets, driver: Driver) -> Findings:
+        model, errors, baseline = self.model, self.settings.errors, None
+        if (simpler := model.baseline()) is not None:
+            baseline = fit_with(replace(driver, stage="baseline"), simpler, choices, errors)
+        fit = fit_with(driver, model, choices, errors, baseline)
+        self.warnings += [*choices.origin.notes, *fit.warnings]
+        self.warnings += not_converged(simpler, f"The {simpler.name} baseline") if simpler is not None else []
+        result = {
+            "format": RESULT_FORMAT,
+            "seed": self.settings.seed,
+            "data": _described(self.data.name, choices),
+            "fit": fit.summary(),
+            "baseline": baseline and baseline.summary(),
+            **self._tests(fit, baseline, choices),
+            "largest_effects": _largest(fit),
+            "identifiability": asdict(identifiability.check(model.design, choices, model))
+            if model.kind == "lcl"
+            else None,
+        }
+        self._lap("fit")
+        result["holdout"] = self._hold_out(driver) if self.settings.holdout else None
+        tables = self._analyse(fit, choices)
+        result["effects"] = tables["effects"].to_dict("records") if "effects" in tables else None
+        checks = tables.get("robustness")
+        result["robustness"] = (
+            None if checks is None else {**checks.attrs, "table": checks.to_dict("records")}
+        )
+        return Findings(result | {"seconds": self.seconds, "warnings": self.warnings}, fit, tables)
+
+    def _tests(self, fit: Fit, baseline: Fit | None, choices: ChoiceSets) -> dict[str, Any]:
+        if baseline is None:
+            return {"lrt": None, "wald": None}
+        ratio = None if has_sampling_weights(choices) else likelihood_ratio_test(fit, baseline)
+        if ratio is None:
+            self.warnings.append(
+                "With sampling weights the likelihood-ratio test does not hold, so none is given."
+            )
+        wald = wald_test(fit) if errors_for(choices, self.settings.errors) != "classical" else None
+        return {"lrt": ratio and asdict(ratio), "wald": wald and asdict(wald)}
+
+    def _hold_out(self, driver: Driver) -> dict[str, Any]:
+        parts, model, baseline = self.data.split, copy.deepcopy(self.model.release()), self.model.baseline()
+        driver = replace(driver, validation=parts.validation)
+        if baseline is not None:
+            solve(baseline, parts.train, replace(driver, stage="holdout_baseline"))
+            self.warnings += not_converged(baseline, f"The held-out {baseline.name} baseline")
+        solve(model, parts.train, replace(driver, stage="holdout_fit"), baseline)
+        self.warnings += not_converged(model, f"The held-out {model.name} fit")
+        scores = holdout.score(model, baseline, parts)
+        self._lap("holdout")
+        return scores
+
+    def _analyse(self, fit: Fit, choices: ChoiceSets) -> dict[str, pd.DataFrame]:
+        inputs = {"effects": (fit, choices), "robustness": (self.data, self.model)}
+        tables = {}
+        for name, options in self.analyses.items():
+            if name in inputs and self.model.kind != "lcl":
+                self.warnings.append(
+                    f"analysis={name} is about an LCL's A, so it was left out. Run it with model=lcl."
+                )
+                continue
+            tables[name] = _ANALYSES[name](*inputs.get(name, [choices]), **options)
+            if not tables[name]["converged"].all():
+                self.warnings.append(f"Some fits of analysis={name} did not converge; {name}.csv says which.")
+        if self.model.hparams.get("curves"):
+            tables["curves"] = utility_curves(fit, choices)
+        if self.model.design.splines:
+            tables["splines"] = context_curves(fit, choices)
+        if tables:
+            self._lap("analysis")
+        return tables
+
+
+def _described(name: str, choices: ChoiceSets) -> dict[str, Any]:
+    return {
+        "name": name,
+        "choices": len(choices),
+        "items": choices.items,
+        "largest_set": int(choices.sizes.max()),
+        "nodes": choices.origin.nodes,
+        "edges": choices.origin.edges,
+        "features": choices.names,
+        "feature_means": row_moments(choices)[0].tolist(),
+        "controls": choices.control_names or None,
+    }
+
+
+def _largest(fit: Fit) -> list[dict[str, Any]] | None:
+    """The largest significant entries of A, or the largest of all where there are no errors to test them by."""
+    if "A" not in fit.model.unpack():
+        return None
+    entries = largest_effects(fit.coefficients())
+    entries = entries[entries["significant"].fillna(True)].head(_EFFECTS_IN_WORDS)
+    return entries[["of", "on", "estimate", "std_error", "p_holm"]].to_dict("records")

@@ -1,0 +1,125 @@
+"""The linear context logit."""
+
+from typing import Literal, Self
+
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from contextlogit.errors import ContextLogitError, suggest
+from contextlogit.models.base import ChoiceModel, shaped
+from contextlogit.models.design import Design
+from contextlogit.models.layout import Layout, LowRankLayout
+from contextlogit.models.mnl import KNOTS, MNL, context_free, named_parts
+
+
+class LCL(ChoiceModel):
+    """P(i | C) is a softmax of (theta + A x_C)^T x_i, where x_C is the set's mean.
+
+    A[p, q] is the effect of feature q's mean on the coefficient of feature p.
+
+    Args:
+        l2, l1: the objective is mean NLL + (l2 / 2) |parameters|^2 + l1 |A|_1.
+        effects: the only free entries of A. `{"price": ["speed"]}` reads "price acts on speed".
+        rank: A is the product of two d x rank factors.
+        curves: give each feature a piecewise-linear utility, in the baseline too.
+        knots: the most knots in a curve.
+        context: `spline` lets each effect bend.
+        smoothing: the penalty on that bending. None has `fit` choose it on the validation split.
+    """
+
+    kind = name = "lcl"
+
+    def __init__(
+        self,
+        *,
+        l2: float = 0.0,
+        l1: float = 0.0,
+        effects: dict[str, list[str] | str] | None = None,
+        rank: int | None = None,
+        curves: bool = False,
+        knots: int = KNOTS,
+        context: Literal["linear", "spline"] = "linear",
+        smoothing: float | None = None,
+    ) -> None:
+        if context not in ("linear", "spline"):
+            raise ContextLogitError(f"model.context must be linear or spline (got {context!r}).")
+        if rank is not None and (l1 or effects is not None or context == "spline"):
+            raise ContextLogitError(
+                "model.rank cannot be combined with model.l1, model.effects or a spline context."
+            )
+        if l1 and context == "spline":
+            raise ContextLogitError(
+                "model.l1 needs model.context=linear. A spline is penalised by model.smoothing."
+            )
+        if effects is not None:
+            effects = {
+                str(of): [on] if isinstance(on, str) else list(map(str, on)) for of, on in effects.items()
+            }
+            if not any(effects.values()):
+                raise ContextLogitError(
+                    "model.effects frees no entry of A. For no context at all, use model=mnl."
+                )
+        super().__init__(
+            l2=l2,
+            l1=l1,
+            effects=effects,
+            rank=rank,
+            curves=curves,
+            knots=knots,
+            context=context,
+            smoothing=smoothing,
+        )
+
+    @classmethod
+    def given(cls, theta: ArrayLike, A: ArrayLike, *, names: list[str] | None = None) -> Self:
+        """A model with known parameters, on features as they are."""
+        theta = shaped(theta, "theta", -1)
+        return cls()._given(
+            torch.cat([theta[:, None], shaped(A, "A", len(theta), len(theta))], 1)[None], names
+        )
+
+    def free_effects(self, names: list[str]) -> Tensor:
+        """(d, d) booleans: which entries of A are estimated. A subclass may override this."""
+        effects = self.hparams["effects"]
+        free = torch.full((len(names), len(names)), effects is None)
+        for of, targets in (effects or {}).items():
+            for name in (of, *targets):
+                if name not in names:
+                    raise ContextLogitError(
+                        f"model.effects names {name!r}, which is no feature. {suggest(name, names)}"
+                    )
+            free[[names.index(on) for on in targets], names.index(of)] = True
+        return free
+
+    def baseline(self) -> MNL:
+        return MNL(**{key: self.hparams[key] for key in ("l2", "curves", "knots")})
+
+    def _layout(self, design: Design) -> Layout:
+        d, rank = design.features, self.hparams["rank"]
+        terms, free = torch.arange(design.terms)[None], context_free(design)
+        if rank is not None:
+            if rank > d:
+                raise ContextLogitError(
+                    f"model.rank can be at most the number of features, {d} (got {rank})."
+                )
+            return LowRankLayout(terms, free, d, rank)
+        acts_on = self.free_effects(design.names).T
+        free[1 : 1 + d, :d] = acts_on
+        free[design.linear_terms :, :d] = acts_on[design.spline_features]
+        return Layout(terms, free)
+
+    def penalties(self) -> tuple[Tensor, Tensor]:
+        ridge, lasso = super().penalties()
+        if self.layout.rank is None:
+            term = self.layout.terms[0, self.layout.term]
+            lasso[(term >= 1) & (term <= self.design.features)] = self.hparams["l1"]
+            if self.design.splines and self.hparams["smoothing"] is None:
+                raise ContextLogitError("Give the spline a smoothing, or let contextlogit.fit choose one.")
+            ridge[term >= self.design.linear_terms] += self.hparams["smoothing"] or 0.0
+        return ridge, lasso
+
+    def _named(self, dense: Tensor, shares: Tensor) -> dict[str, Tensor]:
+        d, parts = self.design.features, named_parts(self.design, dense[0])
+        splines = {"splines": dense[0, :d, self.design.linear_terms :]} if self.design.splines else {}
+        return {"theta": parts["theta"], "A": dense[0, :d, 1 : 1 + d]} | parts | splines

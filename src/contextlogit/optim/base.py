@@ -1,0 +1,103 @@
+"""What every optimiser here shares: the closure's result, and a verdict on convergence."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from contextlogit.kernels.basis import Order
+
+TOLERANCE = 1e-10  # On the Newton decrement.
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The objective at one point, scaled to a sum over `terms` terms so that tolerances read as log-likelihood.
+
+    `complete` is the Hessian with the mixture memberships held fixed, and equals `hessian` for one component.
+    `noise` is the rounding error in `loss`. `lasso` weighs each |parameter|: that part is in the loss, but
+    in neither derivative. Derivatives that were not asked for are empty.
+    """
+
+    loss: float
+    gradient: Tensor
+    hessian: Tensor
+    complete: Tensor
+    lasso: Tensor
+    terms: int
+    noise: float
+
+    def gradient_is_noise(self) -> bool:
+        """Whether the gain that the gradient promises is too small for the loss to show."""
+        return float(self.gradient.square().sum()) / self.terms < 100 * self.noise
+
+
+Closure = Callable[[], Evaluation]
+
+
+class Descent(torch.optim.Optimizer):
+    """Minimises over one flat parameter. The closure evaluates the objective at the parameter's present value.
+
+    A step starts by calling the closure, which is expected to remember its last result.
+    """
+
+    order = Order.HESSIAN
+    converged = False
+    stalled = False
+
+    @property
+    def finished(self) -> bool:
+        return self.converged or self.stalled
+
+    @property
+    def vector(self) -> Tensor:
+        return self.param_groups[0]["params"][0]
+
+    @property
+    def tolerance(self) -> float:
+        return self.param_groups[0]["tolerance"]
+
+    @torch.no_grad()
+    def step(self, closure: Any) -> float:  # type: ignore[override]
+        """Take one step, or find that none is needed. Returns the mean objective."""
+        found = closure()
+        if math.isfinite(found.loss):
+            found = self.advance(closure, found)
+        else:
+            self.stalled = True
+        return found.loss / found.terms
+
+    def advance(self, closure: Closure, here: Evaluation) -> Evaluation:
+        raise NotImplementedError
+
+    def backtrack(self, closure: Closure, direction: Tensor, ceiling: Callable[[float], float]) -> Evaluation:
+        """Move along `direction`, halving its length until the loss is at most `ceiling(length)`; else stall."""
+        origin = self.vector.clone()
+        for length in (0.5**halvings for halvings in range(40)):
+            self.vector.copy_(origin + length * direction)
+            if (trial := closure()).loss <= ceiling(length):
+                return trial
+        self.vector.copy_(origin)
+        self.stalled = True
+        return closure()
+
+    def small_enough(self, decrement: float, here: Evaluation) -> bool:
+        """Whether a Newton decrement is under the tolerance, or under what the data's precision can resolve."""
+        return decrement <= max(self.tolerance, here.noise / 1000)
+
+
+def cholesky(matrix: Tensor, terms: int) -> Tensor:
+    """The factor of a matrix that is positive semidefinite but for rounding, with the least ridge that allows it."""
+    identity = torch.eye(len(matrix), dtype=matrix.dtype, device=matrix.device)
+    for exponent in range(-13, 8):
+        factor, failed = torch.linalg.cholesky_ex(matrix + 10.0**exponent * terms * identity)
+        if not failed:
+            return factor
+    raise FloatingPointError("The Hessian is not finite.")
+
+
+def newton_direction(matrix: Tensor, here: Evaluation) -> Tensor:
+    return -torch.cholesky_solve(here.gradient[:, None], cholesky(matrix, here.terms))[:, 0]

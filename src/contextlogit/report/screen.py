@@ -1,0 +1,44 @@
+"""The one-screen summary of a run."""
+
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from contextlogit.report import words
+
+
+def console() -> Console:
+    """Users' text is shown as it is, never as markup. A pipe or a log gets lines that are not wrapped early."""
+    plain = Console(markup=False, highlight=False, emoji=False)
+    if not plain.is_terminal:
+        plain.width = max(plain.width, 120)
+    return plain
+
+
+def table(rows: list[dict[str, str]]) -> Table:
+    """The first column is the row's name, and the rest are figures."""
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for place, name in enumerate(rows[0]):
+        grid.add_column(Text(name), justify="right" if place else "left", overflow="fold")
+    for row in rows:
+        grid.add_row(*map(Text, row.values()))
+    return grid
+
+
+def show_run(result: words.Result, folder: Path) -> None:
+    screen = console()
+    screen.print(words.headline(result), style="bold")
+    screen.print(table(words.fit_rows(result)), "")
+    checks, key = words.robustness_rows(result)
+    if checks:
+        screen.print(table(checks), "; ".join(key), "", sep="\n")
+    for question, lines in words.findings(result):
+        answer = f" {lines[0]}" if len(lines) == 1 else "".join(f"\n  {line}" for line in lines)
+        screen.print(Text.assemble((question, "bold"), answer), soft_wrap=True)
+    for warning in result["warnings"]:
+        screen.print(Text.assemble(("Note: ", "yellow"), warning), soft_wrap=True)
+    shown = folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
+    screen.print(f"\nDone in {result['seconds']['total']:.1f} s. Results are in {shown}", soft_wrap=True)

@@ -1,0 +1,59 @@
+"""What the figures share."""
+
+import io
+import textwrap
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any, ParamSpec
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from contextlogit.files import write_atomically
+
+BLUE, RED, GREY, INK = "#2166ac", "#b2182b", "#b5b5b5", "#222222"
+
+_STYLE: Any = {
+    "text.parse_math": False,  # A feature may be called $x^$.
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "figure.titlesize": 12,
+    "figure.labelsize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+}
+_Arguments = ParamSpec("_Arguments")
+
+
+def styled(draw: Callable[_Arguments, Figure]) -> Callable[_Arguments, Figure]:
+    """Draw in this style without changing the caller's matplotlib settings."""
+
+    @wraps(draw)
+    def within_style(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Figure:
+        with matplotlib.rc_context(_STYLE):
+            return draw(*args, **kwargs)
+
+    return within_style
+
+
+def short(name: object, most: int = 26) -> str:
+    """A name cut in the middle, since generated names differ at their ends."""
+    text = str(name)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
+
+
+def caption(figure: Figure, text: str) -> None:
+    """A key under the figure, so that it can be read alone."""
+    figure.supxlabel(textwrap.fill(text, int(figure.get_figwidth() * 14)), color="#444444")
+
+
+def save(figure: Figure, path: Path) -> None:
+    """The format follows the suffix."""
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(_STYLE):
+        figure.savefig(buffer, format=path.suffix[1:], dpi=150)
+    write_atomically(path, buffer.getvalue())

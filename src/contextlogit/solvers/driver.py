@@ -1,0 +1,150 @@
+"""Runs one optimisation through `Trainer.fit`, and resumes it from its checkpoint."""
+
+import hashlib
+import logging
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import torch
+from pytorch_lightning import Callback, LightningModule, Trainer
+from pytorch_lightning.utilities.warnings import PossibleUserWarning
+
+from contextlogit.choices import ChoiceSets
+from contextlogit.data.module import Batches
+from contextlogit.kernels.basis import Order
+from contextlogit.models.base import ChoiceModel
+from contextlogit.solvers.solvers import Solver
+
+QUIET_TRAINER = {
+    "accelerator": "cpu",
+    "devices": 1,
+    "logger": False,
+    "enable_checkpointing": False,
+    "enable_progress_bar": False,
+    "enable_model_summary": False,
+    "num_sanity_val_steps": 0,
+    "log_every_n_steps": 1,
+    "use_distributed_sampler": False,
+}
+
+
+@dataclass(frozen=True)
+class Driver:
+    """How fits are run.
+
+    Args:
+        trainer: arguments for each `Trainer`.
+        checkpoints: a folder in which fits save their progress, and from which they resume.
+        stage: names this fit in the log and among the checkpoints.
+        validation: sets to score after each epoch of a mini-batch solver.
+    """
+
+    solver: Solver
+    seed: int = 0
+    trainer: dict[str, Any] = field(default_factory=dict)
+    checkpoints: Path | None = None
+    stage: str = "fit"
+    validation: ChoiceSets | None = None
+
+    def unlogged(self, part: str) -> "Driver":
+        return replace(self, stage=f"{self.stage}-{part}", trainer=self.trainer | {"logger": False})
+
+    def run(self, model: ChoiceModel, choices: ChoiceSets) -> None:
+        """Optimise a built model from where it stands."""
+        solver, saved = self.solver, self._checkpoint(model, choices)
+        model.solver, model.log_prefix = solver, f"{self.stage}/"
+        options: dict[str, Any] = QUIET_TRAINER | {"max_epochs": solver.max_iterations}
+        if solver.seconds is not None:
+            options["max_time"] = timedelta(seconds=solver.seconds)
+        options |= self.trainer
+        resume = saved is not None and _restore(model, saved)
+        if saved is not None:
+            options["callbacks"] = [*(options.get("callbacks") or []), _SaveProgress(saved)]
+        if not (resume and model.progress.finished):
+            validation = Batches(self.validation) if solver.batch and self.validation is not None else None
+            with quiet_lightning():
+                Trainer(**options).fit(
+                    model,
+                    Batches(choices, solver.batch, self.seed),
+                    validation,
+                    ckpt_path=saved if resume else None,
+                    weights_only=True,
+                )
+        if solver.batch:  # No batch can tell, so ask the whole data.
+            found = model.objective(choices)(model.vector, Order.GRADIENT)
+            model.progress.converged = found.gradient_is_noise()
+
+    def log_losses(self, losses: list[float]) -> None:
+        """Log a fit that ran unlogged as if it were this stage's."""
+        loggers = self.trainer.get("logger") or []
+        for logger in loggers if isinstance(loggers, list) else [loggers]:
+            for step, loss in enumerate(losses if logger is not True else []):
+                logger.log_metrics({f"{self.stage}/loss": loss}, step)
+
+    def _checkpoint(self, model: ChoiceModel, choices: ChoiceSets) -> Path | None:
+        """The name holds a digest of the problem, so that no other problem's progress is taken up."""
+        if self.checkpoints is None:
+            return None
+        problem = [
+            model.name,
+            dict(model.hparams),
+            replace(self.solver, max_iterations=1),
+            self.seed,
+            choices.names,
+        ]
+        problem += [f"{value:.9g}" for value in (*model.design.mean, *model.design.scale)]
+        digest = hashlib.sha256(repr(problem).encode())
+        for values in (choices.starts, choices.chosen, choices.set_weights()):
+            digest.update(values.cpu().numpy().tobytes())
+        return self.checkpoints / f"{self.stage}-{digest.hexdigest()[:12]}.ckpt"
+
+
+def _restore(model: ChoiceModel, path: Path) -> bool:
+    if not path.exists():
+        return False
+    checkpoint = torch.load(path, weights_only=True, map_location="cpu")
+    model.on_load_checkpoint(checkpoint)
+    model.load_state_dict(checkpoint["state_dict"])
+    logging.getLogger(__name__).info(
+        "Resuming %s after %d iterations.", path.stem, len(model.progress.losses)
+    )
+    return True
+
+
+class _SaveProgress(Callback):
+    """Saves between epochs, about once a second, and at the last."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.saved_at = path, time.monotonic()
+
+    def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
+        last = trainer.should_stop or trainer.current_epoch + 1 == trainer.max_epochs
+        if trainer.strategy.broadcast(last or time.monotonic() - self.saved_at > 1):
+            partial = self.path.with_suffix(".partial")
+            trainer.save_checkpoint(partial, weights_only=False)
+            if trainer.is_global_zero:
+                partial.replace(self.path)
+            self.saved_at = time.monotonic()
+
+
+@contextmanager
+def quiet_lightning() -> Iterator[None]:
+    """One run makes many Trainers, and each would repeat its banner and its tips."""
+    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
+    levels = [logger.level for logger in loggers]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PossibleUserWarning)
+        warnings.filterwarnings("ignore", message=".*LeafSpec.*")  # Lightning's own use of torch.
+        try:
+            for logger in loggers:
+                logger.setLevel(logging.WARNING)
+            yield
+        finally:
+            for logger, level in zip(loggers, levels, strict=True):
+                logger.setLevel(level)

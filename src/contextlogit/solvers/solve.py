@@ -1,0 +1,67 @@
+"""From an unfitted model to its optimum: where each kind starts, and what is chosen on the validation split."""
+
+import copy
+
+import torch
+
+from contextlogit.choices import ChoiceSets
+from contextlogit.data.split import split
+from contextlogit.errors import ContextLogitError
+from contextlogit.models.base import ChoiceModel
+from contextlogit.solvers.driver import Driver
+from contextlogit.solvers.restarts import Starts, fit_mixture
+from contextlogit.solvers.solvers import Newton, Solver, solver_for
+
+# From a spline that is all but straight to one that is all but free.
+_SMOOTHINGS = [10.0**exponent for exponent in range(0, -9, -1)]
+
+
+def solve(
+    model: ChoiceModel, choices: ChoiceSets, driver: Driver, baseline: ChoiceModel | None = None
+) -> Starts | None:
+    """Build the model on `choices` and optimise it, starting from its baseline, which is fitted if not given."""
+    choose_smoothing(model, choices, driver.seed)
+    solver_for(model.build(choices), driver.solver)
+    cold = driver.solver.batch is not None  # The paper's Adam takes no warm start.
+    if baseline is None and not cold and (baseline := model.baseline()) is not None:
+        if model.is_mixture:
+            solve(baseline, choices, driver.unlogged("baseline"))
+        else:
+            refit(baseline.adopt(model.design), choices, driver.solver)
+    if model.is_mixture:
+        return fit_mixture(model, choices, driver, baseline)
+    if baseline is not None and not cold:
+        model.start_from(baseline)
+    if model.layout.rank is not None:
+        factor = model.vector.data[-model.design.features * model.layout.rank :]
+        factor.normal_(std=0.1, generator=torch.Generator().manual_seed(driver.seed))
+    driver.run(model, choices)
+    return None
+
+
+def refit(model: ChoiceModel, choices: ChoiceSets, solver: Solver | None = None) -> bool:
+    """Optimise a built model from where it stands, without a Trainer. Returns whether it converged."""
+    solver = solver or Newton()
+    model.solver = solver
+    model.progress.converged = model.objective(choices).minimise(
+        solver.optimizer(model), solver.max_iterations
+    )
+    return model.progress.converged
+
+
+def choose_smoothing(model: ChoiceModel, choices: ChoiceSets, seed: int) -> None:
+    """Give a spline that has none the smoothing with the least validation NLL."""
+    if model.hparams.get("context") != "spline" or model.hparams["smoothing"] is not None:
+        return
+    try:
+        train, validation, _ = split(choices, seed)
+    except ContextLogitError as error:
+        raise ContextLogitError(
+            "There are too few choices to choose a smoothing on. Set model.smoothing."
+        ) from error
+    trial, scores = copy.deepcopy(model).build(train), {}
+    for smoothing in _SMOOTHINGS:
+        trial.hparams["smoothing"] = smoothing
+        refit(trial.release(), train)
+        scores[smoothing] = trial.nll(validation)
+    model.hparams["smoothing"] = min(scores, key=lambda smoothing: scores[smoothing])
