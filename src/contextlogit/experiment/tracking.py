@@ -97,7 +97,7 @@ def tracking(
     }
     run, exit_code = _start(_resolved(mode), options), 1
     try:
-        run.define_metric("*loss", step_metric="trainer/global_step")
+        run.define_metric("*", step_metric="trainer/global_step")
         yield WandbTracker(run)
         exit_code = 0
     finally:
