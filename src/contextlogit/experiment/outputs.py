@@ -12,6 +12,7 @@ from contextlogit.experiment.tracking import Tracker
 from contextlogit.report import words
 from contextlogit.report.files import finite, write_csv, write_json
 from contextlogit.report.heatmap import plot_heatmap
+from contextlogit.report.page import write_run_page
 from contextlogit.report.panels import plot_binned, plot_context_curves, plot_utility_curves
 from contextlogit.report.plots import plot_effects, plot_l1_path
 from contextlogit.report.style import save
@@ -37,6 +38,7 @@ def write_run(findings: Findings, folder: Path, tracker: Tracker, started: float
     for name, figure in drawn.items():
         save(figure, figures[name])
     result = finite(result | {"tables": list(tables), "figures": list(figures)})
+    write_run_page(folder, result)
     result["seconds"]["total"] = time.perf_counter() - started
     tracker.log_results(result, tables, figures)
     result["seconds"]["total"] = time.perf_counter() - started
