@@ -88,7 +88,7 @@ class ChoiceSets:
         rows = _tensor(features)
         if rows.ndim != 2 or rows.shape[1] == 0:
             raise ContextLogitError(f"features must have shape (rows, d) (got {tuple(rows.shape)}).")
-        # Feature-major, (d, rows), so that the kernel's vectors run along a set. Column-major input is shared.
+        # Feature-major, (d, rows), so the kernel's vectors run along a set. Column-major input is shared.
         self.columns = (rows if rows.dtype == torch.float32 else rows.double()).T.contiguous()
         offsets = _integers(ptr, "ptr")
         self.starts, self.sizes = offsets[:-1], offsets.diff()
@@ -276,9 +276,8 @@ def from_table(
     table: "DataFrame | Source", layout: Layout, coding: Coding | None = None, max_items: int = MAX_ITEMS
 ) -> ChoiceSets:
     """The sets in a data frame or an open file; with `coding`, coded as an earlier table was."""
-    from contextlogit.tables.build import (
-        build,
-    )  # Imports pandas, which most users of this module do not need.
+    # These import pandas, which most users of this module do not need.
+    from contextlogit.tables.build import build
     from contextlogit.tables.table import FrameSource, Source
 
     source = table if isinstance(table, Source) else FrameSource(table)

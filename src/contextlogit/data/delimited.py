@@ -151,10 +151,7 @@ class DelimitedSource(Source):
         block = block if block.endswith(b"\n") else block.removesuffix(b"\x1a") + b"\n"
         delimiter = self.dialect.delimiter.encode()
         if delimiter == b" ":
-            block = block.replace(b"\t", b" ").replace(b"\r\n", b"\n")
-            while b"  " in block:
-                block = block.replace(b"  ", b" ")
-            return block.replace(b"\n ", b"\n").replace(b" \n", b"\n").removeprefix(b" ")
+            return single_spaced(block)
         if b'"' in block and b' "' in block:  # pyarrow only sees a quote that starts its cell.
             return re.sub(
                 re.escape(delimiter) + rb' +"(?=[^"\r\n' + delimiter + b"])", delimiter + b'"', block
@@ -214,6 +211,14 @@ class DelimitedSource(Source):
                 f"of {self.name}."
             ) from error
         return lines[firsts]
+
+
+def single_spaced(block: bytes) -> bytes:
+    """Lines with one space between their cells, and none at either end."""
+    block = block.replace(b"\t", b" ").replace(b"\r\n", b"\n")
+    while b"  " in block:
+        block = block.replace(b"  ", b" ")
+    return block.replace(b"\n ", b"\n").replace(b" \n", b"\n").removeprefix(b" ")
 
 
 def _to_numbers_if_all_are(table: Table, column: Column) -> None:

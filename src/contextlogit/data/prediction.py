@@ -1,8 +1,6 @@
 """New data as choice sets, and probabilities back under the user's own ids."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,44 +9,35 @@ import pandas as pd
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets, Labels, from_table
+from contextlogit.data.choice_text import SETS, read_sets
 from contextlogit.data.reader import open_table
 from contextlogit.errors import ContextLogitError
 from contextlogit.tables.build import for_prediction
-from contextlogit.tables.layout import Coding, Layout, from_schema
-from contextlogit.tables.table import FrameSource, Source, matching
+from contextlogit.tables.layout import from_schema
 
 
 def choices_to_predict(
-    source: pd.DataFrame | str | Path, schema: Mapping[str, Any] | None, names: Sequence[str] = ()
+    source: pd.DataFrame | str | Path, schema: Mapping[str, Any] | None, **options: Any
 ) -> ChoiceSets:
     """The sets in a table laid out like the one that `schema` describes, with the same features.
 
-    Every row is used: the fit's `query` chose what to learn from, and may name the outcome. A model with no
-    schema takes a long table with a column `situation`, optionally `item`, and its features' `names`.
+    Every row is used: the fit's `query` chose what to learn from, and may name the outcome. `options` are
+    for `open_table`, and replace those that the fitted file was read with.
     """
-    if schema is not None:
-        layout, coding = from_schema(schema)
-    elif names:
-        layout, coding = (
-            Layout("long", ["situation"], features=list(names)),
-            Coding(feature_names=list(names)),
+    if schema is None:
+        raise ContextLogitError(
+            "This model was not fitted on a table, so it cannot read one. In Python, pass it ChoiceSets."
         )
-    else:
-        raise ContextLogitError("This model was not fitted on a table. Pass ChoiceSets with its features.")
+    layout, coding = from_schema(schema)
     layout = for_prediction(layout)
-    with _opened(source, layout, (schema or {}).get("file", {})) as table:
-        if schema is None and matching("item", table.names):
-            layout = replace(layout, item="item")
-        return from_table(table, layout, coding)
-
-
-def _opened(
-    source: pd.DataFrame | str | Path, layout: Layout, saved: Mapping[str, Any]
-) -> AbstractContextManager[Source]:
     if not isinstance(source, str | Path):
-        return nullcontext(FrameSource(source))
+        return from_table(source, layout, coding)
+    if schema.get("choice_text") and Path(source).name.endswith(SETS):
+        return read_sets(Path(source).expanduser(), coding.feature_names)
     # What could not be detected in the run's own file cannot be in one like it.
-    return open_table(source, [*layout.situation, *layout.variables], header=True, **saved)
+    options = {"header": True, **schema.get("file", {}), **options}
+    with open_table(source, layout.landmarks, **options) as table:
+        return from_table(table, layout, coding)
 
 
 def label_predictions(choices: ChoiceSets, probabilities: Tensor) -> pd.DataFrame:

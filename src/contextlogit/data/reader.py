@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Literal
+from typing import IO, Literal
 
 import numpy as np
 import pandas as pd
@@ -80,6 +80,16 @@ def open_table(
             content.to_utf8(encoding)
             between = DELIMITERS[delimiter] if delimiter else None
             yield DelimitedSource(content, wanted, header=header, delimiter=between, decimal=mark)
+
+
+@contextmanager
+def open_text(path: Path) -> Iterator[IO[bytes]]:
+    """A text file that is no table, unpacked and in UTF-8."""
+    with ExitStack() as stack:
+        content = Content(path, stack)
+        content.to_utf8(None)
+        content.file.seek(0)
+        yield content.file
 
 
 class ParquetSource(Source):

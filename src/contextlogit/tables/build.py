@@ -47,7 +47,7 @@ def build(
     terms = features.feature_terms(layout, coding)
     small = len(terms) * groups.ptr[-1] <= large_values
     exact = small or not all(features.survives_float32(variables[name].values) for name in layout.variables)
-    columns = _allocate(len(terms), groups.ptr[-1], np.float64 if exact else np.float32)
+    columns = allocate(len(terms), groups.ptr[-1], np.float64 if exact else np.float32)
     for place, values in enumerate(features.term_values(terms, variables, places, coding.labels)):
         columns[place] = values
     chosen = None if rows.chosen is None else np.flatnonzero(rows.chosen[groups.order]) - groups.ptr[:-1]
@@ -74,6 +74,10 @@ def _read_variables(
     wanted = [*layout.variables, *layout.controls]
     for column in dict.fromkeys([*wanted, *filter(None, (layout.weight, layout.chooser))]):
         table = rows.take_column(column)
+        if column in layout.zero_if_missing:
+            table.frame[column] = table.frame[column].mask(
+                table.missing(column), "0" if table.is_text(column) else 0
+            )
         if column == layout.weight:
             weights = table.numbers(column, groups.used)
             table.refuse(column, (weights < 0) & groups.used, "a weight of 0 or more")
@@ -134,7 +138,8 @@ def _controls(
     return {"controls": np.column_stack(values).astype(float), "control_names": coding.control_names}
 
 
-def _allocate(count: int, rows: int, dtype: type) -> np.ndarray:
+def allocate(count: int, rows: int, dtype: type) -> np.ndarray:
+    """An unfilled (count, rows) array."""
     try:
         return np.empty((count, rows), dtype)
     except MemoryError:

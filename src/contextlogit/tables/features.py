@@ -64,7 +64,7 @@ def learn_variable(table: Table, column: str, groups: Groups, categorical: bool)
     categories = in_order(texts[np.bincount(codes[groups.order], minlength=len(texts)) > 0].tolist())
     if len(categories) > MAX_CATEGORIES and not categorical:
         raise ContextLogitError(
-            f"Column {column!r} is text with {len(categories):,} distinct values ({first_few(categories, 3)}). "
+            f"Column {column!r} is text with {len(categories):,} values ({first_few(categories, 3)}). "
             "Make them plain numbers, or add it to data.categorical for an indicator of each."
         )
     return Variable(pd.Index(categories).get_indexer(texts)[codes[groups.order]], categories)

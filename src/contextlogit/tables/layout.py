@@ -38,6 +38,8 @@ class Layout:
     drop_invalid: bool = False
     items: dict[str, str] = field(default_factory=dict)  # Wide: each value of `choice`, and its label.
     columns: dict[str, dict[str, str | None]] = field(default_factory=dict)  # Wide: stem, label, column.
+    zero_if_missing: list[str] = field(default_factory=list)  # Columns where a blank means 0.
+    skip_unchosen: bool = False  # Whether a set with no chosen item is no choice, and no mistake either.
 
     @classmethod
     def of(cls, shape: Literal["long", "wide"], **keys: Any) -> "Layout":
@@ -50,6 +52,11 @@ class Layout:
     def variables(self) -> list[str]:
         """The columns or stems that features are made of."""
         return list(dict.fromkeys(self.features + self.by_item))
+
+    @property
+    def landmarks(self) -> list[str]:
+        """Names by which to know the header among a file's first lines."""
+        return [*self.situation, *filter(None, (self.choice, self.item)), *self.variables]
 
     def _check(self) -> None:
         long = self.shape == "long"

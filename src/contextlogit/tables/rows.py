@@ -62,6 +62,10 @@ def flags(table: Table, column: str, needed: np.ndarray, key: str) -> np.ndarray
 
 def group(rows: Rows, layout: Layout) -> Groups:
     """Leave out unavailable rows, and refuse or drop the sets that are no single choice."""
+    if layout.skip_unchosen and rows.chosen is not None:
+        made = (np.bincount(rows.sets[rows.chosen], minlength=len(rows.set_ids)) > 0)[rows.sets]
+        if (made & rows.kept).any():
+            rows.kept, rows.available = rows.kept & made, rows.available & made
     used = rows.available
     if (invalid := _invalid(rows, layout)).any():
         used = used & ~invalid[rows.sets]

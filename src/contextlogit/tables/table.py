@@ -152,16 +152,16 @@ class Source(ABC):
 class FrameSource(Source):
     """The user's data frame, which is never changed. Named levels of its index count as columns."""
 
-    def __init__(self, frame: pd.DataFrame) -> None:
+    def __init__(self, frame: pd.DataFrame, name: str = "the data frame") -> None:
         if not isinstance(frame, pd.DataFrame):
             raise ContextLogitError(f"Expected a pandas DataFrame (got {type(frame).__name__}).")
         levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
         self.index = frame.index
         self.frame = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
-        self.name, self.names = "the data frame", [str(name) for name in self.frame.columns]
+        self.name, self.names = name, [str(title) for title in self.frame.columns]
 
     def read(self, columns: Sequence[Column], text: Collection[Column] = ()) -> Table:
         if self.frame.empty:
-            raise ContextLogitError("The data frame is empty.")
+            raise ContextLogitError(f"There are no rows in {self.name}: it is empty.")
         found = {column: self.frame.iloc[:, locate(column, self.names, self.name)] for column in columns}
-        return Table(pd.DataFrame(found, copy=False), self.index)
+        return Table(pd.DataFrame(found, copy=False), self.index, self.name)

@@ -93,7 +93,7 @@ def _label(stem: str, name: str) -> str | None:
 
 
 def _candidates(stem: str, stems: list[str], names: list[str]) -> dict[str, list[str]]:
-    """For each label, the columns that might be this stem's. `price_sq_1` goes to `price_sq`, if that is one."""
+    """For each label, the columns that may be this stem's. `price_sq_1` goes to a stem `price_sq` first."""
     longer = [other for other in stems if len(other) > len(stem)]
     found: dict[str, list[str]] = {}
     for name in names:

@@ -1,0 +1,27 @@
+# Your own long table, with a row for each item of each choice set. See docs/your-data.md.
+_target_: contextlogit.TableDataModule
+name: table                 # What results call the data
+seed: ${oc.select:seed,0}   # Seeds the split
+path: null                  # CSV, TSV, whitespace, Parquet or xlsx, compressed or not
+situation: null             # The column, or columns, that say which set a row is in
+choice: null                # The column that marks the chosen row (1/0, yes/no), or holds the chosen label
+item: null                  # The column of the items' labels
+features: []                # The items' columns, such as '[price,speed]'; text becomes indicators
+available: null             # A 1/0 column; rows with 0 are left out
+weight: null                # The column of the sets' weights
+weight_type: frequency      # frequency (a weight of 2 is a repeated set) or sampling
+chooser: null               # The column that says who chose, for errors=clustered and the split
+query: null                 # A row filter, typed in a shell as "data.query='noalt == 4'"
+constants: false            # Give each item label but the base a constant
+by_item: []                 # Columns with a coefficient for each label
+base: null                  # The label left out; null is the first in sorted order
+controls: []                # Columns about the chooser that may shift the coefficients, in the baseline too
+categorical: []             # Columns to turn into indicators although they hold numbers
+drop_invalid: false         # Drop, and count, the sets that have no single available choice or an item twice
+ordered: false              # The sets are in order of time, so the split does not shuffle them
+header: true                # false if the columns have no names, and go by 0-based position
+delimiter: null             # comma, semicolon, tab, pipe or whitespace; null detects it
+decimal: null               # point or comma; null detects it
+encoding: null              # Such as cp1252; null detects it
+sheet: null                 # Of a workbook; null is the first
+max_items: 500000000        # Refuse more item rows than this

@@ -1,0 +1,111 @@
+"""The data modules for a user's own table, long or wide."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any, ClassVar, Literal
+
+from contextlogit.choices import ChoiceSets, from_table
+from contextlogit.data.cache import cached, fingerprint
+from contextlogit.data.module import ChoiceDataModule
+from contextlogit.data.reader import Decimal, Delimiter, open_table
+from contextlogit.errors import ContextLogitError
+from contextlogit.tables.layout import MAX_ITEMS, ColumnMap, Items, Label, Layout, Names, WeightType
+from contextlogit.tables.rows import check_size
+
+CACHED_BYTES = 2**25  # A smaller file is read again in a fraction of a second.
+
+
+@dataclass(kw_only=True, eq=False)
+class TableDataModule(ChoiceDataModule):
+    """A file with a row for each item of each set. `ChoiceSets.from_long` describes the columns' arguments.
+
+    Args:
+        path: CSV, TSV, whitespace, Parquet or xlsx, compressed or not.
+        ordered: whether the sets first appear in order of time, which the split then keeps.
+        header: False if the columns have no names, and go by their 0-based positions.
+        delimiter, decimal, encoding: detected if None.
+        sheet: of a workbook; the first if None.
+        max_items: the most item rows to accept.
+        name: what results call the data.
+        seed: seeds the split.
+    """
+
+    shape: ClassVar[Literal["long", "wide"]] = "long"
+
+    path: str | Path | None = None
+    situation: Names | None = None
+    choice: str | None = None
+    item: str | None = None
+    features: Names | None = None
+    available: str | None = None
+    weight: str | None = None
+    weight_type: WeightType = "frequency"
+    chooser: str | None = None
+    query: str | None = None
+    constants: bool = False
+    by_item: Names | None = None
+    base: Label | None = None
+    controls: Names | None = None
+    categorical: Names | None = None
+    drop_invalid: bool = False
+    ordered: bool = False
+    header: bool = True
+    delimiter: Delimiter | None = None
+    decimal: Decimal | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    max_items: int = MAX_ITEMS
+    name: str = "table"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        super().__init__(name=self.name, seed=self.seed)
+
+    def build(self) -> ChoiceSets:
+        if self.path is None:
+            row = "each item of each choice set" if self.shape == "long" else "each choice set"
+            raise ContextLogitError(f"Set data.path to a table with a row for {row}.")
+        names = [field.name for field in fields(Layout) if field.name != "shape"]
+        layout = Layout.of(self.shape, **{name: getattr(self, name, None) for name in names})
+        options = {key: getattr(self, key) for key in ("header", "delimiter", "decimal", "encoding", "sheet")}
+        choices = read_choices(Path(self.path).expanduser(), layout, options, self.max_items)
+        choices.origin.ordered = self.ordered
+        return choices
+
+
+@dataclass(kw_only=True, eq=False)
+class WideDataModule(TableDataModule):
+    """A file with a row for each set. See `ChoiceSets.from_wide` and `TableDataModule` for the arguments.
+
+    `item` is only what predictions call the column of labels.
+    """
+
+    shape: ClassVar[Literal["long", "wide"]] = "wide"
+
+    items: Items | None = None
+    columns: ColumnMap | None = None
+    name: str = "wide"
+
+
+def read_choices(path: Path, layout: Layout, options: dict[str, Any], max_items: int) -> ChoiceSets:
+    """The sets in a file. `options` are for `open_table`, and are saved for reading new data alike."""
+
+    def read() -> ChoiceSets:
+        with open_table(path, layout.landmarks, **options) as source:
+            choices = from_table(source, layout, max_items=max_items)
+        choices.origin.schema = (choices.origin.schema or {}) | {"file": options}
+        return choices
+
+    choices = cached_if_large([path], {"layout": asdict(layout), **options}, read)
+    check_size(choices.items, max_items)
+    return choices
+
+
+def cached_if_large(
+    paths: list[Path], settings: dict[str, Any], read: Callable[[], ChoiceSets]
+) -> ChoiceSets:
+    """The sets that `read` makes of these files, through the cache if that saves time."""
+    if sum(path.stat().st_size for path in paths if path.is_file()) < CACHED_BYTES:
+        return read()
+    return cached({"tables": [fingerprint(path) for path in paths], **settings}, read)
