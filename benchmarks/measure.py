@@ -38,3 +38,12 @@ def show(what, value, unit, *, at_most=None, at_least=None):
     if at_least is not None:
         verdict = f"  (at least {at_least:,}: {'met' if value >= at_least else 'MISSED'})"
     print(f"{what}: {value:,.2f} {unit}{verdict}", flush=True)
+
+
+def network(name, *overrides):
+    """A named data set's module, from the real config."""
+    from hydra import compose, initialize
+    from hydra.utils import instantiate
+
+    with initialize(version_base="1.3", config_path=None):
+        return instantiate(compose("config", [f"data={name}", *overrides]).data, _convert_="all")

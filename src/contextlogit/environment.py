@@ -8,9 +8,7 @@ import platformdirs
 
 def data_folder() -> Path:
     """Raw files, as `<data name>/<original file name>`. May be read-only."""
-    return Path(
-        os.environ.get("CONTEXTLOGIT_DATA") or platformdirs.user_data_dir("contextlogit")
-    ).expanduser()
+    return Path(os.environ.get("CONTEXTLOGIT_DATA") or platformdirs.user_data_dir("contextlogit")).expanduser()
 
 
 def cache_folder() -> Path:

@@ -31,13 +31,9 @@ def binned_mnls(
     """
     for name in features or []:
         if name not in choices.names:
-            raise ContextLogitError(
-                f"analysis.binned.features names {name!r}. {suggest(name, choices.names)}"
-            )
+            raise ContextLogitError(f"analysis.binned.features names {name!r}. {suggest(name, choices.names)}")
     if bins < 2 or l2 <= 0:
-        raise ContextLogitError(
-            f"analysis.binned needs at least 2 bins and an l2 above zero (got {bins} and {l2})."
-        )
+        raise ContextLogitError(f"analysis.binned needs at least 2 bins and an l2 above zero (got {bins} and {l2}).")
     design = Design.learn(choices)
     frame = pd.concat(
         [part for _, part in bin_fits(design, choices, features or choices.names, bins, l2)]
@@ -71,19 +67,10 @@ def bin_fits(
             variance = torch.linalg.inv(hessian + count * l2 * torch.eye(len(hessian))).diagonal()[:d]
             unseen = hessian.diagonal()[:d] == 0
             estimates = [
-                (part / scale).masked_fill(unseen, torch.nan)
-                for part in (model.unpack()["theta"], variance.sqrt())
+                (part / scale).masked_fill(unseen, torch.nan) for part in (model.unpack()["theta"], variance.sqrt())
             ]
             mean = float(weights[members] @ values[members]) / count
-            row = (
-                design.names[q],
-                design.names,
-                number,
-                mean,
-                count,
-                *(part.numpy() for part in estimates),
-                converged,
-            )
+            row = (design.names[q], design.names, number, mean, count, *(part.numpy() for part in estimates), converged)
             yield members, pd.DataFrame(dict(zip(_COLUMNS, row, strict=True)))
 
 

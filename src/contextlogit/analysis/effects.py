@@ -39,6 +39,4 @@ def single_effects(fit: Fit, choices: ChoiceSets, entries: int | Literal["all"] 
         estimate = float(alone.unpack()["A"].sum())
         wald = entry.std_error, entry.p_holm, entry.significant
         rows.append((entry.of, entry.on, entry.estimate, estimate, *marginal, *wald, converged))
-    return pd.DataFrame(rows, columns=_COLUMNS).astype(
-        {"significant": "boolean", "lrt": float, "p_value": float}
-    )
+    return pd.DataFrame(rows, columns=_COLUMNS).astype({"significant": "boolean", "lrt": float, "p_value": float})

@@ -37,9 +37,7 @@ def robustness(
     significant, with one sign, under every check. `frame.attrs["verdict"]` says the outcome in a sentence.
     """
     if entries < 1 or draws < 0:
-        raise ContextLogitError(
-            f"analysis.robustness needs entries >= 1 and draws >= 0 (got {entries} and {draws})."
-        )
+        raise ContextLogitError(f"analysis.robustness needs entries >= 1 and draws >= 0 (got {entries} and {draws}).")
     model, watched, frames = model or LCL(), None, []
     for check in _checks(data, draws):
         fit, overall = _run(check, model)
@@ -49,13 +47,9 @@ def robustness(
             watched = ranked.head(entries)[["of", "on"]]
         effects = watched.merge(table[table["parameter"] == "A"], how="left")
         effects = effects[["of", "on", "estimate", "std_error", "p_holm", "significant"]]
-        frames.append(
-            pd.DataFrame([overall]).join(effects, how="right" if len(effects) else "left").assign(**overall)
-        )
+        frames.append(pd.DataFrame([overall]).join(effects, how="right" if len(effects) else "left").assign(**overall))
     frame = pd.concat(frames, ignore_index=True)
-    direction = frame["significant"].fillna(False).astype(int) * frame["estimate"].gt(0).map(
-        {True: 1, False: -1}
-    )
+    direction = frame["significant"].fillna(False).astype(int) * frame["estimate"].gt(0).map({True: 1, False: -1})
     frame["survives"] = direction.groupby([frame["of"], frame["on"]]).transform("mean").abs() == 1
     frame.attrs["verdict"] = _verdict(frame)
     return frame
@@ -77,8 +71,7 @@ def _checks(data: ChoiceDataModule | ChoiceSets, draws: int) -> Iterator[Check]:
     if isinstance(data, NetworkDataModule):
         for draw in range(1, draws + 1):
             yield Check(
-                f"intermediary draw {draw}",
-                data.variant(intermediary="uniform", seed=data.seed + draw).choices,
+                f"intermediary draw {draw}", data.variant(intermediary="uniform", seed=data.seed + draw).choices
             )
         if data.include_chooser:
             strictest = data.variant(include_chooser=False).choices

@@ -1,7 +1,5 @@
 """Fitted curves with their 95% bands: each feature's utility, and each spline context effect."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 import torch
@@ -34,7 +32,7 @@ def utility_curves(fit: Fit, choices: ChoiceSets) -> pd.DataFrame:
         values = np.unique([*np.linspace(low, high, 40), middle, *knots])
         columns = torch.from_numpy(values)[:, None].maximum(floor) - floor.clamp(min=middle)
         columns *= (source == feature) / design.column_scale
-        band = _band(fit, lambda dense, columns=columns: columns @ dense @ average_set)  # type: ignore[misc]
+        band = _band(fit, columns, average_set)
         labels = {"feature": design.names[feature], "value": values, "knot": np.isin(values, knots)}
         frames.append(pd.DataFrame(labels | dict(zip(("utility", "low", "high"), band, strict=True))))
     return pd.concat(frames, ignore_index=True)
@@ -61,13 +59,10 @@ def context_curves(fit: Fit, choices: ChoiceSets) -> pd.DataFrame:
 
     frames = []
     for q in design.varies[:d].nonzero()[:, 0].tolist():
-        grid = torch.from_numpy(np.linspace(*np.quantile(means[:, q], _SHOWN), 40))
-        band = _band(fit, lambda dense, z=terms_at(q, grid): dense[:d] @ z / design.scale[:d, None])  # type: ignore[misc]
-        labels = {
-            "of": design.names[q],
-            "on": np.repeat(design.names, len(grid)),
-            "mean": grid.repeat(d).numpy(),
-        }
+        low, high = np.quantile(means[:, q], _SHOWN)
+        grid = torch.linspace(low, high, 40, dtype=torch.float64)
+        band = _band(fit, torch.eye(d, len(design.column_scale)) / design.scale[:d, None], terms_at(q, grid))
+        labels = {"of": design.names[q], "on": np.repeat(design.names, len(grid)), "mean": grid.repeat(d).numpy()}
         frames.append(pd.DataFrame(labels | dict(zip(("coefficient", "low", "high"), band, strict=True))))
         shown = ((means[:, q] >= grid[0]) & (means[:, q] <= grid[-1]) | (grid[0] == grid[-1])).nonzero()[:, 0]
         for members, points in bin_fits(design, choices[shown], [design.names[q]], _BINS, BIN_L2):
@@ -78,12 +73,12 @@ def context_curves(fit: Fit, choices: ChoiceSets) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
 
 
-def _band(fit: Fit, quantity: Callable[[Tensor], Tensor]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A function of the (D, m) coefficients, flattened, with the ends of its pointwise interval."""
+def _band(fit: Fit, columns: Tensor, terms: Tensor) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """columns @ W @ terms for the (D, m) coefficients W, flattened, with the ends of its pointwise interval."""
     model = fit.model
 
     def flat(vector: Tensor) -> Tensor:
-        return quantity(model.layout.dense(vector, model.design.terms)[0]).flatten()
+        return (columns @ model.layout.dense(vector, model.design.terms)[0] @ terms).flatten()
 
     estimate, errors, _, _ = delta_method(flat, model, fit._spread)
     reach = stats.norm.isf(LEVEL / 2) * errors

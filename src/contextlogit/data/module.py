@@ -44,6 +44,8 @@ class ChoiceDataModule(LightningDataModule):
         seed: seeds the split, and any draw that `build` makes.
     """
 
+    name: str
+
     def __init__(self, choices: ChoiceSets | None = None, *, name: str = "choices", seed: int = 0) -> None:
         super().__init__()
         self._given, self.name, self.seed = choices, name, seed

@@ -52,9 +52,7 @@ def run(config: DictConfig, folder: str | Path | None = None) -> dict[str, Any] 
 def _carry_out(study: Study, checkpoints: Path, tracker: Tracker) -> Findings:
     trainer = _trainer(study.settings)
     trainer |= {"logger": tracker.logger} if tracker.logger else {}
-    return study.carry_out(
-        study.read(), Driver(study.solver, study.settings.seed, trainer, shards.agreed(checkpoints))
-    )
+    return study.carry_out(study.read(), Driver(study.solver, study.settings.seed, trainer, shards.agreed(checkpoints)))
 
 
 def _other_rank(settings: Settings, checkpoints: Path) -> None:
@@ -78,9 +76,7 @@ def _folder(given: str | Path | None) -> Path:
 def _checkpoints(folder: Path, resume: str | None) -> Path:
     checkpoints = (folder if resume is None else Path(resume).expanduser().absolute()) / "checkpoints"
     if resume is not None and not any(checkpoints.glob("*.ckpt")):
-        raise ContextLogitError(
-            f"resume={resume} holds no checkpoints. Give the folder of a run that was interrupted."
-        )
+        raise ContextLogitError(f"resume={resume} holds no checkpoints. Give the folder of a run that was interrupted.")
     return checkpoints
 
 

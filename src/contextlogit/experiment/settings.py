@@ -39,9 +39,7 @@ class Settings:
     def of(cls, config: dict[str, Any]) -> "Settings":
         """Keys that are not ours belong to the app that called."""
         if missing := [key for key in ("model", "data") if key not in config]:
-            raise ContextLogitError(
-                f"The config has no {missing[0]}. Add `- {missing[0]}: ...` to its defaults."
-            )
+            raise ContextLogitError(f"The config has no {missing[0]}. Add `- {missing[0]}: ...` to its defaults.")
         ours = {key: value for key, value in config.items() if key in inspect.signature(cls).parameters}
         return cls(**checked(cls, ours, ""))
 

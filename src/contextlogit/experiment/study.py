@@ -53,9 +53,7 @@ class Study:
         self.model: ChoiceModel = build("model", settings.model)
         self.data: ChoiceDataModule = build("data", settings.data)
         if not isinstance(self.model, ChoiceModel) or not isinstance(self.data, ChoiceDataModule):
-            raise ContextLogitError(
-                "model must extend one of contextlogit's models, and data its ChoiceDataModule."
-            )
+            raise ContextLogitError("model must extend one of contextlogit's models, and data its ChoiceDataModule.")
         self.solver = solver_for(self.model, build("solver", settings.solver) if settings.solver else None)
         self.analyses = {}
         for name, options in settings.analysis.items():
@@ -105,9 +103,7 @@ class Study:
         tables = self._analyse(fit, choices)
         result["effects"] = tables["effects"].to_dict("records") if "effects" in tables else None
         checks = tables.get("robustness")
-        result["robustness"] = (
-            None if checks is None else {**checks.attrs, "table": checks.to_dict("records")}
-        )
+        result["robustness"] = None if checks is None else {**checks.attrs, "table": checks.to_dict("records")}
         return Findings(result | {"seconds": self.seconds, "warnings": self.warnings}, fit, tables)
 
     def _tests(self, fit: Fit, baseline: Fit | None, choices: ChoiceSets) -> dict[str, Any]:
@@ -115,9 +111,7 @@ class Study:
             return {"lrt": None, "wald": None}
         ratio = None if has_sampling_weights(choices) else likelihood_ratio_test(fit, baseline)
         if ratio is None:
-            self.warnings.append(
-                "With sampling weights the likelihood-ratio test does not hold, so none is given."
-            )
+            self.warnings.append("With sampling weights the likelihood-ratio test does not hold, so none is given.")
         wald = wald_test(fit) if errors_for(choices, self.settings.errors) != "classical" else None
         return {"lrt": ratio and asdict(ratio), "wald": wald and asdict(wald)}
 
@@ -138,9 +132,7 @@ class Study:
         tables = {}
         for name, options in self.analyses.items():
             if name in inputs and self.model.kind != "lcl":
-                self.warnings.append(
-                    f"analysis={name} is about an LCL's A, so it was left out. Run it with model=lcl."
-                )
+                self.warnings.append(f"analysis={name} is about an LCL's A, so it was left out. Run it with model=lcl.")
                 continue
             tables[name] = _ANALYSES[name](*inputs.get(name, [choices]), **options)
             if not tables[name]["converged"].all():

@@ -29,21 +29,14 @@ def not_converged(model: ChoiceModel, what: str) -> list[str]:
     return [f"{what} did not converge in {len(model.progress.losses)} iterations. {remedy}."]
 
 
-def cautions(
-    model: ChoiceModel, choices: ChoiceSets, spread: Uncertainty | None, table: pd.DataFrame
-) -> list[str]:
+def cautions(model: ChoiceModel, choices: ChoiceSets, spread: Uncertainty | None, table: pd.DataFrame) -> list[str]:
     found = not_converged(model, f"The {model.name} fit")
     if spread is None:
-        return [
-            *found,
-            f"This {model.name} has no Hessian, so it has no standard errors and no check for separation.",
-        ]
+        return [*found, f"This {model.name} has no Hessian, so it has no standard errors and no check for separation."]
     found += _redundant_features(model, choices, spread)
     found += _components(model, choices, spread) if model.is_mixture else _separation(model, spread)
     if model.hparams["l2"] > (MIXTURE_L2 if model.is_mixture else 0) or model.hparams.get("l1"):
-        found.append(
-            "A penalty shrinks the estimates, so their errors, intervals and p-values are only a guide."
-        )
+        found.append("A penalty shrinks the estimates, so their errors, intervals and p-values are only a guide.")
     if spread.clusters is not None and spread.clusters < max(30, spread.parameters):
         found.append(f"With only {spread.clusters} choosers, clustered errors are likely to be too small.")
     return found + _tailoring(table)
@@ -108,9 +101,7 @@ def _components(model: ChoiceModel, choices: ChoiceSets, spread: Uncertainty) ->
 
 def _tailoring(table: pd.DataFrame) -> list[str]:
     effects = largest_effects(table).head(10)
-    own = effects[
-        (effects["on"] == effects["of"]) & (effects["estimate"] > 0.3) & effects["significant"].fillna(False)
-    ]
+    own = effects[(effects["on"] == effects["of"]) & (effects["estimate"] > 0.3) & effects["significant"].fillna(False)]
     if len(own) < 3:
         return []
     return [

@@ -18,13 +18,7 @@ from contextlogit.errors import ContextLogitError, ContextLogitWarning
 from contextlogit.files import write_atomically
 from contextlogit.inference.cautions import cautions
 from contextlogit.inference.table import coefficient_table
-from contextlogit.inference.uncertainty import (
-    Errors,
-    Uncertainty,
-    errors_for,
-    has_sampling_weights,
-    uncertainty,
-)
+from contextlogit.inference.uncertainty import Errors, Uncertainty, errors_for, has_sampling_weights, uncertainty
 from contextlogit.models.base import ChoiceModel, saved_part
 from contextlogit.models.dlcl import DLCL
 from contextlogit.models.lcl import LCL
@@ -97,13 +91,8 @@ class Fit:
         shapes = {part: values.shape for part, values in self.model.unpack().items()}
 
         def nested(column: str) -> dict[str, Any]:
-            values = (
-                self._table[column + suffix].astype(object).where(self._table[column + suffix].notna(), None)
-            )
-            parts = {
-                part: values[self._table["parameter"] == part].to_numpy().reshape(shapes[part])
-                for part in shapes
-            }
+            values = self._table[column + suffix].astype(object).where(self._table[column + suffix].notna(), None)
+            parts = {part: values[self._table["parameter"] == part].to_numpy().reshape(shapes[part]) for part in shapes}
             return {"theta": None, "A": None} | {part: array.tolist() for part, array in parts.items()}
 
         return {"parameters": nested("estimate"), "standard_errors": nested("std_error")}
@@ -111,10 +100,7 @@ class Fit:
     def save(self, path: str | Path) -> None:
         """Write a Lightning checkpoint that `load` opens. It holds plain values and tensors only."""
         checkpoint = _checkpoint(self.model)
-        checkpoint["contextlogit"] |= {
-            "facts": self._facts,
-            "uncertainty": self._spread and asdict(self._spread),
-        }
+        checkpoint["contextlogit"] |= {"facts": self._facts, "uncertainty": self._spread and asdict(self._spread)}
         buffer = io.BytesIO()
         torch.save(checkpoint, buffer)
         write_atomically(Path(path), buffer.getvalue())
@@ -144,9 +130,7 @@ def fit(
             f"fit takes a model, such as LCL(), and ChoiceSets (got {type(model).__name__} and "
             f"{type(choices).__name__}). Use ChoiceSets.from_long(frame, ...), or a data module's `choices`."
         )
-    driver = Driver(
-        solver_for(model, solver), seed, trainer or {}, None if checkpoints is None else Path(checkpoints)
-    )
+    driver = Driver(solver_for(model, solver), seed, trainer or {}, None if checkpoints is None else Path(checkpoints))
     result = fit_with(driver, model, choices, errors)
     model.release()
     for message in result.warnings:
@@ -159,7 +143,7 @@ def fit_with(
 ) -> Fit:
     """`fit`, for callers that report the warnings themselves."""
     errors = errors_for(choices, errors)
-    starts = solve(model, choices, driver, baseline and baseline.model)
+    starts = solve(model, choices, driver, baseline.model if baseline else None)
     return appraise(model, choices, errors, solver=driver.solver.name, starts=starts and asdict(starts))
 
 
@@ -186,9 +170,7 @@ def load(path: str | Path) -> Fit:
     """Open a saved fit: a `model.ckpt`, or the run folder that holds one. No code in the file is run."""
     path = Path(path) / "model.ckpt" if Path(path).is_dir() else Path(path)
     if not path.is_file():
-        raise ContextLogitError(
-            f"There is no saved model at {path}. Give a finished run's folder, or its model.ckpt."
-        )
+        raise ContextLogitError(f"There is no saved model at {path}. Give a finished run's folder, or its model.ckpt.")
     try:
         checkpoint = torch.load(path, weights_only=True, map_location="cpu")
         model, saved = _restored(checkpoint), checkpoint["contextlogit"]

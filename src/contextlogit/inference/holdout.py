@@ -31,15 +31,9 @@ def score(model: ChoiceModel, baseline: ChoiceModel | None, parts: Split) -> dic
         others = baseline.relative_ranks(test).numpy()[ranked]
         scores |= {"baseline_relative_rank": _mean(others, weights), "baseline_nll": baseline.nll(test)}
         # The test counts choices, so it can honour a weight only as a number of repeats.
-        repeats = (
-            test.origin.weight_type == "frequency"
-            and not (weights % 1).any()
-            and weights.sum() <= _MOST_REPEATS
-        )
+        repeats = test.origin.weight_type == "frequency" and not (weights % 1).any() and weights.sum() <= _MOST_REPEATS
         times = weights.astype(int) if repeats else 1
-        scores["wilcoxon_statistic"], scores["wilcoxon_p"] = wilcoxon(
-            ranks.repeat(times), others.repeat(times)
-        )
+        scores["wilcoxon_statistic"], scores["wilcoxon_p"] = wilcoxon(ranks.repeat(times), others.repeat(times))
     return scores
 
 

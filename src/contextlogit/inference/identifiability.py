@@ -76,9 +76,7 @@ def sparsest(directions: Tensor) -> Tensor:
     return torch.linalg.solve(directions[np.sort(pivots)], directions, left=False)
 
 
-def features_in(
-    direction: Tensor, design: Design, layout: Layout, least: float = 1e-5
-) -> dict[str, list[str]]:
+def features_in(direction: Tensor, design: Design, layout: Layout, least: float = 1e-5) -> dict[str, list[str]]:
     """The features whose coefficients a direction moves, and the set means and controls through which it does."""
     moved = (layout.dense(direction, design.terms).abs() > least * direction.abs().max()).any(0)
     acting = [None, *design.names, *design.control_names, *(design.names[q] for q in design.spline_features)]

@@ -22,13 +22,9 @@ def coefficient_table(model: ChoiceModel, uncertainty: Uncertainty | None) -> pd
     table = table.astype({"component": "Int64", "knot": float})
     standard, original = _estimates(model, uncertainty, False), _estimates(model, uncertainty, True)
     table = pd.concat([table, standard.drop(columns="status")], axis=1)
-    table.loc[table["parameter"] == "pi", "p_value"] = (
-        np.nan
-    )  # Zero is on the boundary, so Wald's test fails.
+    table.loc[table["parameter"] == "pi", "p_value"] = np.nan  # Zero is on the boundary, so Wald's test fails.
     tested = (table["parameter"] == "A") & table["p_value"].notna()
-    table["p_holm"] = pd.Series(
-        holm(table.loc[tested, "p_value"].to_numpy()), index=table.index[tested], dtype=float
-    )
+    table["p_holm"] = pd.Series(holm(table.loc[tested, "p_value"].to_numpy()), index=table.index[tested], dtype=float)
     table["significant"] = (table["p_holm"] < LEVEL).astype("boolean").where(tested)
     table["status"] = standard["status"]
     original.loc[table["parameter"] == "pi", "p_value"] = np.nan
@@ -51,9 +47,7 @@ def largest_effects(table: pd.DataFrame) -> pd.DataFrame:
 
 def _estimates(model: ChoiceModel, uncertainty: Uncertainty | None, original_units: bool) -> pd.DataFrame:
     def flat(vector: torch.Tensor) -> torch.Tensor:
-        return torch.cat(
-            [part.flatten() for part in model.unpack(vector, original_units=original_units).values()]
-        )
+        return torch.cat([part.flatten() for part in model.unpack(vector, original_units=original_units).values()])
 
     estimate, error, lost, diverging = delta_method(flat, model, uncertainty)
     error[error == 0] = np.nan  # Not a parameter: held at zero by model.effects or by the L1 penalty.
@@ -72,9 +66,7 @@ def _estimates(model: ChoiceModel, uncertainty: Uncertainty | None, original_uni
     )
 
 
-def _labels(
-    model: ChoiceModel, part: str
-) -> Iterator[tuple[str | None, str | None, int | None, float | None]]:
+def _labels(model: ChoiceModel, part: str) -> Iterator[tuple[str | None, str | None, int | None, float | None]]:
     """Each entry's `on`, `of`, component and knot."""
     design = model.design
     names, components = design.names, range(model.layout.components) if model.is_mixture else [None]

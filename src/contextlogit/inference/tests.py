@@ -26,17 +26,11 @@ def likelihood_ratio_test(fit: Fit, baseline: Fit) -> Verdict:
     """Twice the gap in NLL, against chi-square on the difference in rank; d^2 for the DLCL."""
     model, facts, other = fit.model, fit._facts, baseline._facts
     if facts["sampling_weights"]:
-        raise ContextLogitError(
-            "The likelihood-ratio test does not hold with sampling weights. Use the Wald tests."
-        )
-    same_data = (
-        np.isclose(facts["null_nll"], other["null_nll"]) and model.design.names == baseline.model.design.names
-    )
+        raise ContextLogitError("The likelihood-ratio test does not hold with sampling weights. Use the Wald tests.")
+    same_data = np.isclose(facts["null_nll"], other["null_nll"]) and model.design.names == baseline.model.design.names
     df = facts["estimated_parameters"] - other["estimated_parameters"]
     if not same_data or df < 0 or model.is_mixture != baseline.model.is_mixture:
-        raise ContextLogitError(
-            "Give a fit, and then the fit of a smaller model of its kind to the same choices."
-        )
+        raise ContextLogitError("Give a fit, and then the fit of a smaller model of its kind to the same choices.")
     df = model.design.features**2 if (model.kind, baseline.model.kind) == ("dlcl", "mixed_logit") else df
     statistic = 2 * (baseline.nll - fit.nll)
     if -1e-8 * fit.nll - 1e-8 < statistic < 0:  # Rounding, between two fits of one optimum.
@@ -44,8 +38,7 @@ def likelihood_ratio_test(fit: Fit, baseline: Fit) -> Verdict:
     reasons = {
         "a fit did not converge": not (fit.converged and baseline.converged),
         "the models are mixtures": model.is_mixture,
-        "the fit is penalised": not model.is_mixture
-        and any(map(model.hparams.get, ("l2", "l1", "smoothing"))),
+        "the fit is penalised": not model.is_mixture and any(map(model.hparams.get, ("l2", "l1", "smoothing"))),
         "A has a low rank": model.layout.rank is not None,
         "the optimum is at infinity": not model.is_mixture and fit._spread and fit._spread.diverging.shape[1],
     }
@@ -79,9 +72,7 @@ def wald_test(fit: Fit) -> Verdict | None:
     if clusters is None:
         return chi_square(statistic, df)
     return Verdict(
-        statistic,
-        df,
-        float(stats.f.sf(statistic * (clusters - df) / (df * (clusters - 1)), df, clusters - df)),
+        statistic, df, float(stats.f.sf(statistic * (clusters - df) / (df * (clusters - 1)), df, clusters - df))
     )
 
 

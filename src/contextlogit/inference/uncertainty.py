@@ -62,9 +62,7 @@ def errors_for(choices: ChoiceSets, errors: Errors) -> Errors:
     if errors not in ("classical", "robust", "clustered"):
         raise ContextLogitError(f"errors must be classical, robust or clustered (got {errors!r}).")
     if errors == "clustered" and (choices.choosers is None or len(choices.choosers.unique()) < 2):
-        raise ContextLogitError(
-            "errors=clustered needs two choosers or more. Name their column with data.chooser."
-        )
+        raise ContextLogitError("errors=clustered needs two choosers or more. Name their column with data.chooser.")
     return "robust" if errors == "classical" and has_sampling_weights(choices) else errors
 
 
@@ -104,9 +102,7 @@ def uncertainty(model: ChoiceModel, choices: ChoiceSets, errors: Errors) -> Unce
     if errors != "classical":
         meat, clusters = _score_products(likelihood, vector, errors == "clustered")
         covariance = covariance @ meat @ covariance
-    return Uncertainty(
-        covariance, lost, diverging, parameters, 1e-3 if dtype == torch.float32 else 1e-6, clusters
-    )
+    return Uncertainty(covariance, lost, diverging, parameters, 1e-3 if dtype == torch.float32 else 1e-6, clusters)
 
 
 def _runaway_directions(model: ChoiceModel, information: Tensor) -> Tensor:

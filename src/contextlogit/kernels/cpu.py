@@ -142,9 +142,7 @@ def _stage(
 
 
 @inlined
-def _softmax(
-    block: Pointer, coefficients: Pointer, padded: int, size: int, weights: Pointer
-) -> tuple[float, float]:
+def _softmax(block: Pointer, coefficients: Pointer, padded: int, size: int, weights: Pointer) -> tuple[float, float]:
     """Set each row's weight to exp(utility - top). Returns the top utility and the sum of the weights."""
     lanes, zero = width(block), splat(block, 0.0)
     tops = zero  # The chosen item's utility.
@@ -221,9 +219,7 @@ def _put(target: Pointer, place: int, first: Any, second: Any, third: Any) -> No
 
 
 @inlined
-def _centre(
-    products: Pointer, share: float, mean: Pointer, columns: int, padded: int, triangle: Pointer
-) -> None:
+def _centre(products: Pointer, share: float, mean: Pointer, columns: int, padded: int, triangle: Pointer) -> None:
     """The covariance's lower triangle: E[y_p y_q] - E[y_p] E[y_q]."""
     place = 0
     for p in range(columns):

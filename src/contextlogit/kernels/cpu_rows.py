@@ -23,27 +23,14 @@ def utilities(choices: ChoiceSets, basis: Basis, beta: Tensor) -> Tensor:
     """See `kernels.logit.utilities`."""
     result = beta.new_zeros(len(beta), choices.items)
     with torch_threads():
-        arrays = (
-            choices.columns,
-            *basis,
-            choices.starts,
-            choices.ptr,
-            choices.chosen,
-            beta.contiguous(),
-            result,
-        )
+        arrays = (choices.columns, *basis, choices.starts, choices.ptr, choices.chosen, beta.contiguous(), result)
         _utilities(*(array.numpy() for array in arrays))
     return result
 
 
 @compiled(parallel=True, fastmath={"reassoc", "contract"})
 def _summaries(
-    rows: np.ndarray,
-    starts: np.ndarray,
-    sizes: np.ndarray,
-    means: np.ndarray,
-    squares: np.ndarray,
-    threads: int,
+    rows: np.ndarray, starts: np.ndarray, sizes: np.ndarray, means: np.ndarray, squares: np.ndarray, threads: int
 ) -> None:
     for thread in prange(threads):
         for turn in range(np.int64(thread) * 64, len(starts), threads * 64):
@@ -79,6 +66,4 @@ def _utilities(
                 feature, floor, coefficient = source[j], floors[j], beta[k, s, j]
                 reference = max(rows[feature, starts[s] + chosen[s]], floor)
                 for row in range(size):
-                    result[k, place + row] += coefficient * (
-                        max(rows[feature, start + row], floor) - reference
-                    )
+                    result[k, place + row] += coefficient * (max(rows[feature, start + row], floor) - reference)

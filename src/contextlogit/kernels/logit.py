@@ -62,7 +62,5 @@ class _Gradient(torch.autograd.Function):
     @torch.autograd.function.once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None, None, None]:
         (beta,), (choices, basis) = ctx.saved_tensors, ctx.sets
-        covariance = moments(choices, basis, beta, Order.HESSIAN).covariance[
-            ..., triangle_places(beta.shape[-1])
-        ]
+        covariance = moments(choices, basis, beta, Order.HESSIAN).covariance[..., triangle_places(beta.shape[-1])]
         return (covariance @ upstream[..., None])[..., 0], None, None, None

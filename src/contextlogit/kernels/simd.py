@@ -27,9 +27,7 @@ class Vector(types.Type):
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(
-            manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes)
-        )
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
 
 
 def _suffix(vector: ir.VectorType) -> str:
@@ -78,9 +76,7 @@ def width(_: Any, pointer: Any) -> Any:
 def splat(_: Any, pointer: Any, value: Any) -> Any:
     """`value` in every lane of a vector of the pointer's type."""
     vector = Vector(pointer.dtype)
-    return vector(pointer, pointer.dtype), lambda _, builder, __, args: _broadcast(
-        builder, args[1], vector.lanes
-    )
+    return vector(pointer, pointer.dtype), lambda _, builder, __, args: _broadcast(builder, args[1], vector.lanes)
 
 
 @intrinsic
@@ -100,9 +96,7 @@ def load_first(_: Any, pointer: Any, count: Any, fill: Any) -> Any:
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
         vector, mask = args[2].type, _first_lanes(builder, args[1], fill.lanes)
         place = builder.bitcast(args[0], vector.as_pointer())
-        return _call(
-            builder, f"llvm.masked.load.{_suffix(vector)}.p0", vector, place, _INT32(4), mask, args[2]
-        )
+        return _call(builder, f"llvm.masked.load.{_suffix(vector)}.p0", vector, place, _INT32(4), mask, args[2])
 
     return fill(pointer, types.int64, fill), emit
 
@@ -110,9 +104,7 @@ def load_first(_: Any, pointer: Any, count: Any, fill: Any) -> Any:
 @intrinsic
 def store(_: Any, pointer: Any, offset: Any, vector: Any) -> Any:
     def emit(_: Any, builder: Any, __: Any, args: Any) -> None:
-        builder.store(
-            args[2], builder.bitcast(builder.gep(args[0], [args[1]]), args[2].type.as_pointer()), align=4
-        )
+        builder.store(args[2], builder.bitcast(builder.gep(args[0], [args[1]]), args[2].type.as_pointer()), align=4)
 
     return types.void(pointer, types.int64, vector), emit
 
@@ -150,9 +142,7 @@ def larger(_: Any, left: Any, right: Any) -> Any:
 def largest(_: Any, vector: Any) -> Any:
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
         kind = args[0].type
-        return _call(
-            builder, f"llvm.vector.reduce.fmax.{_suffix(kind)}", kind.element, args[0], flags=("nnan", "nsz")
-        )
+        return _call(builder, f"llvm.vector.reduce.fmax.{_suffix(kind)}", kind.element, args[0], flags=("nnan", "nsz"))
 
     return vector.dtype(vector), emit
 
@@ -194,12 +184,8 @@ def exp(_: Any, vector: Any) -> Any:
         series = all_of(1 / math.factorial(degree))
         for power in reversed(range(degree)):
             series = multiply_add(series, rest, all_of(1 / math.factorial(power)))
-        two_to_n = builder.bitcast(
-            builder.shl(builder.bitcast(shifted, integers), all_of(mantissa, integers)), floats
-        )
-        return builder.select(
-            builder.fcmp_ordered("<", x, all_of(cutoff)), all_of(0.0), builder.fmul(series, two_to_n)
-        )
+        two_to_n = builder.bitcast(builder.shl(builder.bitcast(shifted, integers), all_of(mantissa, integers)), floats)
+        return builder.select(builder.fcmp_ordered("<", x, all_of(cutoff)), all_of(0.0), builder.fmul(series, two_to_n))
 
     return vector(vector), emit
 
@@ -207,9 +193,7 @@ def exp(_: Any, vector: Any) -> Any:
 def _lanewise(instruction: str, *operators: Callable[..., Any]) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
-        return left(left, right), lambda _, builder, __, args: getattr(builder, instruction)(
-            *args, flags=["contract"]
-        )
+        return left(left, right), lambda _, builder, __, args: getattr(builder, instruction)(*args, flags=["contract"])
 
     def choose(left: Any, right: Any) -> Any:
         def run(left: Any, right: Any) -> Any:

@@ -63,9 +63,7 @@ class ChoiceModel(LightningModule):
             if key in ("rank", "knots", "components", "restarts") and value is not None and value < 1:
                 raise ContextLogitError(f"model.{key} must be 1 or more (got {value}).")
         # Plain values only: a numpy number would save, then fail to load.
-        self.hparams.update(
-            {key: value.item() if hasattr(value, "item") else value for key, value in settings.items()}
-        )
+        self.hparams.update({key: value.item() if hasattr(value, "item") else value for key, value in settings.items()})
         self.automatic_optimization = False
         self.solver: OptimizerSource | None = None
         self.log_prefix = ""
@@ -105,9 +103,7 @@ class ChoiceModel(LightningModule):
         """Like `build`, with scales and knots that are already known."""
         self.design, self.layout = design, layout or self._layout(design)
         self.progress, self._objective = Progress(), None
-        zeros = torch.zeros(
-            self.layout.components, len(design.column_scale), design.terms, dtype=torch.float64
-        )
+        zeros = torch.zeros(self.layout.components, len(design.column_scale), design.terms, dtype=torch.float64)
         self.vector = torch.nn.Parameter(self.layout.flatten(zeros))
         return self
 
@@ -120,17 +116,13 @@ class ChoiceModel(LightningModule):
         """Take over the coefficients of a model of the same columns, as far as they are free here."""
         theirs = other.vector.detach()
         dense = other.layout.dense(theirs, max(self.design.terms, other.design.terms))
-        return self.place(
-            self.layout.flatten(dense[..., : self.design.terms], other.layout.log_shares(theirs))
-        )
+        return self.place(self.layout.flatten(dense[..., : self.design.terms], other.layout.log_shares(theirs)))
 
     def _given(self, dense: Tensor, names: list[str] | None, pi: ArrayLike | None = None) -> Self:
         names = [f"x{place}" for place in range(dense.shape[1])] if names is None else list(names)
         shares = torch.ones(1) if pi is None else shaped(pi, "pi", len(dense))
         if len(names) != dense.shape[1] or not (shares > 0).all() or abs(shares.sum() - 1) > 1e-6:
-            raise ContextLogitError(
-                f"Give {dense.shape[1]} names, and positive mixture weights that sum to 1."
-            )
+            raise ContextLogitError(f"Give {dense.shape[1]} names, and positive mixture weights that sum to 1.")
         self.adopt(Design.unscaled(names))
         return self.place(self.layout.flatten(dense, shares.log()))
 
@@ -144,9 +136,7 @@ class ChoiceModel(LightningModule):
 
     def _require_built(self) -> None:
         if not self.is_built:
-            raise ContextLogitError(
-                f"This {self.name} has no parameters yet. Fit it first: fit(model, choices)."
-            )
+            raise ContextLogitError(f"This {self.name} has no parameters yet. Fit it first: fit(model, choices).")
 
     def likelihood(self, choices: ChoiceSets) -> Likelihood:
         self._require_built()
@@ -191,9 +181,7 @@ class ChoiceModel(LightningModule):
     def setup(self, stage: str) -> None:
         if stage == "fit" and not self.is_built:
             if not hasattr(data := getattr(self.trainer, "datamodule", None), "split"):
-                raise ContextLogitError(
-                    "Pass Trainer.fit a contextlogit datamodule, or call model.build(choices)."
-                )
+                raise ContextLogitError("Pass Trainer.fit a contextlogit datamodule, or call model.build(choices).")
             self.build(data.split.train)  # type: ignore[union-attr]
 
     def configure_optimizers(self) -> Descent:
@@ -202,19 +190,14 @@ class ChoiceModel(LightningModule):
         return self.newton() if self.layout.rank is None else LimitedMemoryBFGS(self.vector)
 
     def newton(self, **settings: float) -> Descent:
-        return (LineSearchNewton if self.layout.components == 1 else TrustRegionNewton)(
-            self.vector, **settings
-        )
+        return (LineSearchNewton if self.layout.components == 1 else TrustRegionNewton)(self.vector, **settings)
 
     def training_step(self, batch: ChoiceSets) -> None:
         wrapper: Any = self.optimizers()
         loss = self.objective(batch).step(wrapper)
         self._epoch_losses.append(loss)
         self.log(f"{self.log_prefix}loss", loss, batch_size=len(batch))
-        self.progress.converged, self.progress.finished = (
-            wrapper.optimizer.converged,
-            wrapper.optimizer.finished,
-        )
+        self.progress.converged, self.progress.finished = (wrapper.optimizer.converged, wrapper.optimizer.finished)
         self.trainer.should_stop |= self.progress.finished
 
     def on_train_batch_end(self, outputs: Any, batch: Any, batch_idx: int) -> None:
@@ -269,9 +252,7 @@ def saved_part(checkpoint: dict[str, Any]) -> dict[str, Any]:
 def shaped(values: ArrayLike | Tensor, name: str, *shape: int) -> Tensor:
     """Given parameters as float64, checked against a shape in which -1 allows any length."""
     tensor = torch.as_tensor(values, dtype=torch.float64)
-    fits = tensor.ndim == len(shape) and all(
-        want in (-1, got) for want, got in zip(shape, tensor.shape, strict=True)
-    )
+    fits = tensor.ndim == len(shape) and all(want in (-1, got) for want, got in zip(shape, tensor.shape, strict=True))
     if not fits or not tensor.isfinite().all():
         raise ContextLogitError(f"{name} must be finite, of shape {shape} (got shape {tuple(tensor.shape)}).")
     return tensor

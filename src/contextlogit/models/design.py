@@ -29,9 +29,7 @@ def _summarised(choices: ChoiceSets) -> tuple[Tensor, Tensor]:
         means, squares = logit.summaries(choices)
         if not (finite := squares.isfinite().all(0) & means.isfinite().all(0)).all():
             name = choices.names[int((~finite).nonzero()[0])]
-            raise ContextLogitError(
-                f"Feature {name!r} holds a NaN or an infinity. Mend or remove those rows."
-            )
+            raise ContextLogitError(f"Feature {name!r} holds a NaN or an infinity. Mend or remove those rows.")
         _summaries[choices] = means, choices.set_weights() @ squares
     return _summaries[choices]
 
@@ -42,9 +40,7 @@ def row_moments(choices: ChoiceSets) -> tuple[Tensor, Tensor]:
     return _moments(choices, *_summarised(local), local.sizes)
 
 
-def _moments(
-    choices: ChoiceSets, values: Tensor, within: Tensor | float, sizes: Tensor | int
-) -> tuple[Tensor, Tensor]:
+def _moments(choices: ChoiceSets, values: Tensor, within: Tensor | float, sizes: Tensor | int) -> tuple[Tensor, Tensor]:
     # Sampling weights have no scale of their own, so they are brought to a mean of 1.
     unit = choices.set_weights().mean() if choices.origin.weight_type == "sampling" else 1.0
     weights = shards.mine(choices).set_weights() * sizes / unit
@@ -91,20 +87,14 @@ class Design:
         if local.controls is not None:
             centre, control_spread = _moments(choices, local.controls, 0.0, 1)
             mean, deviation, spread = (
-                torch.cat(pair)
-                for pair in [(mean, centre), (deviation, control_spread), (spread, control_spread)]
+                torch.cat(pair) for pair in [(mean, centre), (deviation, control_spread), (spread, control_spread)]
             )
         scale = _usable(deviation, mean)
         varies = spread > 1e-10 * scale + 1e-13 * mean.abs()
-        design = cls(
-            choices.names, choices.control_names, mean, scale, varies, *hinge_knots(choices, hinges), []
-        )
+        design = cls(choices.names, choices.control_names, mean, scale, varies, *hinge_knots(choices, hinges), [])
         if spline:
             context = shards.gathered(choices, design.context(local).T).cpu()
-            bases = (
-                spline_basis(q, context[:, 1 + q], choices.set_weights().cpu())
-                for q in range(design.features)
-            )
+            bases = (spline_basis(q, context[:, 1 + q], choices.set_weights().cpu()) for q in range(design.features))
             design.splines = [basis for basis in bases if basis is not None]
         return design
 
@@ -129,9 +119,7 @@ class Design:
     @cached_property
     def basis(self) -> Basis:
         plain = Basis.plain(self.features)
-        return Basis(
-            torch.cat([plain.source, self.hinge_features]), torch.cat([plain.floor, self.hinge_knots])
-        )
+        return Basis(torch.cat([plain.source, self.hinge_features]), torch.cat([plain.floor, self.hinge_knots]))
 
     @cached_property
     def column_scale(self) -> Tensor:
@@ -158,9 +146,7 @@ class Design:
 
     def in_original_units(self, coefficients: Tensor) -> Tensor:
         """Convert (..., D, m) coefficients. Spline terms keep their own scale."""
-        base, slopes, splines = (coefficients / self.column_scale[:, None]).tensor_split(
-            [1, self.linear_terms], -1
-        )
+        base, slopes, splines = (coefficients / self.column_scale[:, None]).tensor_split([1, self.linear_terms], -1)
         slopes = slopes * self.varies / self.scale
         return torch.cat([base - slopes @ self.mean[:, None], slopes, splines], -1)
 

@@ -25,9 +25,7 @@ class DLCL(ChoiceModel):
     kind = name = "dlcl"
     is_mixture = True
 
-    def __init__(
-        self, *, l2: float = MIXTURE_L2, components: int | None = None, restarts: int | None = None
-    ) -> None:
+    def __init__(self, *, l2: float = MIXTURE_L2, components: int | None = None, restarts: int | None = None) -> None:
         super().__init__(l2=l2, components=components, restarts=restarts)
 
     @classmethod
@@ -51,6 +49,4 @@ class DLCL(ChoiceModel):
         return Layout(terms, torch.ones(terms.shape[1], d, dtype=torch.bool))
 
     def _named(self, dense: Tensor, shares: Tensor) -> dict[str, Tensor]:
-        return mixture_parts(self.design, dense, shares) | {
-            "A": dense[..., 1 : 1 + self.design.features].sum(0)
-        }
+        return mixture_parts(self.design, dense, shares) | {"A": dense[..., 1 : 1 + self.design.features].sum(0)}

@@ -43,10 +43,7 @@ def hinge_knots(choices: ChoiceSets, most: int) -> tuple[Tensor, Tensor]:
         last = -np.inf
         levels = np.linspace(0.05, 0.95, most) if most > 1 else [0.5]
         for knot in _quantiles(values[above], levels, weights[above]):
-            if (
-                min(weights[(values > last) & (values <= knot)].sum(), weights[values > knot].sum())
-                >= _FEWEST_A_PIECE
-            ):
+            if min(weights[(values > last) & (values <= knot)].sum(), weights[values > knot].sum()) >= _FEWEST_A_PIECE:
                 features.append(feature)
                 knots.append(last := float(knot))
     return torch.tensor(features, dtype=torch.long), torch.tensor(knots, dtype=torch.float64)
@@ -69,11 +66,7 @@ def spline_basis(feature: int, values: Tensor, weights: Tensor) -> dict[str, Any
     unit_roughness = torch.linalg.inv(torch.linalg.cholesky(bending.T @ bending * step)).T
     raw = _raw_terms(knots, values) * weights.sqrt()[:, None]
     straight_part = torch.linalg.lstsq(raw[:, :2], raw[:, 2:]).solution
-    return {
-        "feature": feature,
-        "knots": knots,
-        "mix": torch.cat([-straight_part @ unit_roughness, unit_roughness]),
-    }
+    return {"feature": feature, "knots": knots, "mix": torch.cat([-straight_part @ unit_roughness, unit_roughness])}
 
 
 def spline_terms(spline: dict[str, Any], values: Tensor) -> Tensor:

@@ -54,9 +54,7 @@ class Layout:
         """The vector that keeps the free entries of (K, D, m) coefficients."""
         blocks = dense[torch.arange(self.components)[:, None], self.column, self.terms[:, self.term]]
         if self.components > 1:
-            logits = (
-                blocks.new_zeros(self.components) if log_shares is None else log_shares - log_shares.mean()
-            )
+            logits = blocks.new_zeros(self.components) if log_shares is None else log_shares - log_shares.mean()
             blocks = torch.cat([blocks, logits[:, None]], 1)
         return blocks.flatten()
 
@@ -81,9 +79,7 @@ class LowRankLayout(Layout):
 
     def coefficients(self, vector: Tensor, context: Tensor, scale: Tensor) -> Tensor:
         u, v = self.factors(vector)
-        return super().coefficients(vector, context, scale) + context[1 : 1 + self.features].T @ v @ (
-            u.T / scale
-        )
+        return super().coefficients(vector, context, scale) + context[1 : 1 + self.features].T @ v @ (u.T / scale)
 
     def dense(self, vector: Tensor, terms: int) -> Tensor:
         u, v = self.factors(vector)

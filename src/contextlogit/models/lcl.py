@@ -45,39 +45,22 @@ class LCL(ChoiceModel):
         if context not in ("linear", "spline"):
             raise ContextLogitError(f"model.context must be linear or spline (got {context!r}).")
         if rank is not None and (l1 or effects is not None or context == "spline"):
-            raise ContextLogitError(
-                "model.rank cannot be combined with model.l1, model.effects or a spline context."
-            )
+            raise ContextLogitError("model.rank cannot be combined with model.l1, model.effects or a spline context.")
         if l1 and context == "spline":
-            raise ContextLogitError(
-                "model.l1 needs model.context=linear. A spline is penalised by model.smoothing."
-            )
+            raise ContextLogitError("model.l1 needs model.context=linear. A spline is penalised by model.smoothing.")
         if effects is not None:
-            effects = {
-                str(of): [on] if isinstance(on, str) else list(map(str, on)) for of, on in effects.items()
-            }
+            effects = {str(of): [on] if isinstance(on, str) else list(map(str, on)) for of, on in effects.items()}
             if not any(effects.values()):
-                raise ContextLogitError(
-                    "model.effects frees no entry of A. For no context at all, use model=mnl."
-                )
+                raise ContextLogitError("model.effects frees no entry of A. For no context at all, use model=mnl.")
         super().__init__(
-            l2=l2,
-            l1=l1,
-            effects=effects,
-            rank=rank,
-            curves=curves,
-            knots=knots,
-            context=context,
-            smoothing=smoothing,
+            l2=l2, l1=l1, effects=effects, rank=rank, curves=curves, knots=knots, context=context, smoothing=smoothing
         )
 
     @classmethod
     def given(cls, theta: ArrayLike, A: ArrayLike, *, names: list[str] | None = None) -> Self:
         """A model with known parameters, on features as they are."""
         theta = shaped(theta, "theta", -1)
-        return cls()._given(
-            torch.cat([theta[:, None], shaped(A, "A", len(theta), len(theta))], 1)[None], names
-        )
+        return cls()._given(torch.cat([theta[:, None], shaped(A, "A", len(theta), len(theta))], 1)[None], names)
 
     def free_effects(self, names: list[str]) -> Tensor:
         """(d, d) booleans: which entries of A are estimated. A subclass may override this."""
@@ -100,9 +83,7 @@ class LCL(ChoiceModel):
         terms, free = torch.arange(design.terms)[None], context_free(design)
         if rank is not None:
             if rank > d:
-                raise ContextLogitError(
-                    f"model.rank can be at most the number of features, {d} (got {rank})."
-                )
+                raise ContextLogitError(f"model.rank can be at most the number of features, {d} (got {rank}).")
             return LowRankLayout(terms, free, d, rank)
         acts_on = self.free_effects(design.names).T
         free[1 : 1 + d, :d] = acts_on

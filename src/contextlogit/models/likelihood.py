@@ -55,8 +55,7 @@ class Likelihood:
             parts = self._second_order(point) if order == Order.HESSIAN else self._first_order(point, order)
             sums = shards.total(torch.cat([part.flatten() for part in parts])).to(vector.device)
             nll, *rest = (
-                flat.view_as(part)
-                for flat, part in zip(sums.split([p.numel() for p in parts]), parts, strict=True)
+                flat.view_as(part) for flat, part in zip(sums.split([p.numel() for p in parts]), parts, strict=True)
             )
             self._last = vector.detach().clone(), order, Derivatives(float(nll), *rest)
         return self._last[2]
@@ -97,9 +96,7 @@ class Likelihood:
         vector = vector.detach().to(self.context.device)
         for chunk in self.chunks(2 * self.layout.components * self.layout.free.numel()):
             found, _, responsibility = self._moments(vector, chunk, Order.GRADIENT)
-            scores = (
-                self._component_scores(chunk.context[self.layout.terms], found) * responsibility[..., None]
-            )
+            scores = self._component_scores(chunk.context[self.layout.terms], found) * responsibility[..., None]
             if self.layout.components > 1:
                 scores[..., -1] += self.layout.log_shares(vector).exp()[:, None]
             yield chunk, scores.transpose(0, 1).flatten(1)
@@ -141,27 +138,19 @@ class Likelihood:
         slopes = vector.new_zeros(components, terms, columns)
         products = vector.new_zeros(components, term_pairs, column_pairs)
         missing = vector.new_zeros(layout.size, layout.size)
-        for chunk in self.chunks(
-            components * (term_pairs + column_pairs + 2 * columns + 3 * layout.block * mixture)
-        ):
+        for chunk in self.chunks(components * (term_pairs + column_pairs + 2 * columns + 3 * layout.block * mixture)):
             found, log_probability, responsibility = self._moments(vector, chunk, Order.HESSIAN)
             z, weights = chunk.context[layout.terms], responsibility * chunk.weights
             weighted = z * weights[:, None]
             pairs = z.new_empty(components, term_pairs, z.shape[-1])
             for p in range(terms):
-                torch.mul(
-                    weighted[:, p, None],
-                    z[:, : p + 1],
-                    out=pairs[:, p * (p + 1) // 2 : (p + 1) * (p + 2) // 2],
-                )
+                torch.mul(weighted[:, p, None], z[:, : p + 1], out=pairs[:, p * (p + 1) // 2 : (p + 1) * (p + 2) // 2])
             nll -= chunk.weights @ log_probability
             slopes += weighted @ found.gradient
             products += pairs @ found.covariance
             if mixture:
                 shares += weights.sum(1)
-                missing += self._missing_information(
-                    self._component_scores(z, found), responsibility, chunk.weights
-                )
+                missing += self._missing_information(self._component_scores(z, found), responsibility, chunk.weights)
         scale = self.scale[layout.column]
         gradient = slopes[:, layout.term, layout.column] / scale
         blocks = products.flatten(1)[:, self._places] / (scale * scale[:, None])
@@ -187,6 +176,5 @@ class Likelihood:
         layout, (terms, columns) = self.layout, self.layout.free.shape
         term_pair = triangle_places(terms)[layout.term[:, None], layout.term]
         return (
-            term_pair * (columns * (columns + 1) // 2)
-            + triangle_places(columns)[layout.column[:, None], layout.column]
+            term_pair * (columns * (columns + 1) // 2) + triangle_places(columns)[layout.column[:, None], layout.column]
         )

@@ -26,18 +26,14 @@ class MixedLogit(ChoiceModel):
     kind = name = "mixed_logit"
     is_mixture = True
 
-    def __init__(
-        self, *, l2: float = MIXTURE_L2, components: int | None = None, restarts: int | None = None
-    ) -> None:
+    def __init__(self, *, l2: float = MIXTURE_L2, components: int | None = None, restarts: int | None = None) -> None:
         super().__init__(l2=l2, components=components, restarts=restarts)
 
     @classmethod
     def given(cls, B: ArrayLike, pi: ArrayLike, *, names: list[str] | None = None) -> Self:
         """A model with known parameters, on features as they are. B has a column to a component."""
         B = shaped(B, "B", -1, -1)
-        return cls(components=B.shape[1])._given(
-            torch.nn.functional.pad(B.T[..., None], (0, len(B))), names, pi
-        )
+        return cls(components=B.shape[1])._given(torch.nn.functional.pad(B.T[..., None], (0, len(B))), names, pi)
 
     def _layout(self, design: Design) -> Layout:
         terms = shared_terms(design, self.hparams["components"] or design.features)
@@ -54,7 +50,5 @@ def shared_terms(design: Design, components: int) -> Tensor:
 
 def mixture_parts(design: Design, dense: Tensor, shares: Tensor) -> dict[str, Tensor]:
     """The context-free parts of (K, D, m) coefficients, with the component last."""
-    controls = (
-        {"controls": dense[..., 1 + design.features :].permute(1, 2, 0)} if design.control_names else {}
-    )
+    controls = {"controls": dense[..., 1 + design.features :].permute(1, 2, 0)} if design.control_names else {}
     return {"pi": shares, "B": dense[..., 0].T} | controls

@@ -31,9 +31,7 @@ class MNL(ChoiceModel):
     def given(cls, theta: ArrayLike, *, names: list[str] | None = None) -> Self:
         """A model with known parameters, on features as they are."""
         theta = shaped(theta, "theta", -1)
-        return cls()._given(
-            torch.cat([theta[:, None], theta.new_zeros(len(theta), len(theta))], 1)[None], names
-        )
+        return cls()._given(torch.cat([theta[:, None], theta.new_zeros(len(theta), len(theta))], 1)[None], names)
 
     def _layout(self, design: Design) -> Layout:
         return Layout(torch.arange(design.terms)[None], context_free(design))
@@ -53,9 +51,5 @@ def context_free(design: Design) -> Tensor:
 def named_parts(design: Design, dense: Tensor) -> dict[str, Tensor]:
     """The context-free parts of one component's (D, m) coefficients."""
     d = design.features
-    parts = {
-        "theta": dense[:d, 0],
-        "curves": dense[d:, 0],
-        "controls": dense[:d, 1 + d : design.linear_terms],
-    }
+    parts = {"theta": dense[:d, 0], "curves": dense[d:, 0], "controls": dense[:d, 1 + d : design.linear_terms]}
     return {name: values for name, values in parts.items() if values.numel()}

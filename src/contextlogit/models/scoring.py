@@ -18,9 +18,7 @@ def _log_probabilities(likelihood: Likelihood, vector: Tensor) -> Iterator[tuple
     vector = vector.detach().to(likelihood.context.device)
     for chunk in likelihood.chunks(layout.components * len(basis.source), values_a_row=layout.components):
         sets, beta = chunk.choices, likelihood.coefficients(vector, chunk)
-        chosen = (
-            logit.moments(sets, basis, beta, Order.VALUE).log_probability + layout.log_shares(vector)[:, None]
-        )
+        chosen = logit.moments(sets, basis, beta, Order.VALUE).log_probability + layout.log_shares(vector)[:, None]
         joint = logit.utilities(sets, basis, beta)
         for each, shift in zip(joint, chosen, strict=True):
             each += shift.repeat_interleave(sets.sizes)
@@ -33,9 +31,7 @@ def _set_sums(values: Tensor, sets: ChoiceSets) -> Tensor:
 
 def probabilities(likelihood: Likelihood, vector: Tensor) -> Tensor:
     """(rows,) in the order of this rank's `features`."""
-    return torch.cat(
-        [vector.new_zeros(0), *(each.exp() for _, each in _log_probabilities(likelihood, vector))]
-    )
+    return torch.cat([vector.new_zeros(0), *(each.exp() for _, each in _log_probabilities(likelihood, vector))])
 
 
 def relative_ranks(likelihood: Likelihood, vector: Tensor) -> Tensor:
@@ -55,11 +51,6 @@ def draw(likelihood: Likelihood, vector: Tensor, seed: int) -> Tensor:
     for sets, each in _log_probabilities(likelihood, vector):
         cumulative, ptr = torch.cat([each.new_zeros(1), each.exp().cumsum(0)]), sets.ptr
         uniform = torch.rand(len(sets), generator=generator, dtype=torch.float64).to(each.device)
-        row = (
-            torch.searchsorted(
-                cumulative, cumulative[ptr[:-1]].lerp(cumulative[ptr[1:]], uniform), right=True
-            )
-            - 1
-        )
+        row = torch.searchsorted(cumulative, cumulative[ptr[:-1]].lerp(cumulative[ptr[1:]], uniform), right=True) - 1
         drawn.append((row - ptr[:-1]).minimum(sets.sizes - 1))
     return shards.gathered(likelihood.choices, torch.cat(drawn))

@@ -17,9 +17,7 @@ class LineSearchNewton(Descent):
     def advance(self, closure: Closure, here: Evaluation) -> Evaluation:
         point, zeros_settled = self.vector, True
         if here.lasso.any():
-            arrays = (
-                part.detach().cpu().numpy() for part in (point, here.gradient, here.hessian, here.lasso)
-            )
+            arrays = (part.detach().cpu().numpy() for part in (point, here.gradient, here.hessian, here.lasso))
             target = torch.from_numpy(_lasso_minimum(*arrays)).to(point.device)
             direction = target - point
             decrement = -float(here.gradient @ direction + here.lasso @ (target.abs() - point.abs()))
@@ -30,15 +28,11 @@ class LineSearchNewton(Descent):
         self.converged = self.small_enough(decrement, here) and zeros_settled
         if self.converged:
             return here
-        return self.backtrack(
-            closure, direction, lambda length: here.loss - 1e-4 * length * decrement + here.noise
-        )
+        return self.backtrack(closure, direction, lambda length: here.loss - 1e-4 * length * decrement + here.noise)
 
 
 @compiled()
-def _lasso_minimum(
-    point: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, lasso: np.ndarray
-) -> np.ndarray:
+def _lasso_minimum(point: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, lasso: np.ndarray) -> np.ndarray:
     """Minimise the quadratic model about `point` plus the L1 term, a coordinate at a time."""
     target, slope = point.copy(), gradient.copy()
     for _ in range(20_000):

@@ -63,8 +63,6 @@ def _best_step(slope: np.ndarray, curvature: np.ndarray, radius: float) -> np.nd
         enough = math.log(2 * np.linalg.norm(slope) / radius)
         return -slope / (lifted + math.exp(brentq(excess, -40, enough, xtol=1e-6)))
     step = -slope / lifted
-    if (
-        curvature[0] < -1e-7
-    ):  # On a saddle the gradient gives no lead, so go the rest of the way down its side.
+    if curvature[0] < -1e-7:  # On a saddle the gradient gives no lead, so go the rest of the way down its side.
         step[0] = math.copysign(math.sqrt(max(radius**2 - (step[1:] ** 2).sum(), 0)), step[0])
     return step

@@ -40,9 +40,7 @@ def read_result(folder: Path) -> dict[str, Any]:
         result = json.loads(path.read_text(encoding="utf-8"))
         written_as = int(result["format"])
     except (ValueError, KeyError, TypeError) as error:
-        raise ContextLogitError(
-            f"{path} is damaged, or is not a contextlogit result. Run its job again."
-        ) from error
+        raise ContextLogitError(f"{path} is damaged, or is not a contextlogit result. Run its job again.") from error
     if written_as > RESULT_FORMAT:
         raise ContextLogitError(
             f"{path} has format {written_as}, and this contextlogit reads up to {RESULT_FORMAT}. Upgrade contextlogit."

@@ -15,9 +15,7 @@ _MOST_WITH_NUMBERS = 12
 _MOST_LABELS = 60
 # RdBu's middle is a light grey, and zero should be white.
 COLOURS = LinearSegmentedColormap.from_list(
-    "effects",
-    [*colormaps["RdBu_r"]([0.05, 0.2, 0.35]), "white", *colormaps["RdBu_r"]([0.65, 0.8, 0.95])],
-    N=255,
+    "effects", [*colormaps["RdBu_r"]([0.05, 0.2, 0.35]), "white", *colormaps["RdBu_r"]([0.65, 0.8, 0.95])], N=255
 ).with_extremes(bad=GREY)
 
 
@@ -33,13 +31,9 @@ def plot_heatmap(coefficients: pd.DataFrame, title: str | None = None) -> Figure
     widths = [columns if "B" in parts else max(1, 0.58 / cell), *([d] if effects is not None else [])]
     margin = 0.075 * max(len(short(name)) for name in names)
     height = d * cell + 1.9 + 0.7 * margin * (effects is not None) + 1.2 * ("pi" in parts)
-    figure = Figure(
-        figsize=(max(sum(widths) * cell + margin + 1.3 * len(widths) + 0.4, 5.2), max(height, 3.6))
-    )
+    figure = Figure(figsize=(max(sum(widths) * cell + margin + 1.3 * len(widths) + 0.4, 5.2), max(height, 3.6)))
     heights = [0.8, d * cell] if "pi" in parts else [1]
-    axes = figure.subplots(
-        len(heights), len(widths), width_ratios=widths, height_ratios=heights, squeeze=False
-    )
+    axes = figure.subplots(len(heights), len(widths), width_ratios=widths, height_ratios=heights, squeeze=False)
 
     left = axes[-1, 0]
     image = draw_cells(left, base, d, numbers or columns == 1)
@@ -54,21 +48,11 @@ def plot_heatmap(coefficients: pd.DataFrame, title: str | None = None) -> Figure
     key = "Features are standardised. Red is positive and blue negative."
     if effects is not None:
         right = axes[-1, 1]
-        figure.colorbar(
-            draw_cells(right, effects, d, numbers), ax=right, label="Change in the coefficient", aspect=30
-        )
+        figure.colorbar(draw_cells(right, effects, d, numbers), ax=right, label="Change in the coefficient", aspect=30)
         label_columns(right, names)
-        right.set(
-            yticks=[],
-            xlabel="…as the set's mean of this feature rises",
-            title="A: each column acts on each row",
-        )
-        key = (
-            "Red: the row's feature counts for more where the set has more of the column's. Blue: for less. "
-        )
-        key += "Features are standardised." + (
-            " Column k of A belongs to component k." if "pi" in parts else ""
-        )
+        right.set(yticks=[], xlabel="…as the set's mean of this feature rises", title="A: each column acts on each row")
+        key = "Red: the row's feature counts for more where the set has more of the column's. Blue: for less. "
+        key += "Features are standardised." + (" Column k of A belongs to component k." if "pi" in parts else "")
         if effects["significant"].notna().any():
             key += f" {'*' if numbers else '•'} marks p < 0.05 after Holm's correction."
     if coefficients["status"].isin([LOST, DIVERGES]).any():
@@ -83,9 +67,7 @@ def cell_values(entries: pd.DataFrame) -> np.ndarray:
     return entries["estimate"].mask(entries["status"].isin([LOST, DIVERGES])).to_numpy()
 
 
-def draw_cells(
-    axis: Axes, entries: pd.DataFrame, rows: int, numbers: bool, limit: float | None = None
-) -> AxesImage:
+def draw_cells(axis: Axes, entries: pd.DataFrame, rows: int, numbers: bool, limit: float | None = None) -> AxesImage:
     """One matrix from its entries in row-major order, on a scale that is symmetric about zero."""
     values = cell_values(entries).reshape(rows, -1)
     limit = limit or float(np.abs(np.nan_to_num(values)).max()) or 1.0
@@ -107,7 +89,8 @@ def draw_cells(
                 color=ink[row, column],
             )
     elif marked.any():
-        axis.scatter(*np.nonzero(marked)[::-1], s=min(10, 400 / rows), c=ink[marked], linewidths=0)
+        places = np.argwhere(marked)
+        axis.scatter(places[:, 1], places[:, 0], s=min(10, 400 / rows), c=ink[marked], linewidths=0)
     axis.spines[:].set(visible=True, color=GREY)
     axis.tick_params(length=0)
     return image
@@ -119,9 +102,7 @@ def label_rows(axis: Axes, names: list[str], size: float = 9) -> None:
 
 
 def label_columns(axis: Axes, names: list[str], size: float = 9, angle: float = 45) -> None:
-    axis.set_xticks(
-        *_ticks(names), rotation=angle, ha="right", va="center_baseline", rotation_mode="anchor", size=size
-    )
+    axis.set_xticks(*_ticks(names), rotation=angle, ha="right", va="center_baseline", rotation_mode="anchor", size=size)
 
 
 def _ticks(names: list[str]) -> tuple[range, list[str]]:
@@ -133,8 +114,6 @@ def _weights(axes: np.ndarray, shares: np.ndarray, numbers: bool) -> None:
     bars = axes[0].bar(range(len(shares)), shares, color="#666666")
     if numbers:
         axes[0].bar_label(bars, fmt="%.2f", size=8)
-    axes[0].set(
-        xlim=(-0.5, len(shares) - 0.5), ylim=(0, shares.max() * 1.3), xticks=[], ylabel="Mixture\nweight"
-    )
+    axes[0].set(xlim=(-0.5, len(shares) - 0.5), ylim=(0, shares.max() * 1.3), xticks=[], ylabel="Mixture\nweight")
     for unused in axes[1:]:
         unused.set_axis_off()

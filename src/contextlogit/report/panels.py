@@ -10,9 +10,7 @@ from contextlogit.report.style import BLUE, GREY, RED, caption, short, styled
 
 Pair = tuple[str, str]
 _MOST_PAIRS, _FEW_PAIRS, _MOST_CURVES = 36, 12, 30
-_POINTS_KEY = (
-    "A point's area follows the square root of its number of choices; far points with few are out of view."
-)
+_POINTS_KEY = "A point's area follows the square root of its number of choices; far points with few are out of view."
 
 
 @styled
@@ -41,11 +39,7 @@ def plot_binned(binned: pd.DataFrame, pairs: list[Pair] | None = None, title: st
 @styled
 def plot_context_curves(curves: pd.DataFrame, pairs: list[Pair] | None = None) -> Figure:
     """Draw what `context_curves` gives: the `(of, on)` pairs asked for, else all, or the clearest of many."""
-    fitted = (
-        curves[curves["count"].isna()]
-        .assign(width=lambda rows: rows["high"] - rows["low"])
-        .groupby(["of", "on"])
-    )
+    fitted = curves[curves["count"].isna()].assign(width=lambda rows: rows["high"] - rows["low"]).groupby(["of", "on"])
     strength = fitted["coefficient"].transform("std") / fitted["width"].transform("mean")
     figure, panels, which = _pair_panels(curves, strength.reindex(curves.index), pairs)
     for axis, rows in panels:
@@ -56,8 +50,8 @@ def plot_context_curves(curves: pd.DataFrame, pairs: list[Pair] | None = None) -
     figure.suptitle(f"Context effects as splines{which}")
     caption(
         figure,
-        "Original units. Each line is a coefficient as one set mean varies and the rest stay average, with its 95% band. "
-        f"Points are MNLs fitted in bins, less the fitted effects of the other means. {_POINTS_KEY}",
+        "Original units. Each line is a coefficient as one set mean varies and the rest stay average, with its "
+        f"95% band. Points are MNLs fitted in bins, less the fitted effects of the other means. {_POINTS_KEY}",
     )
     return figure
 
@@ -66,11 +60,7 @@ def plot_context_curves(curves: pd.DataFrame, pairs: list[Pair] | None = None) -
 def plot_utility_curves(curves: pd.DataFrame) -> Figure:
     """Draw what `utility_curves` gives."""
     features = list(curves.groupby("feature", sort=False))
-    shown = (
-        features
-        if len(features) <= _MOST_CURVES
-        else sorted(features, key=lambda each: -each[1]["utility"].std())
-    )
+    shown = features if len(features) <= _MOST_CURVES else sorted(features, key=lambda each: -each[1]["utility"].std())
     figure, axes = _grid(min(len(shown), _MOST_CURVES), 3 if len(shown) <= 9 else 5, 2.9)
     for axis, (name, rows) in zip(axes, shown, strict=False):
         knots = rows[rows["knot"]]

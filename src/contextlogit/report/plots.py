@@ -20,19 +20,11 @@ def plot_effects(effects: pd.DataFrame) -> Figure:
     axis.axvline(0, color=GREY, linewidth=1)
     reach = 1.96 * shown["full_error"].astype(float)
     axis.errorbar(
-        shown["full"],
-        places - 0.12,
-        xerr=reach,
-        fmt="o",
-        color=INK,
-        label="In the full fit, with its 95% interval",
+        shown["full"], places - 0.12, xerr=reach, fmt="o", color=INK, label="In the full fit, with its 95% interval"
     )
     axis.plot(shown["alone"], places + 0.16, "D", color=RED, markerfacecolor="white", label="Refitted alone")
     stars = shown["significant"].fillna(False).map({True: " *", False: ""})
-    names = [
-        f"{short(of)} on {short(on)}{star}"
-        for of, on, star in zip(shown["of"], shown["on"], stars, strict=True)
-    ]
+    names = [f"{short(of)} on {short(on)}{star}" for of, on, star in zip(shown["of"], shown["on"], stars, strict=True)]
     axis.set_yticks(places, names)
     axis.set(ylim=(max(len(shown), 1) - 0.5, -0.5), xlabel="Entry of A, on standardised features")
     tests = axis.secondary_yaxis("right")
@@ -61,10 +53,7 @@ def plot_l1_path(path: pd.DataFrame, title: str = "Which context effects outlast
     top.plot(range(len(steps)), steps["nll"], "o-", color=INK, label="LCL")
     top.axhline(first["baseline_nll"], color=GREY, label="MNL")
     top.axhline(
-        first["threshold_nll"],
-        color=BLUE,
-        linestyle=":",
-        label="Below this, the LCL beats the MNL at p < 0.001",
+        first["threshold_nll"], color=BLUE, linestyle=":", label="Below this, the LCL beats the MNL at p < 0.001"
     )
     top.set(xlim=(-0.5, len(steps) - 0.5), xticks=[], ylabel="Negative log-likelihood")
     top.yaxis.set_major_formatter("{x:,.8g}")

@@ -81,7 +81,8 @@ def _effects(result: Result) -> list[str]:
     if result["largest_effects"] is None:
         return []
     lines = [
-        f"Where the set's mean {each['of']} is higher, {each['on']} counts for {'more' if each['estimate'] > 0 else 'less'} "
+        f"Where the set's mean {each['of']} is higher, "
+        f"{each['on']} counts for {'more' if each['estimate'] > 0 else 'less'} "
         f"({each['estimate']:+.2f}{'' if each['std_error'] is None else ' ± ' + format(each['std_error'], '.2f')})."
         for each in result["largest_effects"]
     ]
@@ -96,20 +97,13 @@ def _effects(result: Result) -> list[str]:
 def _coefficients(result: Result) -> list[str]:
     """For a model without context, whose coefficients are the whole answer."""
     original = result["fit"]["original_units"]
-    if (
-        result["baseline"] is not None
-        or original["parameters"]["theta"] is None
-        or "curves" in original["parameters"]
-    ):
+    if result["baseline"] is not None or original["parameters"]["theta"] is None or "curves" in original["parameters"]:
         return []
     entries = zip(
-        result["data"]["features"],
-        *(original[key]["theta"] for key in ("parameters", "standard_errors")),
-        strict=True,
+        result["data"]["features"], *(original[key]["theta"] for key in ("parameters", "standard_errors")), strict=True
     )
     lines = [
-        f"{name}: {value:+.4g}{'' if error is None else f' ± {error:.2g}'} a unit"
-        for name, value, error in entries
+        f"{name}: {value:+.4g}{'' if error is None else f' ± {error:.2g}'} a unit" for name, value, error in entries
     ]
     return lines if len(lines) <= 15 else [*lines[:14], "The rest are in coefficients.csv."]
 
@@ -119,9 +113,7 @@ def _prediction(result: Result) -> list[str]:
     if not scores or scores["baseline_relative_rank"] is None:
         return []
     ours, theirs = scores["relative_rank"], scores["baseline_relative_rank"]
-    answer = (
-        "No clear difference" if scores["wilcoxon_p"] >= 0.001 else "Yes" if ours < theirs else "No, worse"
-    )
+    answer = "No clear difference" if scores["wilcoxon_p"] >= 0.001 else "Yes" if ours < theirs else "No, worse"
     return [
         f"{answer}. The chosen item's relative rank is {ours:.4f} against {theirs:.4f} (0 is best), on "
         f"{scores['choices']:,} held-out choices; Wilcoxon {p_text(scores['wilcoxon_p'])}."
@@ -141,11 +133,7 @@ def _reality(result: Result) -> list[str]:
     if result["robustness"]:
         return [result["robustness"]["verdict"]]
     fit = result["fit"]
-    if (
-        _found_effects(result)
-        and fit["parameters"]["theta"] is not None
-        and not fit["settings"].get("curves")
-    ):
+    if _found_effects(result) and fit["parameters"]["theta"] is not None and not fit["settings"].get("curves"):
         return ["Curved utility, or who is choosing, can pass for context. analysis=robustness checks."]
     return []
 
@@ -157,18 +145,12 @@ def robustness_rows(result: Result) -> tuple[list[dict[str, str]], list[str]]:
     for each in (result["robustness"] or {}).get("table", []):
         test = {"statistic": "-", "df": "-", "p": "-"}
         if each["p_value"] is not None:
-            test = {
-                "statistic": f"{each['statistic']:,.0f}",
-                "df": f"{each['df']:.0f}",
-                "p": f"{each['p_value']:.1g}",
-            }
+            test = {"statistic": f"{each['statistic']:,.0f}", "df": f"{each['df']:.0f}", "p": f"{each['p_value']:.1g}"}
         row = rows.setdefault(each["check"], {"check": each["check"], **test})
         if each["of"] is not None:
             number = numbers.setdefault(f"{each['of']} on {each['on']}", len(numbers) + 1)
             row[f"({number})"] = (
-                "-"
-                if each["std_error"] is None
-                else f"{each['estimate']:+.2f}{'*' if each['significant'] else ' '}"
+                "-" if each["std_error"] is None else f"{each['estimate']:+.2f}{'*' if each['significant'] else ' '}"
             )
     key = [f"({number}) {effect}" for effect, number in numbers.items()]
     return list(rows.values()), [*key, "* p < 0.05 after Holm's correction"] if rows else []

@@ -21,7 +21,7 @@ from contextlogit.kernels.basis import Order
 from contextlogit.models.base import ChoiceModel
 from contextlogit.solvers.solvers import Solver
 
-QUIET_TRAINER = {
+QUIET_TRAINER: dict[str, Any] = {
     "accelerator": "cpu",
     "devices": 1,
     "logger": False,
@@ -91,13 +91,7 @@ class Driver:
         """The name holds a digest of the problem, so that no other problem's progress is taken up."""
         if self.checkpoints is None:
             return None
-        problem = [
-            model.name,
-            dict(model.hparams),
-            replace(self.solver, max_iterations=1),
-            self.seed,
-            choices.names,
-        ]
+        problem = [model.name, dict(model.hparams), replace(self.solver, max_iterations=1), self.seed, choices.names]
         problem += [f"{value:.9g}" for value in (*model.design.mean, *model.design.scale)]
         digest = hashlib.sha256(repr(problem).encode())
         for values in (choices.starts, choices.chosen, choices.set_weights()):
@@ -111,9 +105,7 @@ def _restore(model: ChoiceModel, path: Path) -> bool:
     checkpoint = torch.load(path, weights_only=True, map_location="cpu")
     model.on_load_checkpoint(checkpoint)
     model.load_state_dict(checkpoint["state_dict"])
-    logging.getLogger(__name__).info(
-        "Resuming %s after %d iterations.", path.stem, len(model.progress.losses)
-    )
+    logging.getLogger(__name__).info("Resuming %s after %d iterations.", path.stem, len(model.progress.losses))
     return True
 
 

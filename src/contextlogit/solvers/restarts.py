@@ -1,9 +1,14 @@
-"""Seeded restarts for mixtures, whose objective has many local optima."""
+"""Seeded restarts for mixtures, whose objective has many local optima.
+
+A few starts are scattered afresh. Each later one changes a part of the best optimum so far, which finds
+better optima than a fresh start does, in fewer steps.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
-from torch import Tensor
+from torch import Generator, Tensor
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.kernels.basis import Order
@@ -13,7 +18,9 @@ from contextlogit.optim.first_order import LimitedMemoryBFGS
 from contextlogit.solvers.driver import Driver
 
 # With over twice this many item rows, starts are compared on a subsample of about this many.
-SEARCH_ROWS = 1_000_000
+SEARCH_ROWS = 1_500_000
+_FEWEST_SEARCHED = 2000
+_FINALISTS = 6
 
 
 @dataclass
@@ -25,63 +32,50 @@ class Starts:
     choices: int
 
 
-def fit_mixture(
-    model: ChoiceModel, choices: ChoiceSets, driver: Driver, baseline: ChoiceModel | None
-) -> Starts:
+class _End(NamedTuple):
+    loss: float
+    vector: Tensor
+    progress: Progress
+
+
+def fit_mixture(model: ChoiceModel, choices: ChoiceSets, driver: Driver, baseline: ChoiceModel | None) -> Starts:
     """Leave a built mixture at the best optimum found. It never ends above a `baseline` that it contains."""
-    generator = torch.Generator().manual_seed(driver.seed)
+    generator = Generator().manual_seed(driver.seed)
     count = model.hparams["restarts"] or driver.solver.restarts
     sample = choices if count == 1 else _subsample(choices, generator)
     theta = _common_taste(model, sample)
-    starts = [_scattered(model, theta, generator) for _ in range(count)]
     contained = [] if baseline is None else [model.start_from(baseline).vector.detach().clone()]
-    if contained and not driver.solver.batch:
-        # Any class of the baseline could go with any feature, so half the starts try other pairings.
-        blocks = model.layout.blocks(contained[0])
-        pairings = [
-            blocks[torch.randperm(len(blocks), generator=generator)].flatten()
-            for _ in range((count - 1) // 2)
-        ]
-        starts[: 1 + len(pairings)] = contained + pairings
+    fresh = [_scattered(model, theta, generator) for _ in range(-(-count // 6))]
+    if not driver.solver.batch:  # The paper's Adam takes no warm start.
+        fresh[: len(contained)] = contained
     if count == 1:
-        driver.run(model.place(starts[0]), choices)
+        driver.run(model.place(fresh[0]), choices)
         return Starts(1, 1, len(choices))
 
-    ends: list[tuple[float, Tensor, Progress]] = []
-    for number, start in enumerate(starts):
+    ends: list[_End] = []
+    for number in range(count):
+        start = fresh.pop(0) if fresh else _shaken(model, ends[0].vector, theta, number, generator)
         model.progress = Progress()
         driver.unlogged(f"start{number}").run(model.place(start), sample)
-        ends.append(
-            (
-                model.objective(sample)(model.vector, Order.VALUE).loss,
-                model.vector.detach().clone(),
-                model.progress,
-            )
-        )
-    ends.sort(key=lambda end: end[0])
-    least, best, progress = ends[0]
+        loss = model.objective(sample)(model.vector, Order.VALUE).loss
+        ends.append(_End(loss, model.vector.detach().clone(), model.progress))
+        ends.sort(key=lambda end: end.loss)
+    best = ends[0]
     if sample is choices:
-        model.place(best).progress = progress
-        driver.log_losses(progress.losses)
+        model.place(best.vector).progress = best.progress
+        driver.log_losses(best.progress.losses)
     else:
-        objective = model.objective(choices)
-        finalists = contained + [vector for _, vector, _ in ends[:4]]
+        objective, finalists = model.objective(choices), contained + [end.vector for end in ends[:_FINALISTS]]
         model.progress = Progress()
-        driver.run(
-            model.place(min(finalists, key=lambda vector: objective(vector, Order.VALUE).loss)), choices
-        )
-    return Starts(count, sum(loss <= least + 0.01 + 1e-6 * least for loss, _, _ in ends), len(sample))
+        driver.run(model.place(min(finalists, key=lambda each: objective(each, Order.VALUE).loss)), choices)
+    return Starts(count, sum(end.loss <= best.loss * (1 + 1e-6) + 0.01 for end in ends), len(sample))
 
 
-def _subsample(choices: ChoiceSets, generator: torch.Generator) -> ChoiceSets:
-    if choices.items <= 2 * SEARCH_ROWS:
+def _subsample(choices: ChoiceSets, generator: Generator) -> ChoiceSets:
+    count = max(len(choices) * SEARCH_ROWS // choices.items, _FEWEST_SEARCHED)
+    if 2 * count > len(choices):
         return choices
-    count = max(len(choices) * SEARCH_ROWS // choices.items, 2000)
-    return (
-        choices
-        if 2 * count > len(choices)
-        else choices[torch.randperm(len(choices), generator=generator)[:count].sort().values]
-    )
+    return choices[torch.randperm(len(choices), generator=generator)[:count].sort().values]
 
 
 def _common_taste(model: ChoiceModel, choices: ChoiceSets) -> Tensor:
@@ -91,11 +85,28 @@ def _common_taste(model: ChoiceModel, choices: ChoiceSets) -> Tensor:
     return mnl.unpack()["theta"]
 
 
-def _scattered(model: ChoiceModel, theta: Tensor, generator: torch.Generator) -> Tensor:
+def _scattered(model: ChoiceModel, theta: Tensor, generator: Generator) -> Tensor:
     """Equal components around theta, without context."""
     dense = theta.new_zeros(model.layout.components, len(theta), model.design.terms)
-    dense[..., 0] = theta + SPREAD * torch.randn(dense.shape[:2], generator=generator, dtype=theta.dtype)
+    dense[..., 0] = theta + torch.randn(dense.shape[:2], generator=generator, dtype=theta.dtype)
     return model.layout.flatten(dense)
 
 
-SPREAD = 1.0
+def _shaken(model: ChoiceModel, best: Tensor, theta: Tensor, turn: int, generator: Generator) -> Tensor:
+    """The best optimum with one component drawn anew, or, in every other turn of a DLCL, with two exchanged."""
+    layout, d = model.layout, len(theta)
+    blocks = layout.blocks(best).clone()
+    if layout.components == 1:
+        return best
+    if model.kind == "dlcl" and turn % 2:  # Any class could go with any feature's context.
+        pair = torch.randperm(layout.components, generator=generator)[:2]
+        blocks[pair] = blocks[pair.flip(0)]
+        blocks[pair, -1 - d : -1] = 0
+        return blocks.flatten()
+    by_weight, lighter = blocks[:, -1].argsort(), -(-layout.components * 2 // 3)
+    redrawn = by_weight[(turn // 2 if model.kind == "dlcl" else turn) % lighter]
+    logit = blocks[:, -1].median()
+    blocks[redrawn] = 0
+    blocks[redrawn, :d] = theta + 2 * torch.randn(d, generator=generator, dtype=theta.dtype)
+    blocks[redrawn, -1] = logit
+    return blocks.flatten()

@@ -43,9 +43,7 @@ def refit(model: ChoiceModel, choices: ChoiceSets, solver: Solver | None = None)
     """Optimise a built model from where it stands, without a Trainer. Returns whether it converged."""
     solver = solver or Newton()
     model.solver = solver
-    model.progress.converged = model.objective(choices).minimise(
-        solver.optimizer(model), solver.max_iterations
-    )
+    model.progress.converged = model.objective(choices).minimise(solver.optimizer(model), solver.max_iterations)
     return model.progress.converged
 
 
@@ -56,9 +54,7 @@ def choose_smoothing(model: ChoiceModel, choices: ChoiceSets, seed: int) -> None
     try:
         train, validation, _ = split(choices, seed)
     except ContextLogitError as error:
-        raise ContextLogitError(
-            "There are too few choices to choose a smoothing on. Set model.smoothing."
-        ) from error
+        raise ContextLogitError("There are too few choices to choose a smoothing on. Set model.smoothing.") from error
     trial, scores = copy.deepcopy(model).build(train), {}
     for smoothing in _SMOOTHINGS:
         trial.hparams["smoothing"] = smoothing

@@ -45,7 +45,7 @@ class Solver:
 class Newton(Solver):
     """Newton's method: a line search for convex models, a trust region for mixtures. Stops on the decrement."""
 
-    name, restarts = "newton", 12
+    name, restarts = "newton", 18
     max_iterations: int = 1000
     tolerance: float = TOLERANCE
 
