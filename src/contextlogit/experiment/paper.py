@@ -1,0 +1,80 @@
+"""`+experiment=paper`: which runs the paper's tables and figures need."""
+
+from omegaconf import DictConfig
+
+from contextlogit.data.sources import locate
+from contextlogit.environment import data_folder
+from contextlogit.errors import ContextLogitError, suggest
+from contextlogit.experiment.jobs import Job
+from contextlogit.experiment.plan import Planner
+from contextlogit.report.paper_tables import published
+
+NAME = "paper"
+BINNED = ("synthetic-mnl", "mathoverflow", "email-enron")
+BINNED_MEANS, BINNED_COEFFICIENT = ("in_degree", "shared_neighbors"), "shared_neighbors"
+
+_LEARNING_RATES = (0.0005, 0.001, 0.005, 0.01, 0.05, 0.1)
+_WEIGHT_DECAY = "model.l2=0.001"  # The paper's, for every fit to a whole data set.
+
+
+def plan(axes: dict[str, list[str]], planner: Planner, options: DictConfig) -> tuple[list[Job], dict[str, str]]:
+    """The jobs for each data set that can be had, and how to get each of the others."""
+    if not isinstance(options.adam, bool):
+        raise ContextLogitError(f"experiment.adam must be true or false (got {options.adam!r}).")
+    names = [override.partition("=")[2] for override in axes.get("data", [])] or list(published())
+    shared = _shared({key: values for key, values in axes.items() if key != "data"})
+    jobs, missing = [], {}
+    for name in names:
+        if name not in published():
+            raise ContextLogitError(f"The paper has no data set {name!r}. {suggest(name, published())}")
+        config = planner.compose(Job([f"data={name}", *shared]))
+        if config is not None and (how := _how_to_get(config.data)):
+            missing[name] = how
+        else:
+            jobs += [Job([f"data={name}", *own, *shared], part) for part, own in _parts(name, options.adam)]
+    return jobs, missing
+
+
+def _shared(axes: dict[str, list[str]]) -> list[str]:
+    for key, values in axes.items():
+        if key in ("model", "solver", "analysis"):
+            raise ContextLogitError(f"+experiment=paper chooses each job's {key}, so leave out {values[0]}.")
+        if len(values) > 1:
+            raise ContextLogitError(
+                f"+experiment=paper takes a list only for data. Run it once for each value of {key}."
+            )
+    return [values[0] for values in axes.values()]
+
+
+def _parts(name: str, adam: bool) -> list[tuple[str, list[str]]]:
+    """An LCL run also fits the MNL, and a DLCL run mixed logit, so those two need no job."""
+    paper, analyses = published()[name], []
+    if name in BINNED:
+        analyses = ["analysis=[binned,l1_path]", f"analysis.binned.features=[{','.join(BINNED_MEANS)}]"]
+    elif "nodes" in paper["size"]:
+        analyses = ["analysis=l1_path"]
+    parts = [
+        ("lcl", ["model=lcl", *analyses]),
+        ("dlcl", ["model=dlcl"]),
+        ("em", ["model=dlcl", "solver=em", "holdout=false"]),
+    ]
+    if "effects" in paper:
+        # Without the penalty car-alt's largest entries diverge, and could not be ranked.
+        parts.append(("effects", ["model=lcl", _WEIGHT_DECAY, "analysis=effects", "holdout=false"]))
+    for rate in _LEARNING_RATES if adam else ():
+        parts.append(("adam", ["model=dlcl", "solver=adam", f"solver.lr={rate}", _WEIGHT_DECAY, "holdout=false"]))
+    return parts
+
+
+def _how_to_get(data: DictConfig) -> str | None:
+    """Downloads happen here, since a cluster's nodes may have no network."""
+    # A general data set is in its recipe's folder, and a third file only adds facts about the choosers.
+    own = "recipe" not in data or (data_folder() / data.name).is_dir()
+    needed = [] if data.get("path") else list(data.get("files", []))[: 2 if "recipe" in data else None]
+    problems = []
+    for file in needed:
+        try:
+            locate(data.name if own else data.recipe, file)
+        except ContextLogitError as error:
+            problems.append(str(error))
+    return " ".join(problems) or None
