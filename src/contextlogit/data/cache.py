@@ -34,11 +34,11 @@ def cached(key: dict[str, Any], build: Callable[[], ChoiceSets]) -> ChoiceSets:
 
     `key` holds plain values: the `fingerprint` of each raw file, and every setting that changes the sets.
     """
-    text = json.dumps({"format": FORMAT, "key": key}, sort_keys=True)
+    text = json.dumps({"format": FORMAT, "key": key}, sort_keys=True, default=str)
     entry = _entries() / hashlib.sha256(text.encode()).hexdigest()[:32]
     if (choices := _hit(entry)) is not None:
         return choices
-    limit, lock = _size_limit(), _lock(entry)
+    lock = _lock(entry)
     try:
         entry.parent.mkdir(parents=True, exist_ok=True)
         lock.acquire()
@@ -46,7 +46,9 @@ def cached(key: dict[str, Any], build: Callable[[], ChoiceSets]) -> ChoiceSets:
         raise _unwritable(error) from error
     try:
         if (choices := _hit(entry)) is None:  # Another job may have built it while this one waited.
-            _store(build(), entry, limit)
+            for leftover in (entry, entry.with_suffix(".partial")):
+                shutil.rmtree(leftover, ignore_errors=True)
+            _store(build(), entry)
             choices = storage.read(entry)
         return choices
     finally:
@@ -62,15 +64,19 @@ def fingerprint(path: str | Path) -> str:
         raise ContextLogitError(f"Cannot read {path}: {error.strerror}. Check data.path.") from error
 
 
-def require_disk(size: int) -> None:
-    """Refuse an entry of `size` bytes that the cache's disk cannot hold."""
-    folder = _entries().absolute()
-    free = shutil.disk_usage(next(each for each in (folder, *folder.parents) if each.exists())).free
+def make_room(size: int) -> None:
+    """Evict what an entry of `size` bytes would push past the bound, or refuse it if the disk is full."""
+    surplus = _surplus(_size_limit() - size)
+    free = shutil.disk_usage(_entries()).free + sum(surplus.values())
     if size > free:
         raise ContextLogitError(
             f"The choice sets need {size / 1e6:,.1f} MB of disk space in {cache_folder()}, "
             f"which has {free / 1e6:,.1f} MB free. {_REMEDY}"
         )
+    for folder in surplus:
+        # A held lock means a live job is writing there. Jobs that have an entry mapped keep their pages.
+        with suppress(OSError, Timeout), _lock(folder).acquire(blocking=False):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _entries() -> Path:
@@ -83,12 +89,10 @@ def _lock(entry: Path) -> FileLock:
 
 def _size_limit() -> float:
     text = os.environ.get("CONTEXTLOGIT_CACHE_GB") or DEFAULT_GIGABYTES
-    try:
-        return float(text) * 1e9
-    except ValueError:
-        raise ContextLogitError(
-            f"CONTEXTLOGIT_CACHE_GB must be a number of gigabytes (got {text!r})."
-        ) from None
+    with suppress(ValueError):
+        if float(text) >= 0:
+            return float(text) * 1e9
+    raise ContextLogitError(f"CONTEXTLOGIT_CACHE_GB must be a number of gigabytes (got {text!r}).")
 
 
 def _hit(entry: Path) -> ChoiceSets | None:
@@ -101,14 +105,10 @@ def _hit(entry: Path) -> ChoiceSets | None:
     return choices
 
 
-def _store(choices: ChoiceSets, entry: Path, limit: float) -> None:
+def _store(choices: ChoiceSets, entry: Path) -> None:
     partial = entry.with_suffix(".partial")
-    size = choices.columns.nbytes
     try:
-        for leftover in (entry, partial):
-            shutil.rmtree(leftover, ignore_errors=True)
-        _evict(limit - size)
-        require_disk(size)
+        make_room(choices.columns.nbytes)
         storage.write(choices, partial)
         partial.rename(entry)
     except OSError as error:
@@ -117,24 +117,22 @@ def _store(choices: ChoiceSets, entry: Path, limit: float) -> None:
         shutil.rmtree(partial, ignore_errors=True)
 
 
-def _evict(keep_bytes: float) -> None:
-    """Remove what killed jobs left, then the least recently used entries until `keep_bytes` remain."""
+def _surplus(keep_bytes: float) -> dict[Path, int]:
+    """With their sizes: unfinished entries, and the least recently used ones past `keep_bytes`."""
     found = []
     for folder in _entries().iterdir():
         if _ENTRY_NAME.fullmatch(folder.name):
             with suppress(OSError):  # Another job may be evicting too.
                 size = sum(file.stat().st_size for file in folder.iterdir())
                 found.append((folder.stat().st_mtime_ns, size, folder))
+    surplus = {}
     for _, size, folder in sorted(found, reverse=True):
-        abandoned = folder.suffix == ".partial"
-        keep_bytes -= 0 if abandoned else size
-        if abandoned or keep_bytes < 0:
-            # A held lock means a live job is writing there. Jobs that have an entry mapped keep their pages.
-            with suppress(Timeout), _lock(folder).acquire(blocking=False):
-                shutil.rmtree(folder, ignore_errors=True)
+        unfinished = folder.suffix == ".partial"
+        keep_bytes -= 0 if unfinished else size
+        if unfinished or keep_bytes < 0:
+            surplus[folder] = size
+    return surplus
 
 
 def _unwritable(error: OSError) -> ContextLogitError:
-    return ContextLogitError(
-        f"Cannot write to the cache in {cache_folder()}: {error.strerror or error}. {_REMEDY}"
-    )
+    return ContextLogitError(f"Cannot write to the cache in {cache_folder()}: {error.strerror or error}. {_REMEDY}")

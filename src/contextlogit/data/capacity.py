@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from contextlogit import choices
-from contextlogit.data.cache import require_disk
+from contextlogit.data.cache import make_room
 from contextlogit.errors import ContextLogitError
 
 MAX_ITEMS = 500_000_000
@@ -18,11 +18,12 @@ def allocate_columns(features: int, rows: int, *, max_items: int, for_cache: boo
     require_items(rows, max_items, remedy)
     dtype = np.dtype(np.float32 if features * rows > choices.LARGE_VALUES else np.float64)
     size = features * rows * dtype.itemsize
-    if for_cache:
-        require_disk(size)
     with suppress(MemoryError):
         if size <= memory_bytes():
-            return np.empty((features, rows), dtype)
+            columns = np.empty((features, rows), dtype)  # Takes no memory until it is filled.
+            if for_cache:
+                make_room(size)
+            return columns
     raise ContextLogitError(
         f"The choice sets' {rows:,} item rows need {size / 1e9:,.1f} GB, more memory than is free. {remedy}"
     )

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
+import pandas as pd
 
 from contextlogit.choices import ChoiceSets, Origin
 from contextlogit.data import replay
@@ -77,7 +78,8 @@ def build_closures(
         )
     sender, receiver, time = _in_replay_order(events)
     kept = np.ones_like(time, dtype=bool) if self_loops else sender != receiver
-    ids, ends = np.unique(np.stack([sender[kept], receiver[kept]]), return_inverse=True)
+    numbers, ids = pd.factorize(np.concatenate([sender[kept], receiver[kept]]), sort=True)
+    ends = numbers.reshape(2, -1)
     past = index_history(ends[0], ends[1], time[kept], len(ids))
 
     via, sizes, offers_chooser = _find(past, intermediary == "latest", bool(include_chooser), seed)
@@ -141,17 +143,13 @@ def _find(past: History, latest: bool, include_chooser: bool, seed: int) -> tupl
 
     def find(first: int, last: int) -> None:
         since, scratch = np.full(nodes, replay.NEVER, np.int32), np.zeros((2, nodes), np.int32)
-        replay.find_choices(
-            first, last, since, scratch, past, latest, key, include_chooser, via, sizes, offers_chooser
-        )
+        replay.find_choices(first, last, since, scratch, past, latest, key, include_chooser, via, sizes, offers_chooser)
 
     _spread("Finding closures", find, past.outgoing.start)
     return via, sizes, offers_chooser
 
 
-def _fill(
-    columns: np.ndarray, past: History, via: np.ndarray, starts: np.ndarray, include_chooser: bool
-) -> np.ndarray:
+def _fill(columns: np.ndarray, past: History, via: np.ndarray, starts: np.ndarray, include_chooser: bool) -> np.ndarray:
     """Write the features into `columns`, and return the chosen item's place for each event."""
     nodes = len(past.sent.start) - 1
     chosen = np.zeros_like(via)
@@ -166,8 +164,7 @@ def _fill(
         )
 
     def fill_nodes(first: int, last: int) -> None:
-        in_degree, last_times = np.zeros(nodes, np.int32), np.full((2, nodes), -np.inf)
-        replay.fill_nodes(first, last, in_degree, last_times, past, starts, logs, columns, candidates)
+        replay.fill_nodes(first, last, past, starts, logs, columns, candidates)
 
     rows_by_sender = np.bincount(past.sender, np.diff(starts), minlength=nodes)
     _spread("Counting shared neighbours", fill_pairs, np.append(0, rows_by_sender.cumsum()))
@@ -176,7 +173,7 @@ def _fill(
 
 
 def _spread(description: str, work: Callable[[int, int], None], cost_before: np.ndarray) -> None:
-    """Run `work(first, last)` on threads, over ranges of about equal cost. The compiled passes drop the GIL."""
+    """Run `work(first, last)` on threads, over ranges of about equal cost. The passes drop the GIL."""
     with torch_threads() as threads, ThreadPoolExecutor(threads) as pool:
         shares = np.linspace(0, cost_before[-1], max(_PIECES, 2 * threads), endpoint=False)[1:]
         cuts = sorted({0, *np.searchsorted(cost_before, shares).tolist(), len(cost_before) - 1})

@@ -1,7 +1,9 @@
 """From edge-list files to a PyG TemporalData."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,13 +13,16 @@ import torch
 
 from contextlogit.data import times
 from contextlogit.data.reader import Decimal, Delimiter, open_table
-from contextlogit.errors import ContextLogitError
-from contextlogit.tables.table import Source, Table, fold, locate
+from contextlogit.errors import ContextLogitError, first_few
+from contextlogit.tables.table import Column, Source, Table, as_text, fold, locate
 
 if TYPE_CHECKING:
     from torch_geometric.data import TemporalData
 
-_RECEIVER_TITLES = {"to", "target", "dst", "destination", "receiver", "recipient"}
+_RECEIVER_TITLE = re.compile(r"(to|dst)(\b|_)|target|dest|receiver|recipient")
+_TIME_TITLE = re.compile(r"time|date|stamp|when|sent$|second|epoch|(^|[ _])(t|ts|at)$")
+# What may follow a date, each in a column of its own: the time of day, the half of the day, the zone.
+_AFTER_DATE = (r"\d\d?:\d\d.*", r"[AaPp][Mm]", r"[+-]\d\d:?\d\d")
 
 
 @dataclass(frozen=True)
@@ -53,12 +58,34 @@ def read_edges(paths: Sequence[Path], layout: EdgeLayout) -> tuple["TemporalData
             f"No event lies between data.start ({layout.start}) and data.end ({layout.end}). "
             f"The times run from {seconds.min():.0f} to {seconds.max():.0f} seconds."
         )
-    ends = _numbered([table.ids(column) for column in (layout.source, layout.target) for table in tables])
+    notes = [note for table in tables for note in table.notes] + _doubts(seconds, layout, start, end)
+    columns = [table.ids(column) for column in (layout.source, layout.target) for table in tables]
+    ends, ids = _numbered(columns)
+    if len(alike := ids[ids.str.lower().duplicated(keep=False)]):
+        spellings = first_few(sorted(alike, key=str.lower), 4)
+        notes.append(f"Ids that differ only in case were kept apart: {spellings}.")
     sender, receiver, time = (torch.from_numpy(values[kept]) for values in (*ends, seconds))
 
     from torch_geometric.data import TemporalData  # A second of imports that a cached run is spared.
 
-    return TemporalData(src=sender, dst=receiver, t=time), [note for table in tables for note in table.notes]
+    return TemporalData(src=sender, dst=receiver, t=time), notes
+
+
+def _doubts(seconds: np.ndarray, layout: EdgeLayout, start: float, end: float) -> list[str]:
+    notes = []
+    for key, value, idle in (
+        ("start", layout.start, start <= seconds.min()),
+        ("end", layout.end, end > seconds.max()),
+    ):
+        if idle and isinstance(value, Real):  # Perhaps a year, or milliseconds.
+            notes.append(f"data.{key}={value:.12g} was read as seconds, and leaves out no event.")
+    steps = np.diff(seconds)
+    if len(steps) and steps.min() < 0 and steps.max() == 0:
+        notes.append(
+            "The file runs from newest to oldest, but events at the same time are replayed in file order. "
+            "Reverse its rows if those are newest first too."
+        )
+    return notes
 
 
 def _read(path: Path, layout: EdgeLayout) -> Table:
@@ -72,10 +99,11 @@ def _read(path: Path, layout: EdgeLayout) -> Table:
         encoding=layout.encoding,
         sheet=layout.sheet,
     ) as file:
-        _check_columns(file, layout)
+        places = _places(file, layout)
         table = file.read(columns, text=columns if times.is_for_dates(layout.time_format) else columns[:2])
-    # The default positions are a guess about the file, worth a note where it has room to be wrong.
-    if columns == [0, 1, 2] and (len(file.names) > 3 or fold(file.names[0]) in _RECEIVER_TITLES):
+        if table.is_text(layout.time):
+            _join_time_of_day(file, table, layout.time, places)
+    if columns == [0, 1, 2] and not _look_right(file.names):
         sender, receiver, time = file.names[:3]
         table.notes.append(
             f"Columns {sender!r}, {receiver!r} and {time!r} were read as sender, receiver and time; "
@@ -84,7 +112,34 @@ def _read(path: Path, layout: EdgeLayout) -> Table:
     return table
 
 
-def _check_columns(file: Source, layout: EdgeLayout) -> None:
+def _look_right(names: list[str]) -> bool:
+    """Whether a file's titles bear out the default positions, which are only a guess."""
+    if names[:3] == ["0", "1", "2"]:
+        return len(names) == 3
+    return bool(_TIME_TITLE.search(fold(names[2]))) and not _RECEIVER_TITLE.match(fold(names[0]))
+
+
+def _join_time_of_day(file: Source, table: Table, column: Column, places: list[int]) -> None:
+    """Spaces split `2020-03-31 9:15 PM` into columns, and the dates alone would make a day's events ties."""
+    place = places[2] + 1
+    if place == len(file.names):
+        return
+    texts = as_text(table.frame[column])
+    timed = texts.str.contains(":").any()
+    for pattern in _AFTER_DATE[1:] if timed else _AFTER_DATE:
+        if place == len(file.names) or place in places:
+            break
+        following = file.read([place], text=[place]).frame[place]
+        if following.str.fullmatch(pattern).mean() > 0.5:
+            texts, place, timed = (texts + " " + following).str.strip(), place + 1, True
+        elif not timed:
+            break
+    if place > places[2] + 1:
+        table.frame[column] = texts
+        table.notes.append(f"Times were put together from adjacent columns, as in {texts.iloc[0]!r}.")
+
+
+def _places(file: Source, layout: EdgeLayout) -> list[int]:
     places = {}
     for key in ("source", "target", "time"):
         try:
@@ -96,11 +151,12 @@ def _check_columns(file: Source, layout: EdgeLayout) -> None:
             "data.source, data.target and data.time must be three different columns "
             f"(got {layout.source!r}, {layout.target!r} and {layout.time!r})."
         )
+    return list(places.values())
 
 
-def _numbered(columns: list[tuple[np.ndarray, pd.Series]]) -> np.ndarray:
-    """(2, events) node numbers, from the codes and distinct texts of each sender, then receiver, column."""
-    nodes, _ = pd.factorize(pd.concat([texts for _, texts in columns]))
+def _numbered(columns: list[tuple[np.ndarray, pd.Series]]) -> tuple[np.ndarray, pd.Index]:
+    """(2, events) node numbers and each node's id, from the codes and texts of senders, then receivers."""
+    nodes, ids = pd.factorize(pd.concat([texts for _, texts in columns]).str.normalize("NFC"))
     offsets = np.cumsum([0, *(len(texts) for _, texts in columns[:-1])])
     rows = [nodes[offset + codes] for offset, (codes, _) in zip(offsets, columns, strict=True)]
-    return np.concatenate(rows).reshape(2, -1)
+    return np.concatenate(rows).reshape(2, -1), ids

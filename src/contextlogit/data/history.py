@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contextlogit.kernels.jit import compiled
+
 
 class Lists(NamedTuple):
     """A list for each node: node a's entries are `start[a]:start[a + 1]`."""
@@ -35,34 +37,54 @@ def index_history(sender: np.ndarray, receiver: np.ndarray, time: np.ndarray, no
     """From events in replay order, between nodes numbered from 0."""
     sender, receiver = sender.astype(np.int32), receiver.astype(np.int32)
     events = np.arange(len(time), dtype=np.int32)
-    new = _firsts(sender, receiver, nodes)
+    new = _firsts(sender, receiver)
     tail, head = sender[new], receiver[new]
     ends, others = np.stack([tail, head], 1).ravel(), np.stack([head, tail], 1).ravel()
-    met = _firsts(ends, others, nodes)
+    met = _firsts(ends, others)
     distinct = [
         (tail, head, events[new]),
         (head, tail, events[new]),
         (ends[met], others[met], events[new].repeat(2)[met]),
     ]
+
+    def lists(owner: np.ndarray, node: np.ndarray, event: np.ndarray, by_id: bool = False) -> Lists:
+        order = _pair_order(owner, node) if by_id else _order(owner)
+        return Lists(np.append(0, np.bincount(owner, minlength=nodes).cumsum()), node[order], event[order])
+
     return History(
         sender,
         receiver,
         time,
         new,
-        _lists(sender, receiver, events, events, nodes),
-        _lists(receiver, sender, events, events, nodes),
-        *[_lists(owner, node, event, event, nodes) for owner, node, event in distinct],
-        *[_lists(owner, node, event, node, nodes) for owner, node, event in distinct],
+        lists(sender, receiver, events),
+        lists(receiver, sender, events),
+        *[lists(*each) for each in distinct],
+        *[lists(*each, by_id=True) for each in distinct],
     )
 
 
-def _firsts(owner: np.ndarray, node: np.ndarray, nodes: int) -> np.ndarray:
-    first = np.zeros(len(owner), dtype=bool)
-    first[np.unique(owner.astype(np.int64) * nodes + node, return_index=True)[1]] = True
+def _firsts(owner: np.ndarray, node: np.ndarray) -> np.ndarray:
+    """Which entries are the first of their pair."""
+    order = _pair_order(owner, node)
+    first = np.ones(len(owner), dtype=bool)
+    first[order[1:]] = (np.diff(owner[order]) != 0) | (np.diff(node[order]) != 0)
     return first
 
 
-def _lists(owner: np.ndarray, node: np.ndarray, event: np.ndarray, by: np.ndarray, nodes: int) -> Lists:
-    order = np.argsort((owner.astype(np.int64) << 32) | by)
-    start = np.concatenate([[0], np.bincount(owner, minlength=nodes).cumsum()])
-    return Lists(start, node[order], event[order])
+def _pair_order(owner: np.ndarray, node: np.ndarray) -> np.ndarray:
+    by_node = _order(node)
+    return by_node[_order(owner[by_node])]
+
+
+def _order(nodes: np.ndarray) -> np.ndarray:
+    """A stable argsort of node numbers, by counting, in linear time."""
+    counts, order = np.bincount(nodes), np.empty(len(nodes), np.int64)
+    _deal(nodes, counts.cumsum() - counts, order)
+    return order
+
+
+@compiled()
+def _deal(nodes: np.ndarray, slots: np.ndarray, order: np.ndarray) -> None:
+    for place in range(len(nodes)):
+        order[slots[nodes[place]]] = place
+        slots[nodes[place]] += 1

@@ -78,9 +78,7 @@ class NetworkDataModule(ChoiceDataModule):
             choices.origin.notes += notes
             return choices
 
-        choices = cached(
-            {"edges": [fingerprint(path) for path in paths], **asdict(layout), **rules}, closures
-        )
+        choices = cached({"edges": [fingerprint(path) for path in paths], **asdict(layout), **rules}, closures)
         require_items(choices.items, self.max_items, TOO_MANY_REMEDY)
         return choices
 

@@ -17,12 +17,6 @@ SEARCH_COST = 16  # A binary search costs about as much as scanning this many en
 
 
 @compiled()
-def recency(seconds: float) -> float:
-    """0 after infinitely many seconds, which stands for never."""
-    return 0.0 if seconds == np.inf else 1.0 / np.log(2.0 + seconds)
-
-
-@compiled()
 def _search(values: np.ndarray, low: int, high: int, value: int) -> int:
     """The first place in the sorted `values[low:high]` that holds at least `value`."""
     while low < high:
@@ -109,9 +103,7 @@ def find_choices(
             w, event = np.int64(sent.node[place]), np.int64(sent.event[place])
             if since[w] == event and w != u:
                 v, best = np.int64(-1), -1
-                for node in found[
-                    : _common(out, u, since, past.incoming, past.incoming_by_id, w, event, found)
-                ]:
+                for node in found[: _common(out, u, since, past.incoming, past.incoming_by_id, w, event, found)]:
                     # The highest lot is a uniform draw that ignores the order and the numbering of the nodes.
                     claim = last_sent[node] if latest else _lot(seed, event, since[node])
                     if claim > best:
@@ -130,7 +122,7 @@ def find_choices(
 
 @compiled()
 def _catch_up(shared: np.ndarray, cursor: np.ndarray, near: Lists, u: int, event: int) -> None:
-    """Bring `shared[i]`, the number of neighbours that u and i have in common, up to just before the event."""
+    """Bring `shared[i]`, the number of neighbours common to u and i, up to just before the event."""
     for x in near.node[near.start[u] : _end(near, u, event)]:
         place, stop = near.start[x] + cursor[x], near.start[x + 1]
         while place < stop and near.event[place] < event:
@@ -201,16 +193,14 @@ def fill_pairs(
                 _catch_up(shared, cursor, near, u, event)
             else:
                 for i in members:
-                    shared[i] = _common(
-                        near, u, near_since, near, past.neighbours_by_id, np.int64(i), event, found
-                    )
+                    shared[i] = _common(near, u, near_since, near, past.neighbours_by_id, np.int64(i), event, found)
             for row, i in enumerate(members, starts[event]):
                 if i == w:
                     chosen[event] = row - starts[event]
                 columns[SHARED, row] = logs[shared[i]]
                 columns[RECIPROCAL_WEIGHT, row] = logs[1 + heard[i]]
                 columns[RECIPROCAL_RECENCY, row] = (
-                    recency(time[event] - time[last_heard[i]]) if heard[i] else 0.0
+                    1.0 / np.log(2.0 + (time[event] - time[last_heard[i]])) if heard[i] else 0.0
                 )
             if not running:
                 for i in members:
@@ -223,8 +213,26 @@ def fill_pairs(
         _mark(near_since, near, u, False)
 
 
-@compiled()
 def fill_nodes(
+    first: int,
+    last: int,
+    past: History,
+    starts: np.ndarray,
+    logs: np.ndarray,
+    columns: np.ndarray,
+    candidates: np.ndarray,
+) -> None:
+    """For the choices among these events: the three features of a candidate alone."""
+    nodes = len(past.sent.start) - 1
+    in_degree, last_times = np.zeros(nodes, np.int32), np.full((2, nodes), -np.inf)
+    _fill_waits(first, last, in_degree, last_times, past, starts, logs, columns, candidates)
+    for feature in (SEND_RECENCY, RECEIVE_RECENCY):  # NumPy vectorises the logarithm, and numba does not.
+        waits = columns[feature, starts[first] : starts[last]]
+        np.reciprocal(np.log(waits, out=waits), out=waits)
+
+
+@compiled()
+def _fill_waits(
     first: int,
     last: int,
     in_degree: np.ndarray,
@@ -235,15 +243,15 @@ def fill_nodes(
     columns: np.ndarray,
     candidates: np.ndarray,
 ) -> None:
-    """For the choices among these events: the three features of a candidate alone."""
+    """The in-degree, and 2 + the seconds behind each recency. Never is infinity, whose recency is 0."""
     last_sent, last_received = last_times[0], last_times[1]
     for event in range(last):
         now = past.time[event]
         if event >= first:
-            for row in range(starts[event], starts[event + 1]):
-                i = candidates[row]
-                columns[IN_DEGREE, row] = logs[in_degree[i]]
-                columns[SEND_RECENCY, row] = recency(now - last_sent[i])
-                columns[RECEIVE_RECENCY, row] = recency(now - last_received[i])
+            for row in range(np.uint64(starts[event]), np.uint64(starts[event + 1])):
+                i = np.uint32(candidates[row])  # Unsigned indices skip the check for a negative one.
+                columns[IN_DEGREE, row] = logs[np.uint32(in_degree[i])]
+                columns[SEND_RECENCY, row] = 2.0 + (now - last_sent[i])
+                columns[RECEIVE_RECENCY, row] = 2.0 + (now - last_received[i])
         last_sent[past.sender[event]] = last_received[past.receiver[event]] = now
         in_degree[past.receiver[event]] += past.is_new[event]

@@ -1,33 +1,28 @@
 """The raw files of named data sets: found on disk or downloaded, and checked."""
 
-import bz2
-import gzip
 import hashlib
-import lzma
 import os
+import shutil
 import tarfile
 import tempfile
 import warnings
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, fields
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, Any
 from urllib.parse import urlsplit
 
 from filelock import FileLock
 
 from contextlogit.data.progress import progress
+from contextlogit.data.unpack import DAMAGED, Content
 from contextlogit.environment import cache_folder, data_folder, offline
 from contextlogit.errors import ContextLogitError, ContextLogitWarning, suggest
 
-_OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
-_UNREADABLE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
-
-# A file may unpack to this many bytes, or this many times its own size, whichever is more.
-UNPACKED_BYTES, UNPACKED_RATIO = 256_000_000, 100
+_PACKED = (".gz", ".bz2", ".xz", ".zip")
+_SCRATCH = ".partial-"
 
 
 @dataclass(frozen=True)
@@ -66,7 +61,7 @@ class RawFile:
     @property
     def plain_name(self) -> str:
         path = PurePosixPath(self.name)
-        return path.stem if path.suffix in (*_OPENERS, ".zip") else self.name
+        return path.stem if path.suffix in _PACKED else self.name
 
     @property
     def download_name(self) -> str:
@@ -74,7 +69,7 @@ class RawFile:
         remote = PurePosixPath(urlsplit(self.url or "").path)
         if self.member:
             return remote.name or f"{self.name}.archive"
-        return self.plain_name + (remote.suffix if remote.suffix in (*_OPENERS, ".zip") else "")
+        return self.plain_name + (remote.suffix if remote.suffix in _PACKED else "")
 
 
 def locate(data_name: str, spec: RawFile | Mapping[str, Any]) -> Path:
@@ -84,7 +79,7 @@ def locate(data_name: str, spec: RawFile | Mapping[str, Any]) -> Path:
     """
     file = RawFile.of(spec)
     folders = [data_folder() / data_name, cache_folder() / "downloads" / data_name]
-    names = [file.plain_name + suffix for suffix in ("", *_OPENERS, ".zip")]
+    names = [file.plain_name + suffix for suffix in ("", *_PACKED)]
     if (path := _find(folders, names)) is None:
         archive = _find(folders, [file.download_name]) if file.member else None
         if archive is None and (file.url is None or offline()):
@@ -98,7 +93,8 @@ def locate(data_name: str, spec: RawFile | Mapping[str, Any]) -> Path:
         except (ContextLogitError, OSError) as error:
             raise ContextLogitError(f"{error} {_by_hand(file, folders[0])}") from error
     try:
-        _verify(path, file, str(path))
+        if file.sha256:
+            _verify(path, file, str(path))
     except ContextLogitError as error:
         raise ContextLogitError(f"{error} Delete it. {_by_hand(file, folders[0])}") from error
     return path
@@ -128,15 +124,15 @@ def _by_hand(file: RawFile, folder: Path) -> str:
 
 def _fetch(file: RawFile, folder: Path, archive: Path | None) -> Path:
     """Download and unpack in a scratch folder, so that only whole, checked files get their real names."""
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as scratch:
+    for abandoned in folder.glob(f"{_SCRATCH}*"):  # The caller holds the lock, so its job was killed.
+        shutil.rmtree(abandoned, ignore_errors=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=_SCRATCH) as scratch:
         path = archive or _download(str(file.url), Path(scratch, file.download_name))
         label = str(archive or f"The download from {file.url}")
         if file.member:
             packed, path = path, Path(scratch, file.plain_name)
-            with path.open("wb") as output:
-                for block in _blocks(packed, file.member, label):
-                    output.write(block)
-        _verify(path, file, label, read_anyway=True)
+            _extract(packed, file.member, path, label)
+        _verify(path, file, label)
         for finished in Path(scratch).iterdir():  # An archive stays, since it may hold other files too.
             finished.replace(folder / finished.name)
     return folder / path.name
@@ -150,8 +146,8 @@ def _download(url: str, path: Path) -> Path:
         with progress(f"Downloading {path.name}", None) as report:
             pooch.HTTPDownloader(progressbar=_Meter(report), chunk_size=65_536, timeout=30)(url, path, None)
     except requests.HTTPError as error:
-        status = f"{error.response.status_code} {error.response.reason}"
-        raise ContextLogitError(f"The download from {url} failed: {status}.") from error
+        status = str(error).partition(" for url")[0]
+        raise ContextLogitError(f"The download from {url} failed ({status}).") from error
     except requests.exceptions.ChunkedEncodingError as error:
         raise ContextLogitError(f"The download from {url} was cut off; try again.") from error
     except requests.RequestException as error:
@@ -178,49 +174,43 @@ class _Meter:
         self.report(self.done)
 
 
-def _verify(path: Path, file: RawFile, label: str, read_anyway: bool = False) -> None:
-    if file.sha256 is None and not read_anyway:
-        return
-    digest = hashlib.sha256()
-    for block in _blocks(path, file.plain_name if path.suffix == ".zip" else None, label):
-        digest.update(block)
-    if file.sha256 not in (None, digest.hexdigest()):
-        problem = (
-            f"{label} has the wrong checksum (sha256 {digest.hexdigest()[:12]}..., "
-            f"expected {str(file.sha256)[:12]}...)"
-        )
+def _verify(path: Path, file: RawFile, label: str) -> None:
+    with ExitStack() as stack:
+        content = Content(path, stack)
+        content.file.seek(0)
+        digest = hashlib.file_digest(content.file, "sha256").hexdigest()  # type: ignore[call-overload]
+    if file.sha256 not in (None, digest):
+        problem = f"{label} has the wrong checksum (sha256 {digest:.12}..., expected {file.sha256!s:.12}...)"
         if file.strict:
             raise ContextLogitError(f"{problem}, so it is incomplete or altered.")
         warnings.warn(f"{problem}; results may differ from the paper's.", ContextLogitWarning, stacklevel=3)
 
 
-def _blocks(path: Path, member: str | None, label: str) -> Iterator[bytes]:
-    """The uncompressed content of a file, or of one member of an archive."""
-    limit, size = max(UNPACKED_BYTES, UNPACKED_RATIO * path.stat().st_size), 0
-    try:
-        with _opened(path, member, label) as stream:
-            while block := stream.read(1 << 20):
-                if (size := size + len(block)) > limit:
-                    raise ContextLogitError(f"{label} unpacks to more than {limit / 1e6:,.0f} MB.")
-                yield block
-    except _UNREADABLE as error:
-        raise ContextLogitError(f"{label} is cut off or unreadable ({error}).".replace("\n", " ")) from error
-
-
-@contextmanager
-def _opened(path: Path, member: str | None, label: str) -> Iterator[Any]:
+def _extract(archive: Path, member: str, destination: Path, label: str) -> None:
+    """Members are streamed, never extracted by their own paths, so an archive cannot write elsewhere."""
     with ExitStack() as stack:
-        if member is None:
-            yield stack.enter_context(_OPENERS.get(path.suffix, open)(path, "rb"))
-            return
-        if path.suffix == ".zip" or zipfile.is_zipfile(path):
-            zipped = stack.enter_context(zipfile.ZipFile(path))
-            names, extract = zipped.namelist(), zipped.open
-        else:
-            tarred = stack.enter_context(tarfile.open(path))
-            names, extract = [each.name for each in tarred if each.isfile()], tarred.extractfile  # type: ignore[assignment]
-        # Members are streamed, never extracted by their own paths, so an archive cannot write elsewhere.
-        matches = [name for name in names if f"/{name}".endswith(f"/{member}")]
-        if not matches:
-            raise ContextLogitError(f"{label} holds no {member}.")
-        yield stack.enter_context(extract(matches[0]))
+        content = Content(archive, stack, open_archives=False)
+        try:
+            stream = _member(content, member)
+            if stream is None:
+                raise ContextLogitError(f"{label} holds no {member}.")
+            with destination.open("wb") as output:
+                shutil.copyfileobj(stream, output)
+        except DAMAGED as error:
+            raise ContextLogitError(f"{label} could not be unpacked ({error}).") from error
+
+
+def _member(content: Content, member: str) -> IO[bytes] | None:
+    if content.head(2) == b"PK":
+        zipped = content.stack.enter_context(zipfile.ZipFile(content.file))
+        for entry in zipped.infolist():
+            if f"/{entry.filename}".endswith(f"/{member}"):
+                content.check_size(entry.file_size)
+                return zipped.open(entry)
+        return None
+    tarred = content.stack.enter_context(tarfile.TarFile(fileobj=content.file))
+    for each in tarred:
+        if each.isfile() and f"/{each.name}".endswith(f"/{member}"):
+            content.check_size(each.size)
+            return tarred.extractfile(each)
+    return None

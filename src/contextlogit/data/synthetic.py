@@ -62,9 +62,7 @@ class SyntheticDataModule(ChoiceDataModule):
         self.nodes, self.closures, self.max_items = int(nodes), int(closures), max_items
         self.theta = _numbers("theta", theta, (6,))
         self.A = np.zeros((6, 6)) if A is None else _numbers("A", A, (6, 6))
-        self._recipe = growth.Recipe(
-            self.theta, self.A, float(closure_probability), float(mean_gap), int(smallest_set)
-        )
+        self._recipe = growth.Recipe(self.theta, self.A, float(closure_probability), float(mean_gap), int(smallest_set))
 
     def build(self) -> ChoiceSets:
         recipe = [np.asarray(each).tolist() for each in self._recipe]
@@ -89,7 +87,7 @@ class SyntheticDataModule(ChoiceDataModule):
                     report(last)
             return int(network.out_degree.sum())
 
-        # The sets' sizes depend on the choices made, so the same network is grown twice: to count, then to keep.
+        # Sizes depend on the choices made, so the same network is grown twice: to count, then to keep.
         edges = grow("Sizing the network", np.empty((6, 0), np.float32))
         columns = allocate_columns(6, int(ptr[-1]), max_items=self.max_items, for_cache=True, remedy=_REMEDY)
         grow("Growing the network", columns)

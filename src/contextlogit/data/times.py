@@ -1,6 +1,7 @@
 """A column of numbers or dates, as seconds. What can be read in two ways is an error, never a guess."""
 
 import warnings
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -54,11 +55,11 @@ def read_seconds(table: Table, column: Column, time_format: str) -> np.ndarray:
     return seconds
 
 
-def moment(key: str, value: float | str) -> float:
+def moment(key: str, value: object) -> float:
     """One end of a time window: seconds, or a date written year first."""
-    if not isinstance(value, str):
-        return value
-    text = pd.Series([value])
+    if isinstance(value, Real):
+        return float(value)
+    text = pd.Series([str(value)])
     seconds = _parse(text, "ISO8601")[0]
     if np.isnan(seconds) or not text.str.match(_YEAR_FIRST).all():
         raise ContextLogitError(f"data.{key} must be seconds, or a date such as 2020-03-31 (got {value!r}).")
@@ -104,6 +105,7 @@ def _dates(table: Table, column: Column, time_format: str) -> np.ndarray:
     if "%" in time_format:
         return _parse(texts.where(texts.str.contains(r"\d")), time_format)[codes]  # pandas would read "now".
     texts = texts.str.replace("[\u00a0\u202f]", " ", regex=True)
+    texts = texts.str.replace(r"(?:GMT|UTC)([+-]\d)", r"\1", regex=True)  # pandas reads GMT+2 as 2 behind.
     if (year_last := texts.str.match(_YEAR_LAST)).any():
         parts = texts[year_last].str.extract(_YEAR_LAST)
         texts = texts.mask(year_last, _year_first(parts, time_format, table, column, codes))
@@ -117,9 +119,7 @@ def _dates(table: Table, column: Column, time_format: str) -> np.ndarray:
     return seconds[codes]
 
 
-def _year_first(
-    parts: pd.DataFrame, order: str, table: Table, column: Column, codes: np.ndarray
-) -> pd.Series:
+def _year_first(parts: pd.DataFrame, order: str, table: Table, column: Column, codes: np.ndarray) -> pd.Series:
     """Dates such as 31/03/2020, in parts, rewritten as 2020-03-31."""
     first, second, year = (parts[place].astype(int) for place in range(3))
     short = parts[2].str.len() == 2

@@ -25,7 +25,7 @@ UNPACKED_BYTES = 256 * 2**20
 UNPACKED_RATIO = 200
 
 _CHUNK = 2**22
-_DAMAGED = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError, RuntimeError)
+DAMAGED = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError, RuntimeError)
 _STREAMS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
@@ -46,7 +46,7 @@ _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950", "cp874", "mac_roman"]
 class Content:
     """An open file, replaced by a temporary one at each step that changes it. `stack` closes them all."""
 
-    def __init__(self, path: Path, stack: ExitStack) -> None:
+    def __init__(self, path: Path, stack: ExitStack, open_archives: bool = True) -> None:
         if not path.is_file():
             problem = "is a folder, not a file" if path.is_dir() else "does not exist"
             raise ContextLogitError(f"{path} {problem}.")
@@ -56,10 +56,10 @@ class Content:
         self.notes: list[str] = []
         try:
             for _ in range(3):  # Enough for a tar in a gzip in a zip, and an archive can contain itself.
-                if (inner := self._inner()) is not None:
+                if (inner := self._inner(open_archives)) is not None:
                     self._replace(_chunks(inner))
-        except _DAMAGED as error:
-            raise ContextLogitError(f"{self.name} could not be unpacked: {error}") from error
+        except DAMAGED as error:
+            raise ContextLogitError(f"{self.name} could not be unpacked ({error}).") from error
 
     def head(self, size: int = 512) -> bytes:
         """The first bytes."""
@@ -83,11 +83,13 @@ class Content:
             file.write(chunk)
         self.file = file
 
-    def _inner(self) -> IO[bytes] | None:
+    def _inner(self, open_archives: bool) -> IO[bytes] | None:
         head = self.head()
         for magic, opener in _STREAMS.items():
             if head.startswith(magic):
                 return opener(self.file)
+        if not open_archives:
+            return None
         if head[257:263] in (b"ustar\0", b"ustar "):
             tar = self.stack.enter_context(tarfile.TarFile(fileobj=self.file))
             return tar.extractfile(self._only([member.name for member in tar if member.isfile()]))
@@ -153,9 +155,7 @@ class Content:
 
     def _guess_encoding(self, head: bytes) -> str:
         if b"\0" in head or head.startswith(b"%PDF"):
-            raise ContextLogitError(
-                f"{self.name} is not a table that can be read. Save it as CSV, Parquet or xlsx."
-            )
+            raise ContextLogitError(f"{self.name} is not a table that can be read. Save it as CSV, Parquet or xlsx.")
         for chunk in _chunks(self.file):
             chunk += self.file.readline(_CHUNK)
             try:

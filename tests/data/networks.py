@@ -1,0 +1,105 @@
+"""What the tests of networks share: a plain replay, random events and comparisons."""
+
+import math
+import random
+import subprocess
+import sys
+from collections import Counter, defaultdict
+from pathlib import Path
+
+import torch
+from hydra import compose, initialize_config_dir
+from hydra.utils import instantiate
+
+from tests.support import ROOT
+
+
+class PlainNetwork:
+    """The state of a network, with every feature worked out from its definition."""
+
+    def __init__(self):
+        self.out, self.into = defaultdict(list), defaultdict(set)
+        self.count, self.last, self.turn = Counter(), {}, {}
+
+    def send(self, u, w, time):
+        if w not in self.out[u]:
+            self.out[u].append(w)
+        self.into[w].add(u)
+        self.count[u, w] += 1
+        self.last[u, w] = self.last[u, None] = self.last[None, w] = time
+        self.turn[u, w] = self.count.total()
+
+    def features(self, u, i, time):
+        mine, theirs = (self.into[node].union(self.out[node]) for node in (u, i))
+        recencies = [
+            1 / math.log(2 + time - self.last[pair]) if pair in self.last else 0.0
+            for pair in ((i, None), (None, i), (i, u))
+        ]
+        counts = len(self.into[i]), len(mine & theirs), 1 + self.count[i, u]
+        return [*map(math.log, counts), *recencies]
+
+
+def plain_replay(events, include_chooser=False, self_loops=False):
+    """The final network, and for each closure its sender and the (rows, chosen) of each intermediary.
+
+    The intermediary that was sent to last comes first.
+    """
+    network, closures = PlainNetwork(), []
+    for u, w, time in sorted(events, key=lambda event: event[2]):
+        if u == w and not self_loops:
+            continue
+        if u != w and w not in network.out[u]:
+            sets = []
+            for v in sorted(network.into[w].intersection(network.out[u]), key=lambda v: -network.turn[u, v]):
+                items = [i for i in network.out[v] if i not in network.out[u] and (include_chooser or i != u)]
+                sets.append(([network.features(u, i, time) for i in items], items.index(w)))
+            if sets:
+                closures.append((u, sets))
+        network.send(u, w, time)
+    return network, closures
+
+
+def is_set(choices, number, rows, chosen, tolerance=1e-12):
+    """Whether one of the sets has these rows and this choice."""
+    built, rows = choices[number].features.double(), torch.tensor(rows, dtype=torch.float64)
+    return (
+        built.shape == rows.shape
+        and int(choices.chosen[number]) == chosen
+        and torch.allclose(built, rows, rtol=0, atol=tolerance)
+    )
+
+
+def assert_replayed(choices, events, tolerance=1e-12, **rules):
+    """The sets are those of the plain replay through the latest intermediary."""
+    _, closures = plain_replay(events, **rules)
+    assert len(choices) == len(closures) > 0
+    for number, (_, sets) in enumerate(closures):
+        assert is_set(choices, number, *sets[0], tolerance), f"set {number}"
+
+
+def assert_same(left, right):
+    for field in ("columns", "sizes", "chosen"):
+        assert torch.equal(getattr(left, field), getattr(right, field)), field
+
+
+def random_events(seed=0, nodes=12, events=120, span=40):
+    """Unsorted, with ties, loops and repeats."""
+    draw = random.Random(seed).randrange
+    return [(draw(nodes), draw(nodes), draw(span)) for _ in range(events)]
+
+
+def write_events(path, events, line="{} {} {}", top=""):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(top + "".join(line.format(*event) + "\n" for event in events), encoding="utf-8")
+    return path
+
+
+def from_config(name, *overrides):
+    with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
+        return instantiate(compose("config", [f"data={name}", *overrides]).data, _convert_="all")
+
+
+def start_python(code, *arguments: str | Path):
+    """A fresh interpreter, with its output piped."""
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    return subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True)

@@ -1,0 +1,207 @@
+import os
+import resource
+import shutil
+import signal
+
+import numpy as np
+import pytest
+import torch
+
+from contextlogit import ContextLogitError, NetworkDataModule
+from contextlogit.choices import Labels
+from contextlogit.data import cache, storage
+from tests.data.networks import assert_same, random_events, start_python, write_events
+from tests.support import random_sets
+
+# Says when it is ready, waits for a file to appear, and then asks for the entry "a".
+JOB = """
+import sys, time
+from pathlib import Path
+from contextlogit.data import cache, storage
+from tests.support import random_sets
+
+def build():
+    print("built", flush=True)
+    time.sleep(0.3)
+    return random_sets()
+
+def stall(folder):
+    print("writing", flush=True)
+    time.sleep(60)
+
+if sys.argv[2] == "stall":
+    storage._seals = stall
+print("ready", flush=True)
+while not Path(sys.argv[1]).exists():
+    time.sleep(0.01)
+print(cache.cached({"name": "a"}, build).items)
+"""
+
+
+@pytest.fixture(autouse=True)
+def entries(tmp_path, monkeypatch):
+    monkeypatch.setenv("CONTEXTLOGIT_CACHE", str(tmp_path / "cache"))
+    return lambda: sorted(path for path in (tmp_path / "cache/sets").iterdir() if path.is_dir())
+
+
+def builds(name, sets=60):
+    """Whether asking for an entry builds it. Either way it must hold the right sets."""
+    calls = []
+    choices = cache.cached({"name": name}, lambda: calls.append(name) or random_sets(sets))
+    assert_same(choices, random_sets(sets))
+    return bool(calls)
+
+
+def test_every_field_survives():
+    built = random_sets(4, weights=[1, 2, 3, 4], choosers=[7, 7, 8, 9], controls=[0.5, 1, 2, 3])
+    built.origin.notes.append("A note.")
+    built.labels = Labels(np.array(["007", "NA", "é", "7"], object), ["x"], np.zeros(built.items, int))
+    cache.cached({}, lambda: built)
+    stored = cache.cached({}, pytest.fail)
+    for name, value in vars(built).items():
+        if isinstance(value, torch.Tensor):
+            assert torch.equal(getattr(stored, name), value), name
+        elif name != "labels":
+            assert getattr(stored, name) == value, name
+    assert stored.labels.set_ids.tolist() == ["007", "NA", "é", "7"]
+    assert stored.labels.item_names == ["x"]
+
+
+def test_an_entry_is_built_once_for_a_key_and_a_format(monkeypatch):
+    assert [builds("a"), builds("a"), builds("b")] == [True, False, True]
+    monkeypatch.setattr(cache, "FORMAT", cache.FORMAT + 1)
+    assert builds("a")
+
+
+def test_changing_the_sets_in_memory_leaves_the_entry_alone():
+    cache.cached({"name": "a"}, random_sets).columns.zero_()
+    assert not builds("a")
+
+
+def test_a_network_is_keyed_by_its_content_and_the_settings_that_matter(tmp_path, entries):
+    def entries_after(path, **options):
+        NetworkDataModule(path=path, **options).build()
+        return len(entries())
+
+    path = write_events(tmp_path / "a.txt", random_events())
+    assert entries_after(path) == entries_after(shutil.copy(path, tmp_path / "b.txt"), name="b") == 1
+    assert entries_after(path, intermediary="latest") == entries_after(path, intermediary="latest", seed=1) == 2
+    changes = [{"seed": 1}, {"include_chooser": True}, {"self_loops": True}, {"start": 2}, {"end": 30}]
+    changes += [{"source": 1, "target": 0}, {"time_format": "days"}]
+    assert [entries_after(path, **change) for change in changes] == list(range(3, 10))
+    assert entries_after(write_events(path, random_events(seed=1))) == 10
+    with pytest.raises(ContextLogitError, match=r"data\.max_items"):
+        entries_after(path, max_items=5)
+
+
+@pytest.mark.parametrize("file", ["columns.npy", "chosen.npy", "fields.json", "seals.json"])
+@pytest.mark.parametrize("harm", ["deleted", "emptied", "cut", "one bit"])
+def test_a_damaged_entry_is_rebuilt(entries, file, harm):
+    builds("a")
+    path = entries()[0] / file
+    content = bytearray(path.read_bytes())
+    content[-3] ^= 1
+    path.write_bytes({"emptied": b"", "cut": content[:-8]}.get(harm, content))
+    if harm == "deleted":
+        path.unlink()
+    assert [builds("a"), builds("a")] == [True, False]
+
+
+def test_a_change_between_the_sampled_blocks_of_a_large_file_is_found(entries, monkeypatch):
+    monkeypatch.setattr(storage, "_BLOCKS", 2)
+    monkeypatch.setattr(storage, "_BLOCK_BYTES", 1024)
+    assert [builds("a"), builds("a")] == [True, False]
+    path = entries()[0] / "columns.npy"
+    later = path.stat().st_mtime + 1
+    with path.open("r+b") as file:
+        file.seek(3000)
+        file.write(b"harm")
+    os.utime(path, (later, later))  # The clock may not have ticked.
+    assert builds("a")
+
+
+def test_the_least_recently_used_entries_go(entries, monkeypatch):
+    builds("a", 2000)
+    size = sum(file.stat().st_size for file in entries()[0].iterdir())
+    monkeypatch.setenv("CONTEXTLOGIT_CACHE_GB", str(2.5 * size / 1e9))
+    builds("b", 2000)
+    for entry in entries():
+        os.utime(entry, (1, 1))
+    assert [builds("a", 2000), builds("c", 2000)] == [False, True]
+    assert len(entries()) == 2
+    assert [builds("a", 2000), builds("b", 2000)] == [False, True]
+
+
+def test_sets_in_use_outlive_their_entry(entries, monkeypatch):
+    monkeypatch.setenv("CONTEXTLOGIT_CACHE_GB", "0")
+    in_use = cache.cached({"name": "a"}, random_sets)
+    assert builds("b") and len(entries()) == 1
+    assert_same(in_use, random_sets())
+
+
+@pytest.mark.parametrize("bound", ["lots", "-1", "nan"])
+def test_a_bound_that_is_no_size_is_refused(monkeypatch, bound):
+    monkeypatch.setenv("CONTEXTLOGIT_CACHE_GB", bound)
+    with pytest.raises(ContextLogitError, match="CONTEXTLOGIT_CACHE_GB must be a number"):
+        builds("a")
+
+
+def test_a_disk_that_fills_during_the_write_leaves_nothing(entries):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2**22, limits[1]))
+    try:
+        with pytest.raises(ContextLogitError, match=r"Cannot write to the cache .* Free some space"):
+            builds("a", 50_000)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert entries() == []
+    assert builds("a")
+
+
+def test_a_full_disk_is_refused_before_the_features_are_built(tmp_path, entries, monkeypatch):
+    builds("a")
+    usage = shutil.disk_usage(tmp_path)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=100))
+    monkeypatch.setattr("contextlogit.data.closure._fill", pytest.fail)
+    with pytest.raises(ContextLogitError, match=r"MB of disk space .* CONTEXTLOGIT_CACHE"):
+        NetworkDataModule(path=write_events(tmp_path / "a.txt", random_events())).build()
+    assert not builds("a")
+
+
+def test_what_a_killed_job_left_counts_as_free(tmp_path, entries, monkeypatch):
+    abandoned = tmp_path / "cache/sets" / f"{'0' * 32}.partial"
+    abandoned.mkdir(parents=True)
+    (abandoned / "columns.npy").write_bytes(bytes(100_000))
+    usage = shutil.disk_usage(tmp_path)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=100))
+    NetworkDataModule(path=write_events(tmp_path / "a.txt", random_events())).build()
+    assert [entry.suffix for entry in entries()] == [""]
+
+
+def test_a_cache_that_cannot_be_made_names_its_variable(tmp_path):
+    (tmp_path / "cache").write_text("A file is in the way.")
+    with pytest.raises(ContextLogitError, match=r"Cannot write to the cache .* CONTEXTLOGIT_CACHE"):
+        builds("a")
+
+
+def test_a_job_killed_while_it_writes_leaves_a_usable_cache(tmp_path, entries):
+    with start_python(JOB, tmp_path, "stall") as job:
+        try:
+            assert [job.stdout.readline().strip() for _ in range(3)] == ["ready", "built", "writing"]
+            assert builds("b")
+            assert sorted(entry.suffix for entry in entries()) == ["", ".partial"]  # A live job's is spared.
+        finally:
+            job.kill()
+    assert job.returncode == -signal.SIGKILL
+    assert [builds("a"), builds("a")] == [True, False]
+    assert [entry.suffix for entry in entries()] == ["", ""]
+
+
+def test_parallel_jobs_build_once(tmp_path):
+    go = tmp_path / "go"
+    with start_python(JOB, go, "run") as first, start_python(JOB, go, "run") as second:
+        ready = [job.stdout.readline() for job in (first, second)]
+        go.touch()
+        said = sorted(first.stdout.read().split() + second.stdout.read().split())
+    assert ready == ["ready\n"] * 2
+    assert said == [str(random_sets().items)] * 2 + ["built"]
