@@ -98,9 +98,7 @@ class ChoiceSets:
         self.weights = None if weights is None else _tensor(weights).double()
         self.choosers = None if choosers is None else _codes(choosers)
         self.controls = None if controls is None else _tensor(controls).double().reshape(len(self), -1)
-        self.control_names = _names(
-            control_names, "z", 0 if self.controls is None else self.controls.shape[1]
-        )
+        self.control_names = _names(control_names, "z", 0 if self.controls is None else self.controls.shape[1])
         self.set_numbers = torch.arange(len(self))
         self.origin = Origin()
         self.labels: Labels | None = None
@@ -197,9 +195,7 @@ class ChoiceSets:
         for name in _PER_SET:
             values = getattr(self, name)
             if values is not None and len(values) != len(self):
-                raise ContextLogitError(
-                    f"{name} needs one value for each of {len(self)} sets (got {len(values)})."
-                )
+                raise ContextLogitError(f"{name} needs one value for each of {len(self)} sets (got {len(values)}).")
         outside = ((self.chosen < 0) | (self.chosen >= self.sizes)).nonzero()
         if len(outside):
             first = int(outside[0])
@@ -294,9 +290,7 @@ def _tensor(values: Tensor | ArrayLike) -> Tensor:
         return values.detach()
     array = np.asarray(values)
     if array.dtype.kind not in "biuf":
-        raise ContextLogitError(
-            f"Expected numbers (got {array.dtype}). ChoiceSets.from_long encodes text columns."
-        )
+        raise ContextLogitError(f"Expected numbers (got {array.dtype}). ChoiceSets.from_long encodes text columns.")
     shareable = array.flags.writeable and all(stride >= 0 for stride in array.strides)
     return torch.from_numpy(array if shareable else array.copy(order="K"))
 
@@ -304,9 +298,7 @@ def _tensor(values: Tensor | ArrayLike) -> Tensor:
 def _integers(values: Tensor | ArrayLike, name: str) -> Tensor:
     tensor = _tensor(values)
     if tensor.ndim != 1 or (tensor.is_floating_point() and (tensor != tensor.round()).any()):
-        raise ContextLogitError(
-            f"{name} must be a flat list of whole numbers (got shape {tuple(tensor.shape)})."
-        )
+        raise ContextLogitError(f"{name} must be a flat list of whole numbers (got shape {tuple(tensor.shape)}).")
     return tensor.long().contiguous()
 
 

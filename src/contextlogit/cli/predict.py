@@ -32,9 +32,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("run", type=Path, metavar="RUN_DIR", help="a finished run's folder, or a model.ckpt")
     parser.add_argument("file", type=Path, metavar="FILE", help="the table; it needs no chosen column")
-    parser.add_argument(
-        "-o", "--output", type=Path, metavar="OUT.csv", required=True, help="the CSV file to write"
-    )
+    parser.add_argument("-o", "--output", type=Path, metavar="OUT.csv", required=True, help="the CSV file to write")
     parser.add_argument("--delimiter", choices=["comma", "semicolon", "tab", "pipe", "whitespace"])
     parser.add_argument("--decimal", choices=["point", "comma"])
     parser.add_argument("--encoding", help="such as cp1252")

@@ -17,7 +17,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from contextlogit.choices import LARGE_VALUES, ChoiceSets
-from contextlogit.data.delimited import BLOCK_BYTES, single_spaced
+from contextlogit.data.delimited import BLOCK_BYTES, rest_of_line, single_spaced
 from contextlogit.data.module import ChoiceDataModule
 from contextlogit.data.reader import open_text
 from contextlogit.data.tabular import cached_if_large
@@ -157,9 +157,8 @@ def _blocks(file: IO[bytes], path: Path) -> Iterator[dict[int, bytes]]:
     file.seek(0)
     first = 1
     while block := file.read(BLOCK_BYTES):
-        if len(rest := file.readline(BLOCK_BYTES)) == BLOCK_BYTES:
-            raise ContextLogitError(f"{path.name} has a line of over {BLOCK_BYTES // 2**20} MB.")
-        lines = [line.strip(b" \t\r;") for line in (block + rest).split(b"\n")]
+        block += rest_of_line(file, path.name)
+        lines = [line.strip(b" \t\r;") for line in block.split(b"\n")]
         if kept := {number: line for number, line in enumerate(lines, first) if line}:
             yield kept
         first += len(lines) - 1

@@ -3,8 +3,11 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator, Sequence
-from itertools import islice
+from collections import deque
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from typing import IO
 
 import numpy as np
 import pandas as pd
@@ -18,8 +21,11 @@ from contextlogit.errors import ContextLogitError
 from contextlogit.tables.numbers import MISSING, decimal_marks, is_missing, parse_numbers
 from contextlogit.tables.table import Column, Source, Table, locate
 
-BLOCK_BYTES = 2**24
+BLOCK_BYTES = 2**21  # Small enough for the processor's cache, since each block is passed over several times.
+LINE_BYTES = 2**24
 _SAMPLE_BYTES = 2**20
+
+Parsed = tuple[pa.Table, np.ndarray]  # Rows, and the line that each begins on.
 
 
 class _NotNumbers(Exception):
@@ -50,9 +56,7 @@ class DelimitedSource(Source):
     def read(self, columns: Sequence[Column], text: Collection[Column] = ()) -> Table:
         places = {column: locate(column, self.names, self.name) for column in columns}
         worded = {places[column] for column in places if column in text}
-        samples = {
-            place: [row[place] for row in self.dialect.sample] for place in set(places.values()) - worded
-        }
+        samples = {place: [row[place] for row in self.dialect.sample] for place in set(places.values()) - worded}
         decimal = self.decimal or self._decimal([cell for cells in samples.values() for cell in cells])
         # In a file with semicolons 1.500 may be fifteen hundred: its text is needed to tell.
         unsettled = decimal is None and self.dialect.delimiter == ";"
@@ -89,9 +93,7 @@ class DelimitedSource(Source):
             unclear = ~np.isnan(point) & (point != comma)
             table.refuse(column, unclear, "a number that can be read in one way only", remedy)
 
-    def _parse(
-        self, places: list[int], worded: set[int], decimal: str
-    ) -> tuple[dict[int, pd.Series], np.ndarray]:
+    def _parse(self, places: list[int], worded: set[int], decimal: str) -> tuple[dict[int, pd.Series], np.ndarray]:
         types = {str(place): pa.large_string() if place in worded else pa.float64() for place in places}
         options = arrow_csv.ConvertOptions(
             include_columns=list(types), column_types=types, null_values=MISSING, decimal_point=decimal
@@ -100,14 +102,13 @@ class DelimitedSource(Source):
         capacity = self._count_lines()
         numbers = {place: np.empty(capacity) for place in places if place not in worded}
         texts: dict[int, list[pa.Array]] = {place: [] for place in places if place in worded}
-        lines, count = np.empty(capacity, dtype=np.int64), 0
-        for block, numbered in self._blocks():
-            part, numbered = self._parse_block(block, numbered, options)
+        lines, count = np.empty(capacity, np.int32 if capacity < 2**31 else np.int64), 0
+        for part, numbered in _ahead(partial(self._parse_block, options), self._blocks()):
             rows = slice(count, count + len(part))
             for place, values in numbers.items():
                 values[rows] = part[str(place)].to_numpy()
             for place, chunks in texts.items():
-                chunks += pc.utf8_trim_whitespace(part[str(place)]).chunks
+                chunks += part[str(place)].chunks
             lines[rows], count = numbered, rows.stop
         if count == 0:
             raise ContextLogitError(f"{self.name} is empty: it has no rows below its header.")
@@ -119,7 +120,7 @@ class DelimitedSource(Source):
         file, count = self.content.file, 1
         file.seek(0)
         while chunk := file.read(2**20):
-            count += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
+            count += _count(chunk, "\n")
         return count
 
     def _blocks(self) -> Iterator[tuple[bytes, np.ndarray]]:
@@ -129,22 +130,21 @@ class DelimitedSource(Source):
         for _ in range(self.dialect.skip):
             file.readline()
         while block := file.read(BLOCK_BYTES):
-            rest = [file.readline(BLOCK_BYTES)]
-            if len(rest[0]) == BLOCK_BYTES and not rest[0].endswith(b"\n"):
-                raise ContextLogitError(f"{self.name} has a line of over {BLOCK_BYTES // 2**20} MB.")
-            quotes = rest[0].count(b'"') + (block.count(b'"') if b'"' in block else 0)
-            for more in islice(file, 1000 * (quotes % 2)):  # Do not stop within a quoted cell.
-                rest.append(more)
-                if more.count(b'"') % 2:
+            rest = [rest_of_line(file, self.name)]
+            quotes = rest[0].count(b'"') + (_count(block, '"') if b'"' in block else 0)
+            for _ in range(1000 * (quotes % 2)):  # Do not stop within a quoted cell.
+                rest.append(rest_of_line(file, self.name))
+                if rest[-1].count(b'"') % 2:
                     break
             block = self._tidy(b"".join([block, *rest]))
             codes = np.frombuffer(block, np.uint8)
             ends = np.flatnonzero(codes == ord("\n")) + 1
             starts = np.concatenate([[0], ends[:-1]])
             kept = self._is_data(block, starts, ends)
-            if kept.any():
-                data = block if kept.all() else codes[np.repeat(kept, ends - starts)].tobytes()
-                yield data, line + np.flatnonzero(kept)
+            if kept.all():
+                yield block, np.arange(line, line + len(kept))
+            elif kept.any():
+                yield codes[np.repeat(kept, ends - starts)].tobytes(), line + np.flatnonzero(kept)
             line += len(ends)
 
     def _tidy(self, block: bytes) -> bytes:
@@ -153,16 +153,14 @@ class DelimitedSource(Source):
         if delimiter == b" ":
             return single_spaced(block)
         if b'"' in block and b' "' in block:  # pyarrow only sees a quote that starts its cell.
-            return re.sub(
-                re.escape(delimiter) + rb' +"(?=[^"\r\n' + delimiter + b"])", delimiter + b'"', block
-            )
+            return re.sub(re.escape(delimiter) + rb' +"(?=[^"\r\n' + delimiter + b"])", delimiter + b'"', block)
         return block
 
     def _is_data(self, block: bytes, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         delimiter, codes = self.dialect.delimiter, np.frombuffer(block, np.uint8)
         first = codes[starts]
         kept = (first != ord("\n")) & (first != ord("\r"))
-        doubtful = np.isin(first, list(b"#% \t" + delimiter.encode()))
+        doubtful = np.logical_or.reduce([first == code for code in b"#% \t" + delimiter.encode()])
         quoted = np.flatnonzero(first == ord('"'))
         doubtful[quoted] = codes[starts[quoted] + 1] == ord('"')
         for row in np.flatnonzero(doubtful):
@@ -171,13 +169,12 @@ class DelimitedSource(Source):
             kept[row] = not (blank or is_comment(line, delimiter, len(self.names)))
         return kept
 
-    def _parse_block(
-        self, block: bytes, lines: np.ndarray, options: arrow_csv.ConvertOptions
-    ) -> tuple[pa.Table, np.ndarray]:
+    def _parse_block(self, options: arrow_csv.ConvertOptions, block: bytes, lines: np.ndarray) -> Parsed:
+        names = [str(place) for place in range(len(self.names))]
         try:
             part = arrow_csv.read_csv(
                 pa.py_buffer(block),
-                arrow_csv.ReadOptions(column_names=[str(place) for place in range(len(self.names))]),
+                arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
                 arrow_csv.ParseOptions(delimiter=self.dialect.delimiter, newlines_in_values=b'"' in block),
                 options,
             )
@@ -188,6 +185,10 @@ class DelimitedSource(Source):
             raise ContextLogitError(f"{self.name} could not be read: {str(error)[:200]}") from error
         if len(part) != len(lines):
             lines = self._row_lines(block, lines)
+        if not block.isascii() or any(space in block for space in b" \t" if chr(space) != self.dialect.delimiter):
+            for place, column in enumerate(part.columns):
+                if column.type != pa.float64():
+                    part = part.set_column(place, part.field(place), pc.utf8_trim_whitespace(column))
         return part, lines
 
     def _row_lines(self, block: bytes, lines: np.ndarray) -> np.ndarray:
@@ -207,10 +208,33 @@ class DelimitedSource(Source):
                 done = reader.line_num
         except csv.Error as error:
             raise ContextLogitError(
-                f"A quote is left open or a line break is misplaced on {self.unit} {lines[done]} "
-                f"of {self.name}."
+                f"A quote is left open or a line break is misplaced on {self.unit} {lines[done]} of {self.name}."
             ) from error
         return lines[firsts]
+
+
+def _ahead(work: Callable[..., Parsed], blocks: Iterator[tuple[bytes, np.ndarray]]) -> Iterator[Parsed]:
+    """Each block's result in turn, while the next few are worked on by as many threads as pyarrow may use."""
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        pending: deque[Future[Parsed]] = deque()
+        for block in blocks:
+            pending.append(pool.submit(work, *block))
+            if len(pending) >= 2 * pa.cpu_count() - 1:
+                yield pending.popleft().result()
+        yield from (each.result() for each in pending)
+
+
+def rest_of_line(file: IO[bytes], name: str) -> bytes:
+    """What is left of the line that the file stands in, within a bound."""
+    line = file.readline(LINE_BYTES)
+    if len(line) == LINE_BYTES:
+        raise ContextLogitError(f"{name} has a line of over {LINE_BYTES // 2**20} MB.")
+    return line
+
+
+def _count(block: bytes, character: str) -> int:
+    """Several times faster than `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
 
 
 def single_spaced(block: bytes) -> bytes:

@@ -70,9 +70,9 @@ def sniff(
 
 
 def _records(lines: list[str], delimiter: str) -> list[Record]:
-    kept = ["" if is_comment(line, delimiter) else line for line in lines]
+    kept = ("" if is_comment(line, delimiter) else line for line in lines)
     if delimiter == " ":
-        kept = [" ".join(line.split()) for line in kept]
+        kept = (" ".join(line.split()) for line in kept)
     reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
     records: list[Record] = []
     end = 0
@@ -127,9 +127,7 @@ def _header(records: list[Record], width: int, certain: bool) -> Record | None:
         return (full or records)[0] if certain and records else None
     top, rows = full[0], _cells(full[1:], width)
     above = [
-        title
-        for place, title in enumerate(top.cells)
-        if sum(_is_figure(row[place]) for row in rows) > 0.9 * len(rows)
+        title for place, title in enumerate(top.cells) if sum(_is_figure(row[place]) for row in rows) > 0.9 * len(rows)
     ]
     return top if any(title not in MISSING for title in above) and not any(map(_is_figure, above)) else None
 

@@ -39,8 +39,7 @@ def sushi(order_file: Path, items_file: Path) -> pd.DataFrame:
     for line, cells in (rows or {2: []}).items():
         if cells[:2] != ["0", "10"] or len(cells) != 12:
             raise ContextLogitError(
-                f"Expected `0 10` and ten item ids on line {line} of {order_file.name} "
-                f"(got {' '.join(cells)[:80]!r})."
+                f"Expected `0 10` and ten item ids on line {line} of {order_file.name} (got {' '.join(cells)[:80]!r})."
             )
     rankings = Table(pd.DataFrame(rows.values()), list(rows), order_file.name, "line")
     places = np.column_stack([_places(rankings, column, kinds, 0) for column in range(2, 12)])

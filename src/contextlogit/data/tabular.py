@@ -102,9 +102,7 @@ def read_choices(path: Path, layout: Layout, options: dict[str, Any], max_items:
     return choices
 
 
-def cached_if_large(
-    paths: list[Path], settings: dict[str, Any], read: Callable[[], ChoiceSets]
-) -> ChoiceSets:
+def cached_if_large(paths: list[Path], settings: dict[str, Any], read: Callable[[], ChoiceSets]) -> ChoiceSets:
     """The sets that `read` makes of these files, through the cache if that saves time."""
     if sum(path.stat().st_size for path in paths if path.is_file()) < CACHED_BYTES:
         return read()

@@ -41,9 +41,7 @@ def build(
         coding = _learn_coding(rows, groups, layout, variables, items)
     if layout.controls:
         extras |= _controls(rows, groups, layout, coding, variables)
-    places = (
-        features.known_labels(rows, items, coding.labels) if coding.labels and items is not None else None
-    )
+    places = features.known_labels(rows, items, coding.labels) if coding.labels and items is not None else None
     terms = features.feature_terms(layout, coding)
     small = len(terms) * groups.ptr[-1] <= large_values
     exact = small or not all(features.survives_float32(variables[name].values) for name in layout.variables)
@@ -61,9 +59,7 @@ def build(
 def for_prediction(layout: Layout) -> Layout:
     """The layout of new data: every row is predicted, and nothing about the outcome is read."""
     columns = {stem: names for stem, names in layout.columns.items() if stem != layout.choice}
-    return replace(
-        layout, choice=None, weight=None, chooser=None, query=None, drop_invalid=False, columns=columns
-    )
+    return replace(layout, choice=None, weight=None, chooser=None, query=None, drop_invalid=False, columns=columns)
 
 
 def _read_variables(
@@ -75,9 +71,7 @@ def _read_variables(
     for column in dict.fromkeys([*wanted, *filter(None, (layout.weight, layout.chooser))]):
         table = rows.take_column(column)
         if column in layout.zero_if_missing:
-            table.frame[column] = table.frame[column].mask(
-                table.missing(column), "0" if table.is_text(column) else 0
-            )
+            table.frame[column] = table.frame[column].mask(table.missing(column), "0" if table.is_text(column) else 0)
         if column == layout.weight:
             weights = table.numbers(column, groups.used)
             table.refuse(column, (weights < 0) & groups.used, "a weight of 0 or more")
@@ -129,9 +123,7 @@ def _controls(
     rows: Rows, groups: Groups, layout: Layout, coding: Coding, variables: dict[str, Variable]
 ) -> dict[str, Any]:
     per_set = {
-        name: replace(
-            variables[name], values=_per_set(variables[name].values, rows, groups, name, "controls")
-        )
+        name: replace(variables[name], values=_per_set(variables[name].values, rows, groups, name, "controls"))
         for name in layout.controls
     }
     values = list(features.term_values(_control_terms(layout, coding), per_set, None, []))

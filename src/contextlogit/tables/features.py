@@ -1,7 +1,8 @@
 """From columns to features: numbers as they are, text as indicators, and coefficients by item."""
 
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -67,7 +68,23 @@ def learn_variable(table: Table, column: str, groups: Groups, categorical: bool)
             f"Column {column!r} is text with {len(categories):,} values ({first_few(categories, 3)}). "
             "Make them plain numbers, or add it to data.categorical for an indicator of each."
         )
+    if not categorical:
+        table.notes += _doubts(column, categories)
     return Variable(pd.Index(categories).get_indexer(texts)[codes[groups.order]], categories)
+
+
+def _doubts(column: str, categories: list[str]) -> list[str]:
+    """Text that was taken for categories, and may have been meant otherwise."""
+    spellings = Counter(map(fold, categories))
+    remedy = f"Adding {column!r} to data.categorical says that this is meant."
+    if alike := [repr(each) for each in categories if spellings[fold(each)] > 1]:
+        return [f"Column {column!r} has {first_few(alike)}, which count as different categories. {remedy}"]
+    if all(re.match(r"\W*\d", each) for each in categories):
+        return [
+            f"Column {column!r} is text such as {categories[0]!r}, so each value got an indicator. For one "
+            f"coefficient, make them plain numbers. {remedy}"
+        ]
+    return []
 
 
 def _is_numeric(table: Table, column: str, used: np.ndarray) -> bool:
@@ -88,7 +105,7 @@ def known_variable(table: Table, column: str, groups: Groups, categories: list[s
     if categories is None:
         return Variable(table.numbers(column, groups.used)[groups.order])
     codes, texts = table.ids(column, groups.used)
-    places = pd.Index(categories).get_indexer(texts)[codes]
+    places = _places_among(texts, categories)[codes]
     remedy = f"The model was fitted on {first_few(categories, 12)}, and has no coefficient for a new one."
     table.refuse(column, (places < 0) & groups.used, "a known category", remedy)
     return Variable(places[groups.order], categories)
@@ -116,9 +133,7 @@ def learn_labels(rows: Rows, items: np.ndarray, base: str | None) -> tuple[list[
 
 def known_labels(rows: Rows, items: np.ndarray, labels: list[str]) -> np.ndarray:
     """Each row's place in `labels`."""
-    exact = {label: place for place, label in enumerate(labels)}
-    loose = {fold(label): place for place, label in enumerate(labels)}
-    places = np.array([exact.get(label, loose.get(fold(label), -1)) for label in rows.labels])[items]
+    places = _places_among(rows.labels, labels)[items]
     if (places < 0).any():
         raise ContextLogitError(
             f"The model has coefficients for the items {first_few(labels, 12)}, and none for "
@@ -126,6 +141,13 @@ def known_labels(rows: Rows, items: np.ndarray, labels: list[str]) -> np.ndarray
             "Only a model without data.constants and data.by_item can predict for a new item."
         )
     return places
+
+
+def _places_among(texts: Iterable[str], known: list[str]) -> np.ndarray:
+    """Each text's place, matched exactly or else but for case and spaces; -1 for a new one."""
+    exact = {text: place for place, text in enumerate(known)}
+    loose = {fold(text): place for place, text in enumerate(known)}
+    return np.array([exact.get(text, loose.get(fold(text), -1)) for text in texts])
 
 
 def terms_of(column: str, coding: Coding) -> list[Term]:

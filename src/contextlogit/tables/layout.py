@@ -71,9 +71,7 @@ class Layout:
         if unset := [key for key, lacking in needs.items() if lacking]:
             raise ContextLogitError(f"Set {'; '.join(unset)}.")
         if self.weight_type not in ("frequency", "sampling"):
-            raise ContextLogitError(
-                f"data.weight_type must be frequency or sampling (got {self.weight_type!r})."
-            )
+            raise ContextLogitError(f"data.weight_type must be frequency or sampling (got {self.weight_type!r}).")
         for key in ("features", "by_item", "controls"):
             names = getattr(self, key)
             if len(set(names)) < len(names):

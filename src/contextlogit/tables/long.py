@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.errors import ContextLogitError
+from contextlogit.tables.codes import firsts
 from contextlogit.tables.layout import Coding, Layout
 from contextlogit.tables.query import Query
 from contextlogit.tables.rows import Rows, check_size, flags
@@ -25,7 +26,7 @@ def long_rows(source: Source, layout: Layout, coding: Coding, max_items: int) ->
     if layout.item is not None:
         rows.items, labels = table.ids(layout.item, available)
         rows.labels = labels.tolist()
-        rows.item_names = table.frame[layout.item].iloc[_firsts(rows.items)].tolist()
+        rows.item_names = table.as_written(layout.item, rows.items, labels).tolist()
     if layout.choice is not None:
         rows.chosen = _chosen(table, layout.choice, rows)
     return rows
@@ -44,18 +45,13 @@ def read_filtered(
 
 def set_codes(table: Table, columns: list[str], needed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's set, numbered in order of first appearance, and each set's id as the user wrote it."""
-    codes, _ = table.ids(columns[0], needed)
+    codes, texts = table.ids(columns[0], needed)
+    if len(columns) == 1:
+        return codes, table.as_written(columns[0], codes, texts).to_numpy()
     for column in columns[1:]:
         more, texts = table.ids(column, needed)
         codes, _ = pd.factorize(codes * len(texts) + more)
-    ids = table.frame[columns].iloc[_firsts(codes)]
-    return codes, ids[columns[0]].to_numpy() if len(columns) == 1 else ids.to_numpy(dtype=object)
-
-
-def _firsts(codes: np.ndarray) -> np.ndarray:
-    """Where each code first appears, for codes that are numbered in that order."""
-    highest = np.maximum.accumulate(codes)
-    return np.flatnonzero(np.concatenate([[True], highest[1:] != highest[:-1]]))
+    return codes, table.frame[columns].iloc[firsts(codes)].to_numpy(dtype=object)
 
 
 def _chosen(table: Table, column: str, rows: Rows) -> np.ndarray:

@@ -106,9 +106,7 @@ def _invalid(rows: Rows, layout: Layout) -> np.ndarray:
     if invalid.sum() == present.sum() and rows.chosen is not None:
         raise ContextLogitError(f"No choice set is valid: {report}. Check data.situation and data.choice.")
     if not layout.drop_invalid:
-        remedy = (
-            "" if rows.chosen is None else " Mend them, or pass data.drop_invalid=true to leave them out."
-        )
+        remedy = "" if rows.chosen is None else " Mend them, or pass data.drop_invalid=true to leave them out."
         raise ContextLogitError(f"{share} are invalid: {report}.{remedy}")
     rows.notes.append(f"Dropped {share}: {report}.")
     return invalid
@@ -117,7 +115,9 @@ def _invalid(rows: Rows, layout: Layout) -> np.ndarray:
 def _repeats(rows: Rows) -> np.ndarray:
     repeats = np.zeros(len(rows.set_ids), dtype=bool)
     if rows.items is not None:
-        pairs = (rows.sets * len(rows.labels) + rows.items)[rows.available]
+        pairs = rows.sets * len(rows.labels)
+        pairs += rows.items
+        pairs = pairs if rows.available.all() else pairs[rows.available]
         pairs.sort(kind="stable")  # Close to linear when a set's rows lie together.
         repeats[pairs[1:][pairs[1:] == pairs[:-1]] // len(rows.labels)] = True
     return repeats

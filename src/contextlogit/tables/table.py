@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.errors import ContextLogitError, suggest
+from contextlogit.tables.codes import factorize, firsts
 from contextlogit.tables.numbers import decimal_marks, is_missing, parse_numbers, parse_truth
 
 Column = str | int
@@ -77,9 +78,11 @@ class Table:
 
     def numbers(self, column: Column, needed: np.ndarray | None = None, remedy: str = "") -> np.ndarray:
         """The column as float64, checked to be finite in every row, or in those that `needed` marks."""
-        values = self.parsed(column)
+        values, rows = self.parsed(column), True if needed is None else needed
+        if self.is_text(column) and (np.isfinite(values) & (values != 0) & (values != 1)).any(where=rows):
+            values = self.parsed(column, truth=False)  # Among prices, "n" is a slip and not a 0.
         bad = ~np.isfinite(values)
-        self.refuse(column, bad if needed is None else bad & needed, "a finite number", remedy)
+        self.refuse(column, bad & rows, "a finite number", remedy)
         return values
 
     def missing(self, column: Column) -> np.ndarray:
@@ -89,8 +92,11 @@ class Table:
 
     def distinct(self, column: Column) -> tuple[np.ndarray, pd.Series]:
         """Each row's code, and the distinct texts in order of first appearance. A missing value is ""."""
-        codes, values = pd.factorize(self.frame[column], use_na_sentinel=False)
-        merged, texts = pd.factorize(as_text(pd.Series(values)))
+        codes, values = factorize(self.frame[column])
+        trimmed = as_text(pd.Series(values))
+        if trimmed.equals(pd.Series(values)):
+            return codes, trimmed
+        merged, texts = pd.factorize(trimmed)
         return codes if len(texts) == len(values) else merged[codes], pd.Series(texts)
 
     def ids(self, column: Column, needed: np.ndarray | None = None) -> tuple[np.ndarray, pd.Series]:
@@ -99,6 +105,11 @@ class Table:
         if (blank := (texts == "").to_numpy()).any():
             self.refuse(column, blank[codes] if needed is None else blank[codes] & needed, "a value")
         return codes, texts
+
+    def as_written(self, column: Column, codes: np.ndarray, texts: pd.Series) -> pd.Series:
+        """What `distinct` found, in the column's own type."""
+        values = self.frame[column]
+        return texts if values.dtype == texts.dtype else values.iloc[firsts(codes)]
 
 
 def as_text(values: pd.Series) -> pd.Series:

@@ -62,9 +62,7 @@ def _set_ids(table: Table, layout: Layout, kept: np.ndarray) -> np.ndarray:
     return ids[codes]
 
 
-def _chosen_places(
-    table: Table, layout: Layout, column: str, labels: list[str], kept: np.ndarray
-) -> np.ndarray:
+def _chosen_places(table: Table, layout: Layout, column: str, labels: list[str], kept: np.ndarray) -> np.ndarray:
     """Each set's chosen item, or -1. The cell holds its code in `items`, its label, or such as `choice3`."""
     places = {fold(label): place for place, label in enumerate(labels)}
     places |= {fold(code): places[fold(label)] for code, label in layout.items.items()}
@@ -129,9 +127,7 @@ def _find_columns(source: Source, layout: Layout) -> tuple[list[str], dict[str, 
         spelling = {fold(label): label for label in (*guessed, *given)} | spelling
     labels = list(dict.fromkeys(layout.items.values())) or _in_order(found, spelling)
     if layout.choice is None and found:  # New data may leave an item out by leaving out its columns.
-        there = {
-            key for each in found.values() for key, names in each.items() if set(names) & {*source.names}
-        }
+        there = {key for each in found.values() for key, names in each.items() if set(names) & {*source.names}}
         labels = [label for label in labels if fold(label) in there or _has_no_column(found, label)]
     if not labels:
         raise ContextLogitError(f"The columns of {source.name} name no items. List them in data.items.")
@@ -179,4 +175,4 @@ def _stack(table: Table, stem: str, parts: list[str | None], default: bool) -> T
     else:
         values = np.column_stack([each.to_numpy(dtype=float, na_value=np.nan) for each in columns]).ravel()
     frame = pd.DataFrame({stem: values}, copy=False)
-    return _Stacked(frame, table.lines, table.source, table.unit, table.titles, table.decimal, parts=parts)
+    return _Stacked(frame, table.lines, table.source, table.unit, table.titles, table.decimal, table.notes, parts)
