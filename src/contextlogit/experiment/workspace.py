@@ -1,0 +1,117 @@
+"""The W&B workspace that compares runs. Every key here is one that `tracking` logs."""
+
+import re
+
+import wandb_workspaces.reports.v2 as panels
+import wandb_workspaces.workspaces as workspaces
+
+_MOST_RUNS = 100  # The paper has 22 data sets and four models; W&B's default would draw ten runs.
+_COMPARED = {
+    "holdout/relative_rank": "Held-out relative rank (0 is best)",
+    "fit/nll_per_choice": "NLL for each choice",
+    "fit/rho_squared": "McFadden's rho squared",
+    "lrt/statistic": "Likelihood ratio against the baseline",
+    "seconds/total": "Seconds",
+}
+_STAGES = {
+    "fit": "The model, on all the data",
+    "baseline": "Its baseline, on all the data",
+    "holdout_fit": "The model, on the training split",
+    "holdout_baseline": "Its baseline, on the training split",
+}
+
+
+def workspace(entity: str, project: str, group: str | None = None) -> workspaces.Workspace:
+    """Building it needs no server. `group` keeps only one sweep's runs."""
+    return workspaces.Workspace(
+        entity=entity,
+        project=project,
+        name="Context effects",
+        sections=[_comparison(), _convergence(), _gallery()],
+        settings=workspaces.WorkspaceSettings(max_runs=_MOST_RUNS),
+        runset_settings=workspaces.RunsetSettings(
+            filters="" if group is None else f'Metric("Group") == "{_escaped(group)}"',
+            # By size, which puts each data set's models side by side.
+            order=[
+                workspaces.Ordering(workspaces.Summary("data/choices")),
+                workspaces.Ordering(workspaces.Metric("JobType")),
+            ],
+            pinned_columns=["summary:fit/nll", "summary:holdout/relative_rank", "summary:fit/converged"],
+        ),
+    )
+
+
+def _escaped(text: str) -> str:
+    """The library parses a filter as Python, after rewriting its `=` and `<` even within quotes."""
+    return re.sub(r"[^\w ./-]", lambda found: f"\\U{ord(found[0]):08x}", text)
+
+
+def _comparison() -> workspaces.Section:
+    # A run's name leaves out its seed, so a bar is the mean over seeds.
+    bars = [
+        panels.BarPlot(
+            title=title,
+            metrics=[key],
+            groupby=panels.Metric("Name"),
+            groupby_aggfunc="mean",
+            groupby_rangefunc="stddev",
+            max_runs_to_show=_MOST_RUNS,
+            max_bars_to_show=_MOST_RUNS,
+        )
+        for key, title in _COMPARED.items()
+    ]
+    gain = panels.ScatterPlot(
+        title="Held-out rank: the model against its baseline",
+        x=panels.SummaryMetric("holdout/baseline_relative_rank"),
+        y=panels.SummaryMetric("holdout/relative_rank"),
+    )
+    return workspaces.Section(name="Models across data sets", panels=[*bars, gain], is_open=True)
+
+
+def _convergence() -> workspaces.Section:
+    curves = [
+        panels.LinePlot(
+            title=title,
+            x=f"{stage}/step",
+            y=[f"{stage}/loss"],
+            title_x="Solver step",
+            title_y="Mean objective",
+            max_runs_to_show=_MOST_RUNS,
+        )
+        for stage, title in _STAGES.items()
+    ]
+    layout = workspaces.SectionLayoutSettings(columns=2, rows=2)
+    return workspaces.Section(name="Convergence", panels=[*curves], is_open=True, layout_settings=layout)
+
+
+def _gallery() -> workspaces.Section:
+    heatmaps = panels.MediaBrowser(
+        title="Each run's heatmap", media_keys=["figures/A"], gallery_axis="run", num_columns=3
+    )
+    layout = workspaces.SectionLayoutSettings(columns=1, rows=1)
+    return workspaces.Section(name="Heatmaps of A", panels=[heatmaps], is_open=True, layout_settings=layout)
+
+
+def outline(view: workspaces.Workspace) -> str:
+    """The workspace as text: a line for each panel, with the keys that it reads."""
+    lines = [
+        f"{view.name}, in {view.entity}/{view.project}",
+        f"Runs: {view.runset_settings.filters or 'all'}",
+    ]
+    for section in view.sections:
+        lines += ["", section.name]
+        lines += [f"  {panel.title}: {_contents(panel)}" for panel in section.panels]
+    return "\n".join(lines)
+
+
+def _contents(panel: object) -> str:
+    match panel:
+        case panels.BarPlot(metrics=keys):
+            return f"bars of {', '.join(keys)}"
+        case panels.LinePlot(x=x, y=keys):
+            return f"lines of {', '.join(keys)} against {x}"
+        case panels.ScatterPlot(x=x, y=y):
+            return f"points of {y.name} against {x.name}"
+        case panels.MediaBrowser(media_keys=keys):
+            return f"a gallery of {', '.join(keys)}"
+    raise NotImplementedError(type(panel))
