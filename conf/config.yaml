@@ -27,11 +27,20 @@ hydra:
         python train.py model=lcl data=mathoverflow
         python train.py data=table data.path=trips.csv data.situation=trip data.choice=chosen 'data.features=[price,time]'
         python train.py -m model=mnl,lcl data=college-msg,bitcoin-alpha
+        python train.py -m +experiment=paper
 
       Choose from these groups, as in model=dlcl:
 
       $APP_CONFIG_GROUPS
-      Set any of these keys, as in model.l2=0.001. Add a group's choice before --help to see its keys.
+      Set keys, as in model.l2=0.001. The commonest:
 
-      $CONFIG
+        model.l2, model.l1    Penalties
+        model.curves=true     Let each feature's utility bend, in the baseline too
+        data.path             Your own file, with data=table, wide, edges or choice-text
+        errors                classical, robust or clustered
+        holdout=false         Skip the held-out fit
+        seed                  Seeds the draw, the split and the starts
+        hydra.run.dir         Where a run writes; for a sweep, hydra.sweep.dir
+
+      To see every key of your choices: python train.py model=dlcl data=table --cfg job
       --hydra-help lists Hydra's own flags.

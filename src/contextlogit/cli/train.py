@@ -6,34 +6,29 @@ from typing import Any
 import hydra
 from hydra._internal.utils import get_args_parser
 from hydra.core.hydra_config import HydraConfig
-from hydra.errors import HydraException
 from omegaconf import DictConfig
-from omegaconf.errors import OmegaConfBaseException
 
 from contextlogit.cli.errors import plain_errors
-from contextlogit.errors import ContextLogitError
-from contextlogit.experiment.overrides import explained, key_of, settle
+from contextlogit.experiment.overrides import explaining, key_of, settle
 
 
 @hydra.main(version_base="1.3", config_path=None, config_name="config")
 def _job(config: DictConfig) -> None:
     hydra_config: Any = HydraConfig.get()
-    settle(config, hydra_config)
+    with plain_errors(), explaining():  # Else Hydra would first repeat the whole command line.
+        settle(config, hydra_config)
 
-    from contextlogit.experiment.run import run
+        from contextlogit.experiment.run import run
 
-    run(config)
+        run(config)
 
 
 def main() -> None:
     # Hydra then raises errors, for us to word, in place of printing them.
     os.environ["HYDRA_FULL_ERROR"] = "1"
-    with plain_errors():
-        try:
-            if (exit_code := _sweep()) is None:
-                _job()
-        except (HydraException, OmegaConfBaseException) as error:
-            raise ContextLogitError(explained(error)) from None
+    with plain_errors(), explaining():
+        if (exit_code := _sweep()) is None:
+            _job()
     if exit_code:
         raise SystemExit(exit_code)
 

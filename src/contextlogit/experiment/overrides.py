@@ -2,43 +2,85 @@
 
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from hydra.errors import MissingConfigException
+from hydra.core.global_hydra import GlobalHydra
+from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
 from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
 
 from contextlogit.errors import ContextLogitError, suggest
 
 _EXTRAS = {"joblib": "joblib", "submitit_local": "slurm", "submitit_slurm": "slurm"}
+# Our configs in these groups list every key, so there is none to add.
+_ADDED = re.compile(r"\++(?:(model|data|solver|logger|experiment)\.)?(\w+)=")
 
 
 def settle(config: DictConfig, hydra: DictConfig) -> None:
     """Refuse keys that were added by mistake, and give a low-rank A its own default solver."""
-    overrides, choices = list(hydra.overrides.task), hydra.runtime.choices
-    for override in overrides:
-        # `+model.l3=1` passes Hydra's check. Our own configs list every key, so there is none to add.
-        added = re.match(r"\+(?:(model|solver|experiment)\.)?(\w+)=", override)
-        if added is None or added[2] in choices:
-            continue
-        section = config[added[1]] if added[1] else config
-        if section.get("_target_", "contextlogit.").startswith("contextlogit."):
-            raise ContextLogitError(_no_such_key(key_of(override), section))
+    for group in ("model", "data"):
+        if not isinstance(config.get(group), DictConfig):
+            raise ContextLogitError(f"A run needs its {group}. Choose one with {group}=NAME; --help lists them.")
+    overrides = list(hydra.overrides.task)
+    _refuse_added_keys(overrides, hydra)
     asked_for_solver = any(re.match(r"\+*solver\b", override) for override in overrides)
-    if config.model.get("rank") and choices.get("solver") == "newton" and not asked_for_solver:
+    if config.model.get("rank") and hydra.runtime.choices.get("solver") == "newton" and not asked_for_solver:
         config.solver = None
+
+
+def _refuse_added_keys(overrides: list[str], hydra: DictConfig) -> None:
+    """`+model.l3=1` passes Hydra's check. A run would refuse it too, but only after importing torch."""
+    choices = hydra.runtime.choices
+    added = [found for found in map(_ADDED.match, overrides) if found and (found[1] or found[2] not in choices)]
+    if not added:
+        return
+    groups = [override for override in overrides if key_of(override) in choices]
+    listed = GlobalHydra.instance().config_loader().load_configuration(hydra.job.config_name, groups, RunMode.RUN)
+    for found in added:
+        group, name = found.groups()
+        section = listed.get(group) if group else listed
+        if not isinstance(section, DictConfig):
+            raise ContextLogitError(f"There is no key {key_of(found[0])}, since no {group} is chosen.")
+        source = f"{group}/{choices.get(group)}" if group else hydra.job.config_name
+        if name not in section and _is_ours(source, hydra):
+            raise ContextLogitError(_no_such_key(key_of(found[0]), section))
+
+
+def _is_ours(config_name: str, hydra: DictConfig) -> bool:
+    """A user's own config may list only some of the keys that its class takes."""
+    holders = (
+        each.provider for each in hydra.runtime.config_sources if Path(each.path, f"{config_name}.yaml").exists()
+    )
+    return next(holders, None) == "contextlogit"
+
+
+@contextmanager
+def explaining() -> Iterator[None]:
+    """Words Hydra's refusals of a command line or a config as our own errors."""
+    try:
+        yield
+    except (HydraException, OmegaConfBaseException) as error:
+        raise ContextLogitError(_explained(error)) from error
+    except ValueError as error:
+        if not str(error).startswith("Config group override"):  # Such as logger=null.
+            raise
+        raise ContextLogitError("A group takes a config's name, as in logger=none. --help lists them.") from error
 
 
 def key_of(override: str) -> str:
     return override.split("=")[0].lstrip("+~")
 
 
-def unknown_key(error: Exception) -> str | None:
+def unknown_key(error: BaseException | None) -> str | None:
     """The key that Hydra could not override, if that is what the error says."""
     found = re.match(r"Could not override '([\w.]+)'\.\nTo append", str(error))
     return found[1] if found else None
 
 
-def explained(error: Exception) -> str:
+def _explained(error: Exception) -> str:
     """Hydra's own message for a mistyped key suggests adding it with a plus, which would not help."""
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
@@ -46,6 +88,11 @@ def explained(error: Exception) -> str:
             return f'That launcher is not installed. In the checkout, run: pip install ".[{_EXTRAS[name]}]"'
         if error.options:
             return f"There is no {group} called {name!r}. {suggest(name, error.options)}"
+    if ambiguous := re.match(r"Ambiguous value for argument '(.*)'\n", str(error)):
+        key, _, values = ambiguous[1].partition("=")
+        return f"{ambiguous[1]} gives several values. Add -m to run each, or write one list as '{key}=[{values}]'."
+    if str(error).startswith("Could not override 'experiment'"):
+        return "An experiment is added with a plus, as in +experiment=paper."
     if key := unknown_key(error):
         cause = error.__cause__
         if key.startswith(("trainer.", "hydra.")):
@@ -58,5 +105,5 @@ def explained(error: Exception) -> str:
 
 def _no_such_key(key: str, section: DictConfig) -> str:
     name = key.split(".")[-1]
-    others = [each for each in section if each not in (name, "_target_")]
+    others = [each for each in section if each not in (name, "_target_", "hydra")]
     return f"There is no key {key}. {suggest(name, others)}"

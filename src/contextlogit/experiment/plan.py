@@ -11,13 +11,11 @@ from typing import Any
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
 from contextlogit.errors import ContextLogitError
 from contextlogit.experiment.jobs import Job
-from contextlogit.experiment.overrides import explained, key_of, settle, unknown_key
+from contextlogit.experiment.overrides import explaining, key_of, settle, unknown_key
 
 # These cannot change a result, so they play no part in telling jobs apart.
 _INCIDENTAL = ("hydra", "logger", "experiment", "resume")
@@ -56,19 +54,19 @@ class Planner:
         So `model=mnl,lcl model.l1=0,0.01` means three jobs, since an MNL has no `l1`.
         """
         try:
-            config = self.loader.load_sweep_config(self.master, job.overrides)
-            settle(config, config.hydra)
-            HydraConfig.instance().set_config(config)  # For ${hydra:...} in a value.
-            job.folder = _folder_name(config)
-        except (HydraException, OmegaConfBaseException) as error:
-            kept = [each for each in job.overrides if key_of(each) != unknown_key(error)]
-            if kept != job.overrides:
-                self.left_out.setdefault(str(unknown_key(error)), explained(error))
+            with explaining():
+                config = self.loader.load_sweep_config(self.master, job.overrides)
+                settle(config, config.hydra)
+                HydraConfig.instance().set_config(config)  # For ${hydra:...} in a value.
+                job.folder = _folder_name(config)
+        except ContextLogitError as error:
+            lacking = unknown_key(error.__cause__)
+            kept = [each for each in job.overrides if key_of(each) != lacking]
+            if lacking and kept != job.overrides:
+                self.left_out.setdefault(lacking, str(error))
                 job.overrides = kept
                 return self.compose(job)
-            job.refusal = " ".join(explained(error).split())
-        except ContextLogitError as error:
-            job.refusal = str(error)
+            job.refusal = " ".join(str(error).split())
         else:
             job.labels = _labels(config)
             return config
