@@ -19,7 +19,7 @@ MARKUP = '</title><script>window.ran = true</script><img src="beside.png">"{{ 7 
 def tab(tmp_path_factory):
     program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if program is None:
-        pytest.skip("needs chromium on PATH")
+        pytest.skip("needs chromium or google-chrome on PATH")
     with browser(program, tmp_path_factory.mktemp("profile")) as tab:
         yield tab
 
@@ -41,7 +41,7 @@ def sweep(tmp_path_factory, run):
             "nll": [14225.4321, np.nan, 0.18375],
             "p": [1.5e-217, np.nan, 0.25],
             "converged": pd.array([True, None, False]),
-            MARKUP: [None, MARKUP, None],
+            f"a_{MARKUP}": [None, MARKUP, None],
         }
     )
     ranks = pd.DataFrame({"lcl": [0.176]}, index=pd.Index(["college-msg"], name="data"))
@@ -74,6 +74,21 @@ def test_a_page_fits_a_phone_and_a_laptop(tab, request, tmp_path, kind, width):
     assert tab.value("document.documentElement.scrollWidth") <= width
 
 
+def test_a_click_enlarges_a_figure_and_not_the_page(tab, run):
+    tab.open(run / "report.html", 375)
+    assert tab.value("document.images[0].width") < 375
+    tab.value("document.images[0].click()")
+    assert tab.value("document.images[0].width") == tab.value("document.images[0].naturalWidth")
+    assert tab.value("document.documentElement.scrollWidth") == 375
+
+
+def test_a_long_reason_does_not_stretch_its_row_in_a_wide_table(tab, tmp_path):
+    jobs = pd.DataFrame(np.full((2, 20), 14225.4)).assign(reason=[None, "The file is missing. " * 15])
+    tab.open(write_sweep_page(tmp_path, "Seeds", {"Jobs": jobs}, {}, []))
+    finished, failed = tab.value("[...document.querySelectorAll('tbody tr')].map(row => row.offsetHeight)")
+    assert failed == pytest.approx(finished, abs=1)
+
+
 def test_a_runs_page_says_what_the_screen_says(tab, run):
     tab.open(run / "report.html")
     result = read_result(run)
@@ -100,10 +115,10 @@ def test_a_sweeps_page_rounds_numbers_and_keeps_a_named_index(tab, sweep):
     assert [tab.texts(f"#table-1 td:nth-child({column})") for column in (2, 3, 4, 5)] == [
         ["6,267", blank, "137,455"],
         ["14,225.43", blank, "0.1837"],
-        ["1.5e-217", blank, "0.25"],
+        ["1.5e-217", blank, "0.2500"],
         ["yes", blank, "no"],
     ]
-    assert tab.texts("#table-2 td") == ["college-msg", "0.176"]
+    assert tab.texts("#table-2 td") == ["college-msg", "0.1760"]
     assert tab.texts("#table-3 p") == ["There are no rows."]
     assert tab.texts("aside") == [MARKUP]
     assert tab.value("[...document.links].map(link => !!document.querySelector(link.hash))") == [True] * 4

@@ -31,11 +31,12 @@ _FIGURES = {
     "curves": "Utility curves",
     "splines": "Effects as splines",
 }
+_AVERAGE_SET = "How much each feature counts in an average set."
 # Each `parameter` of the coefficient table: its heading, and how to read a row.
 _PARTS = {
-    "theta": ("θ: coefficients", "How much each feature counts in an average set."),
+    "theta": ("θ: coefficients", _AVERAGE_SET),
     "pi": ("Mixture weights", "The share of choices that each component makes."),
-    "B": ("B: each component's coefficients", "How much each feature counts in an average set."),
+    "B": ("B: each component's coefficients", _AVERAGE_SET),
     "A": ("A: context effects", "How a feature's coefficient changes as a set's mean rises. Largest first."),
     "controls": ("Controls", "How a feature's coefficient changes with a fact about the chooser."),
     "curves": ("Curves", "The change in a feature's slope at each knot."),
@@ -158,7 +159,9 @@ def _text(value: Any, whole: bool = False) -> str:
         return str(value)
     if (whole or isinstance(value, numbers.Integral)) and abs(value) < 1e15:
         return f"{value:,.0f}"
-    return f"{value:,.2f}" if 100 <= abs(value) < 1e15 else f"{value:.4g}"
+    if abs(value) < 0.01:
+        return f"{value:.2g}"
+    return f"{value:,.2f}" if 100 <= abs(value) < 1e15 else f"{value:#.4g}"
 
 
 def _coefficients(path: Path) -> list[tuple[str, str, Grid]]:
@@ -178,11 +181,16 @@ def _coefficients(path: Path) -> list[tuple[str, str, Grid]]:
         grid = Grid(
             columns,
             [tuple(row[column] for column in columns) for row in rows],
-            [column not in ("feature", "set's mean of", "with", "status") for column in columns],
+            [column not in ("feature", "set's mean of", "with") for column in columns],
             frozenset(place for place, each in enumerate(entries) if each["significant"] is True),
             len(entries) - len(rows),
         )
-        parts.append((*_PARTS.get(str(name), (str(name), "")), grid))
+        heading, key = _PARTS.get(str(name), (str(name), ""))
+        if name != "pi":
+            key += " Estimates are on standardised features."
+        if name in ("theta", "B") and (table["parameter"] == "A").any():
+            key += " In original units they are for a set whose means are all zero, so a sign may differ."
+        parts.append((heading, key, grid))
     return parts
 
 
@@ -193,19 +201,18 @@ def _entry(row: dict[Any, Any]) -> dict[str, str]:
     def p_value(key: str) -> str:
         return "< 1e-300" if row[key] < 1e-300 else shown(key, ".2g")
 
-    interval = f"{shown('ci_low', '.3f')} to {shown('ci_high', '.3f')}"
+    interval = _BLANK if pd.isna(row["ci_low"]) else f"{row['ci_low']:.3f} to {row['ci_high']:.3f}"
     return {
         "feature": shown("on", ""),
         "with" if row["parameter"] == "controls" else "set's mean of": shown("of", ""),
-        "component": shown("component", ".0f"),
+        "component": _BLANK if row["parameter"] == "A" else shown("component", ".0f"),  # Its column's number.
         "knot": shown("knot", ".4g"),
         "estimate": shown("estimate", "+.3f"),
         "error": shown("std_error", ".3f"),
-        "95% interval": _BLANK if pd.isna(row["ci_low"]) else interval,
+        "95% interval": interval if row["status"] == "estimated" else row["status"],
         "p": p_value("p_value"),
         "p, Holm": p_value("p_holm"),
-        "in original units": shown("estimate_original", "+.4g"),
-        "status": _BLANK if row["status"] == "estimated" else row["status"],
+        "in original units": _BLANK if row["parameter"] == "pi" else shown("estimate_original", "+.4g"),
     }
 
 
