@@ -32,11 +32,11 @@ def one_read():
 
 def show(what, value, unit, *, at_most=None, at_least=None):
     """Print a figure beside its target."""
-    verdict = ""
-    if at_most is not None:
-        verdict = f"  (at most {at_most:,}: {'met' if value <= at_most else 'MISSED'})"
-    if at_least is not None:
-        verdict = f"  (at least {at_least:,}: {'met' if value >= at_least else 'MISSED'})"
+    limits = [
+        f"{name} {limit:,}" for name, limit in (("at least", at_least), ("at most", at_most)) if limit is not None
+    ]
+    met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
+    verdict = f"  ({' and '.join(limits)}: {'met' if met else 'MISSED'})" if limits else ""
     print(f"{what}: {value:,.2f} {unit}{verdict}", flush=True)
 
 

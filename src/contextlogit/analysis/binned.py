@@ -54,11 +54,8 @@ def bin_fits(
     overall, scale = model.vector.detach().clone(), design.scale[:d]
     for q in (q for q in map(design.names.index, features) if design.varies[q]):
         values = means[:, q]
-        place = (
-            ((values - values.min()) / (values.max() - values.min()).clamp(min=1e-300) * bins)
-            .long()
-            .clamp(max=bins - 1)
-        )
+        share = (values - values.min()) / (values.max() - values.min()).clamp(min=1e-300)
+        place = (share * bins + 1e-9).long().clamp(max=bins - 1)  # Rounding must not split a value on a bin's edge.
         for number in place[weights > 0].unique().tolist():
             members = (place == number).nonzero()[:, 0]
             sets, count = choices[members], float(weights[members].sum())

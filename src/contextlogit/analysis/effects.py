@@ -24,7 +24,7 @@ def single_effects(fit: Fit, choices: ChoiceSets, entries: int | Literal["all"] 
     the full fit's Wald tests, after Holm's correction.
     """
     if fit.model.kind != "lcl":
-        raise ContextLogitError(f"Single effects are entries of an LCL's A (got {fit.model.name}).")
+        raise ContextLogitError(f"Single effects are entries of an LCL's A (got {fit.model.title}).")
     if entries != "all" and entries < 1:
         raise ContextLogitError(f"analysis.effects.entries must be 1 or more, or all (got {entries}).")
     design, rows = fit.model.design.without_splines(), []

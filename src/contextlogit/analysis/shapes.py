@@ -23,7 +23,7 @@ _BINS = 30
 def utility_curves(fit: Fit, choices: ChoiceSets) -> pd.DataFrame:
     """Each feature's `utility` at each `value`, in an average set, measured from the median chosen item's."""
     if fit.model.is_mixture:
-        raise ContextLogitError(f"Utility curves are for the MNL and the LCL (got {fit.model.name}).")
+        raise ContextLogitError(f"Utility curves are for the MNL and the LCL (got {fit.model.title}).")
     design, frames = fit.model.design, []
     average_set, (source, floor) = design.expand(design.mean[None])[:, 0], design.basis
     for feature, chosen in enumerate(chosen_features(choices).T.numpy()):
@@ -45,7 +45,7 @@ def context_curves(fit: Fit, choices: ChoiceSets) -> pd.DataFrame:
     the same curve. The other rows are the fit, with its band.
     """
     if fit.model.kind != "lcl":
-        raise ContextLogitError(f"Context curves are for the LCL (got {fit.model.name}).")
+        raise ContextLogitError(f"Context curves are for the LCL (got {fit.model.title}).")
     model, local = fit.model, shards.mine(choices)
     design, d = model.design, model.design.features
     means = shards.gathered(choices, set_means(local))

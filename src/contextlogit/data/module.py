@@ -16,6 +16,8 @@ class Batches:
     Not a DataLoader, since there is nothing to collate and DDP's sampler would repeat sets.
     """
 
+    batch_sampler = None  # Lightning looks for one on any loader that has a sampler.
+
     def __init__(self, choices: ChoiceSets, size: int | None = None, seed: int = 0) -> None:
         self.choices, self.size, self.seed, self.epoch = choices, size, seed, 0
         self.sampler = self  # Lightning tells a loader's sampler the epoch, so a resumed fit shuffles alike.

@@ -85,7 +85,7 @@ class Study:
             baseline = fit_with(replace(driver, stage="baseline"), simpler, choices, errors)
         fit = fit_with(driver, model, choices, errors, baseline)
         self.warnings += [*choices.origin.notes, *fit.warnings]
-        self.warnings += not_converged(simpler, f"The {simpler.name} baseline") if simpler is not None else []
+        self.warnings += not_converged(simpler, f"The {simpler.title} baseline") if simpler is not None else []
         result = {
             "format": RESULT_FORMAT,
             "seed": self.settings.seed,
@@ -120,9 +120,9 @@ class Study:
         driver = replace(driver, validation=parts.validation)
         if baseline is not None:
             solve(baseline, parts.train, replace(driver, stage="holdout_baseline"))
-            self.warnings += not_converged(baseline, f"The held-out {baseline.name} baseline")
+            self.warnings += not_converged(baseline, f"The held-out {baseline.title} baseline")
         solve(model, parts.train, replace(driver, stage="holdout_fit"), baseline)
-        self.warnings += not_converged(model, f"The held-out {model.name} fit")
+        self.warnings += not_converged(model, f"The held-out {model.title} fit")
         scores = holdout.score(model, baseline, parts)
         self._lap("holdout")
         return scores

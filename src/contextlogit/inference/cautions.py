@@ -30,9 +30,9 @@ def not_converged(model: ChoiceModel, what: str) -> list[str]:
 
 
 def cautions(model: ChoiceModel, choices: ChoiceSets, spread: Uncertainty | None, table: pd.DataFrame) -> list[str]:
-    found = not_converged(model, f"The {model.name} fit")
+    found = not_converged(model, f"The {model.title} fit")
     if spread is None:
-        return [*found, f"This {model.name} has no Hessian, so it has no standard errors and no check for separation."]
+        return [*found, f"This {model.title} has no Hessian, so it has no standard errors and no check for separation."]
     found += _redundant_features(model, choices, spread)
     found += _components(model, choices, spread) if model.is_mixture else _separation(model, spread)
     if model.hparams["l2"] > (MIXTURE_L2 if model.is_mixture else 0) or model.hparams.get("l1"):
@@ -63,7 +63,7 @@ def _redundant_features(model: ChoiceModel, choices: ChoiceSets, spread: Uncerta
         steady = [name for name, varies in zip(design.names, design.varies[:d], strict=True) if not varies]
         steady = [name for name in steady if name in involved["of"]]
         yield (
-            f"The {model.name} is not identified: {lost} of its {layout.size} directions are lost, among the "
+            f"The {model.title} is not identified: {lost} of its {layout.size} directions are lost, among the "
             f"coefficients of {first_few(involved['on'], _MOST_NAMES)}. "
             + (f"The set means of {first_few(steady, _MOST_NAMES)} never vary. " if steady else "")
             + "Parameters that cannot be estimated take their minimum-norm values and have no errors."
@@ -74,7 +74,7 @@ def _separation(model: ChoiceModel, spread: Uncertainty) -> Iterator[str]:
     if spread.diverging.shape[1]:
         involved = features_in(spread.diverging.norm(dim=1), model.design, model.layout, 0.05)
         yield (
-            f"Separation: the {model.name} predicts some choices perfectly, so its optimum is at infinity in the "
+            f"Separation: the {model.title} predicts some choices perfectly, so its optimum is at infinity in the "
             f"coefficients of {first_few(involved['on'], _MOST_NAMES)}. Those that diverge have no errors. "
             "model.l2=0.001 keeps them finite."
         )
@@ -85,8 +85,8 @@ def _components(model: ChoiceModel, choices: ChoiceSets, spread: Uncertainty) ->
     empty = (shares < 1e-3) | (shares * len(choices) < 1)
     if empty.any():
         yield (
-            f"Component {first_few(empty.nonzero()[:, 0].tolist())} of the {model.name} is all but empty (weight "
-            f"{shares[empty].max():.1g} or less), so its coefficients mean little. The data need fewer components."
+            f"The {model.title} has an all but empty component ({_numbers(empty)}), of weight "
+            f"{shares[empty].max():.1g} or less, whose coefficients mean little. The data need fewer components."
         )
     reach = spread.diverging.norm(dim=1)
     runaway = (layout.blocks(reach) > 0.05).any(1) & ~empty
@@ -94,9 +94,13 @@ def _components(model: ChoiceModel, choices: ChoiceSets, spread: Uncertainty) ->
         only_those = torch.where(runaway[:, None], layout.blocks(reach), 0).flatten()
         names = features_in(only_those, model.design, layout, 0.05)["on"]
         yield (
-            f"Component {first_few(runaway.nonzero()[:, 0].tolist())} of the {model.name} runs off to infinity, or "
-            f"is held only by the penalty, in the coefficients of {first_few(names)}. A larger model.l2 steadies it."
+            f"The {model.title} has a component ({_numbers(runaway)}) that would run off to infinity without a penalty, "
+            f"in the coefficients of {first_few(names)}. Those have no errors. A larger model.l2 steadies them."
         )
+
+
+def _numbers(marked: torch.Tensor) -> str:
+    return first_few(marked.nonzero()[:, 0].tolist())
 
 
 def _tailoring(table: pd.DataFrame) -> list[str]:

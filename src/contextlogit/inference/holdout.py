@@ -15,21 +15,20 @@ def score(model: ChoiceModel, baseline: ChoiceModel | None, parts: Split) -> dic
     ranked = ((test.sizes > 1) & (test.set_weights() > 0)).numpy()
     weights = test.set_weights().numpy()[ranked]
     ranks = model.relative_ranks(test).numpy()[ranked]
-    mean = _mean(ranks, weights)
     # After mini-batches the last epoch is noisy, so the paper goes by the worst of the last five.
     recent = model.progress.validation_nlls[-5:]
     scores: dict[str, float | None] = {
         "choices": len(test),
-        "relative_rank": mean,
-        "relative_rank_sd": _mean((ranks - mean) ** 2, weights) ** 0.5,
+        **_described(ranks, weights, "relative_rank"),
         "nll": model.nll(test),
         "validation_nll": max(recent) if recent else model.nll(parts.validation),
         "converged": model.progress.converged and (baseline is None or baseline.progress.converged),
     }
-    scores |= dict.fromkeys(["baseline_relative_rank", "baseline_nll", "wilcoxon_statistic", "wilcoxon_p"])
+    scores |= dict.fromkeys(["baseline_relative_rank", "baseline_relative_rank_sd", "baseline_nll"])
+    scores |= dict.fromkeys(["wilcoxon_statistic", "wilcoxon_p"])
     if baseline is not None:
         others = baseline.relative_ranks(test).numpy()[ranked]
-        scores |= {"baseline_relative_rank": _mean(others, weights), "baseline_nll": baseline.nll(test)}
+        scores |= _described(others, weights, "baseline_relative_rank") | {"baseline_nll": baseline.nll(test)}
         # The test counts choices, so it can honour a weight only as a number of repeats.
         repeats = test.origin.weight_type == "frequency" and not (weights % 1).any() and weights.sum() <= _MOST_REPEATS
         times = weights.astype(int) if repeats else 1
@@ -37,5 +36,8 @@ def score(model: ChoiceModel, baseline: ChoiceModel | None, parts: Split) -> dic
     return scores
 
 
-def _mean(values: np.ndarray, weights: np.ndarray) -> float:
-    return float(np.average(values, weights=weights)) if len(values) else np.nan
+def _described(ranks: np.ndarray, weights: np.ndarray, key: str) -> dict[str, float | None]:
+    if len(ranks) == 0:
+        return {key: None, f"{key}_sd": None}
+    mean = float(np.average(ranks, weights=weights))
+    return {key: mean, f"{key}_sd": float(np.average((ranks - mean) ** 2, weights=weights)) ** 0.5}

@@ -16,6 +16,7 @@ from contextlogit.models.design import Design
 from contextlogit.models.layout import Layout, layout_from
 from contextlogit.models.likelihood import Chunk, Likelihood
 from contextlogit.models.objective import Objective
+from contextlogit.models.titles import title_of
 from contextlogit.optim.base import Descent
 from contextlogit.optim.first_order import LimitedMemoryBFGS
 from contextlogit.optim.newton import LineSearchNewton
@@ -88,6 +89,10 @@ class ChoiceModel(LightningModule):
         return self.hparams["l2"] * ones, 0 * ones
 
     @property
+    def title(self) -> str:
+        return title_of(self.name)
+
+    @property
     def is_built(self) -> bool:
         return hasattr(self, "vector")
 
@@ -136,7 +141,7 @@ class ChoiceModel(LightningModule):
 
     def _require_built(self) -> None:
         if not self.is_built:
-            raise ContextLogitError(f"This {self.name} has no parameters yet. Fit it first: fit(model, choices).")
+            raise ContextLogitError(f"This {self.title} has no parameters yet. Fit it first: fit(model, choices).")
 
     def likelihood(self, choices: ChoiceSets) -> Likelihood:
         self._require_built()

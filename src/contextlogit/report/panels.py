@@ -24,9 +24,8 @@ def plot_binned(binned: pd.DataFrame, pairs: list[Pair] | None = None, title: st
         if len(points) and pd.notna((line := points.iloc[0])["slope"]):
             ends = points["mean"].agg(["min", "max"])
             axis.plot(ends, line["intercept"] + line["slope"] * ends, color=RED, scaley=False)
-            axis.set_title(
-                f"slope {line['slope']:.3g} ± {line['slope_error']:.2g}, r² = {line['r_squared']:.2f}", size=8
-            )
+            slope, error = (_rounded(line[key]) for key in ("slope", "slope_error"))
+            axis.set_title(f"slope {slope} ± {error}, r² = {line['r_squared']:.2f}", size=8, y=1)
     figure.suptitle(title or f"Coefficients of MNLs fitted to sets with similar means{which}")
     caption(
         figure,
@@ -80,11 +79,21 @@ def plot_utility_curves(curves: pd.DataFrame) -> Figure:
     return figure
 
 
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if 10 <= abs(value) < 1e6 else f"{value:.2g}"
+
+
 def _grid(count: int, columns: int, side: float) -> tuple[Figure, list[Axes]]:
+    """Margins are set in inches, since matplotlib takes seconds to lay out so many panels."""
     columns = max(min(columns, count), 1)
     rows = max(-(-count // columns), 1)
-    figure = Figure(figsize=(max(columns * side, 6), rows * side * 0.8 + 1.1))
-    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    width, height = max(columns * side, 6), rows * side * 0.8 + 1.1
+    figure = Figure(figsize=(width, height), layout="none")
+    across, up = width / columns, (height - 1.1) / rows
+    axes = []
+    for row, column in (divmod(place, columns) for place in range(count)):
+        left, bottom = column * across + 0.9, 0.7 + (rows - 1 - row) * up + 0.48
+        axes.append(figure.add_axes((left / width, bottom / height, (across - 1.05) / width, (up - 0.72) / height)))
     for axis in axes:
         axis.tick_params(labelsize=8)
         axis.xaxis.set_major_locator(MaxNLocator(4))

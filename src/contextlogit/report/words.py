@@ -2,14 +2,14 @@
 
 from typing import Any
 
-Result = dict[str, Any]
+from contextlogit.models.titles import title_of
 
-_TITLES = {"mnl": "MNL", "lcl": "LCL", "mixed_logit": "mixed logit", "dlcl": "DLCL"}
+Result = dict[str, Any]
 
 
 def model_title(fit: Result) -> str:
     settings = fit["settings"]
-    title = ("curved " if settings.get("curves") else "") + _TITLES.get(fit["model"], fit["model"])
+    title = ("curved " if settings.get("curves") else "") + title_of(fit["model"])
     return title + (" with a spline context" if settings.get("context") == "spline" else "")
 
 

@@ -21,6 +21,7 @@ from contextlogit.kernels.basis import Order
 from contextlogit.models.base import ChoiceModel
 from contextlogit.solvers.solvers import Solver
 
+SAVE_SECONDS = 1.0
 QUIET_TRAINER: dict[str, Any] = {
     "accelerator": "cpu",
     "devices": 1,
@@ -110,14 +111,14 @@ def _restore(model: ChoiceModel, path: Path) -> bool:
 
 
 class _SaveProgress(Callback):
-    """Saves between epochs, about once a second, and at the last."""
+    """Saves between epochs, at most every SAVE_SECONDS, and at the last."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.saved_at = path, time.monotonic()
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         last = trainer.should_stop or trainer.current_epoch + 1 == trainer.max_epochs
-        if trainer.strategy.broadcast(last or time.monotonic() - self.saved_at > 1):
+        if trainer.strategy.broadcast(last or time.monotonic() - self.saved_at >= SAVE_SECONDS):
             partial = self.path.with_suffix(".partial")
             trainer.save_checkpoint(partial, weights_only=False)
             if trainer.is_global_zero:

@@ -126,7 +126,7 @@ def solver_for(model: ChoiceModel, solver: Solver | str | None) -> Solver:
     if reason := solver.objection(model):
         able = " or ".join(f"solver={name}" for name, other in _SOLVERS.items() if not other.objection(model))
         remedy = f" Use {able}." if able else ""
-        raise ContextLogitError(f"solver={solver.name} cannot fit this {model.name}: {reason}.{remedy}")
+        raise ContextLogitError(f"solver={solver.name} cannot fit this {model.title}: {reason}.{remedy}")
     return solver
 
 

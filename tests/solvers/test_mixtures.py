@@ -1,0 +1,102 @@
+import itertools
+import json
+
+import numpy as np
+import pytest
+import torch
+
+from contextlogit import DLCL, EM, MNL, ChoiceSets, MixedLogit, likelihood_ratio_test
+from contextlogit.inference.fit import appraise
+from contextlogit.solvers import restarts
+from contextlogit.solvers.solve import refit
+from tests.support import data_of, lcl_choices, quiet_fit, random_sets
+
+TRUTH = DLCL.given([[2.5, -2.0], [-1.5, 2.0]], [[0.6, -0.5], [0.0, 0.7]], [0.35, 0.65])
+
+
+def dlcl_choices(sets):
+    return TRUTH.simulate(random_sets(sets, 2, smallest=4, largest=8), seed=1)
+
+
+def test_well_separated_components_are_recovered():
+    found = quiet_fit(DLCL(restarts=4), dlcl_choices(12_000))
+    table = found.coefficients()
+    truth = torch.cat([part.flatten() for part in TRUTH.unpack().values()]).numpy()
+    assert found.converged and found.warnings == []
+    assert table["std_error_original"].max() < 0.1
+    assert (abs(table["estimate_original"] - truth) < 4 * table["std_error_original"]).all()
+    assert found.summary()["starts"]["reached_best"] >= 2
+
+
+@pytest.mark.parametrize("make", [MixedLogit, DLCL])
+@pytest.mark.parametrize("solver", [EM(), EM(accelerate=False), "lbfgs"], ids=["em", "plain-em", "lbfgs"])
+def test_each_solver_reaches_newtons_optimum_and_never_rises(make, solver):
+    choices = dlcl_choices(1500)
+    found = quiet_fit(make(restarts=3), choices, solver=solver)
+    assert found.converged
+    assert found.nll == pytest.approx(quiet_fit(make(restarts=3), choices).nll, abs=1e-3)
+    assert all(after <= before for before, after in itertools.pairwise(found.model.progress.losses))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_em_never_rises_from_a_wild_start(seed):
+    choices = lcl_choices(500, seed=seed)
+    model = DLCL().build(choices)
+    model.place(5 * torch.randn(model.layout.size, generator=torch.Generator().manual_seed(seed)))
+    optimizer, objective = EM().optimizer(model), model.objective(choices)
+    losses = [objective.step(optimizer) for _ in range(40)]
+    assert (np.diff(losses) <= 0).all() and losses[-1] < losses[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("search_rows", [restarts.SEARCH_ROWS, 100], ids=["whole", "subsample"])
+def test_the_dlcl_never_scores_worse_than_mixed_logit(seed, search_rows, monkeypatch):
+    monkeypatch.setattr(restarts, "SEARCH_ROWS", search_rows)
+    monkeypatch.setattr(restarts, "_FEWEST_SEARCHED", 100)
+    choices = lcl_choices(400, effects=[], seed=seed)
+    dlcl, mixed = (quiet_fit(make(restarts=2), choices, seed=seed) for make in (DLCL, MixedLogit))
+    test = likelihood_ratio_test(dlcl, mixed)
+    assert test.statistic >= 0 and test.df == 9 and "mixtures" in test.caveat
+    assert dlcl.summary()["starts"]["choices"] == (100 if search_rows == 100 else 400)
+
+
+def test_the_seed_fixes_the_result():
+    choices = dlcl_choices(300)
+    first, again = (quiet_fit(MixedLogit(components=3, restarts=3), choices, seed=5) for _ in range(2))
+    assert torch.equal(first.model.vector, again.model.vector)
+
+
+def test_one_component_is_the_mnl():
+    choices = lcl_choices(300)
+    assert quiet_fit(MixedLogit(components=1, l2=0, restarts=2), choices).nll == pytest.approx(
+        quiet_fit(MNL(), choices).nll
+    )
+
+
+@pytest.mark.parametrize("l2", [1e-5, 0])
+def test_a_component_that_runs_off_is_named_and_the_output_is_finite(l2):
+    sets = lcl_choices(3000, effects=[], smallest=4, largest=4)
+    rows = sets.features.round()
+    greedy = torch.arange(3000) % 2 == 0  # Half the choosers take the most of x1, whatever else is on offer.
+    chosen = torch.where(greedy, sets.features[:, 1].reshape(-1, 4).argmax(1), sets.chosen)
+    rows[:, 1] = sets.features[:, 1]
+    found = quiet_fit(MixedLogit(components=2, restarts=3, l2=l2), ChoiceSets(rows, sets.ptr, chosen))
+    assert any("would run off to infinity" in warning and "x1" in warning for warning in found.warnings)
+    assert found.coefficients()["estimate"].notna().all()
+    json.dumps(found.summary(), allow_nan=False)
+
+
+def test_a_component_that_empties_is_named_and_the_output_is_finite():
+    choices = lcl_choices(3000, effects=[], smallest=9, largest=9)
+    model = MixedLogit(components=2, l2=0).build(choices)
+    refit(model.place(torch.tensor([1.0, -0.5, 0.3, 9.0, -30.0, 15.0, -9.0, -9.0])), choices, EM(max_iterations=50))
+    found = appraise(model, choices, "classical")
+    assert any("mixed logit has an all but empty component (1)" in warning for warning in found.warnings)
+    json.dumps(found.summary(), allow_nan=False)
+
+
+def test_both_mixtures_reach_the_known_optima_on_college_msg(shared):
+    """The benchmark covers three networks and three seeds."""
+    choices = data_of("college-msg", "data.intermediary=latest").choices
+    assert quiet_fit(MixedLogit(), choices).nll < 13723.6 * 1.001
+    assert quiet_fit(DLCL(restarts=6), choices).nll < 13602.1 * 1.001
