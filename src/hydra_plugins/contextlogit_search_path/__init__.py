@@ -11,6 +11,4 @@ class ContextLogitSearchPath(SearchPathPlugin):
         # A wheel has the configs inside the package. An editable install leaves them in the checkout.
         packages = Path(__file__).resolve().parents[2]
         packaged = packages / "contextlogit" / "conf"
-        search_path.append(
-            "contextlogit", f"file://{packaged if packaged.is_dir() else packages.parent / 'conf'}"
-        )
+        search_path.append("contextlogit", f"file://{packaged if packaged.is_dir() else packages.parent / 'conf'}")

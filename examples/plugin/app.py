@@ -1,0 +1,17 @@
+"""Another project's Hydra app. It selects contextlogit's models and data sets, and its own, in the same way."""
+
+import hydra
+from omegaconf import DictConfig
+
+import contextlogit
+
+
+@hydra.main(version_base="1.3", config_path="conf", config_name="app")
+def main(config: DictConfig) -> None:
+    result = contextlogit.run(config)
+    if result and result["lrt"] and result["lrt"]["p_value"] < config.alert_below:
+        print(f"Alert: context matters in {result['data']['name']}.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,9 @@
+defaults:
+  - model: lcl  # contextlogit's, like every option that is not in this folder.
+  - data: shelves
+  - logger: none
+  - analysis: none
+  - _self_
+
+seed: 0
+alert_below: 0.001  # This app's own key, which contextlogit leaves alone.

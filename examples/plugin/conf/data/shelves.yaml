@@ -1,0 +1,3 @@
+_target_: shop.Shelves
+visits: 2000
+seed: ${seed}
