@@ -1,15 +1,16 @@
 """What the tests of networks share: a plain replay, random events and comparisons."""
 
+import itertools
 import math
 import random
+import resource
 import subprocess
 import sys
 from collections import Counter, defaultdict
+from contextlib import contextmanager
 from pathlib import Path
 
 import torch
-from hydra import compose, initialize_config_dir
-from hydra.utils import instantiate
 
 from tests.support import ROOT
 
@@ -19,7 +20,7 @@ class PlainNetwork:
 
     def __init__(self):
         self.out, self.into = defaultdict(list), defaultdict(set)
-        self.count, self.last, self.turn = Counter(), {}, {}
+        self.count, self.last, self.turn, self.turns = Counter(), {}, {}, itertools.count()
 
     def send(self, u, w, time):
         if w not in self.out[u]:
@@ -27,7 +28,7 @@ class PlainNetwork:
         self.into[w].add(u)
         self.count[u, w] += 1
         self.last[u, w] = self.last[u, None] = self.last[None, w] = time
-        self.turn[u, w] = self.count.total()
+        self.turn[u, w] = next(self.turns)
 
     def features(self, u, i, time):
         mine, theirs = (self.into[node].union(self.out[node]) for node in (u, i))
@@ -94,12 +95,18 @@ def write_events(path, events, line="{} {} {}", top=""):
     return path
 
 
-def from_config(name, *overrides):
-    with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
-        return instantiate(compose("config", [f"data={name}", *overrides]).data, _convert_="all")
+@contextmanager
+def disk_full_after(size):
+    """Within this, the system refuses to let any file grow past `size` bytes."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
 def start_python(code, *arguments: str | Path):
-    """A fresh interpreter, with its output piped."""
+    """A fresh interpreter, with its input and output piped."""
     command = [sys.executable, "-c", code, *map(str, arguments)]
-    return subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True)
+    return subprocess.Popen(command, cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)

@@ -1,7 +1,7 @@
 import os
-import resource
 import shutil
 import signal
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 import pytest
@@ -10,31 +10,22 @@ import torch
 from contextlogit import ContextLogitError, NetworkDataModule
 from contextlogit.choices import Labels
 from contextlogit.data import cache, storage
-from tests.data.networks import assert_same, random_events, start_python, write_events
+from tests.data.networks import assert_same, disk_full_after, random_events, start_python, write_events
 from tests.support import random_sets
 
-# Says when it is ready, waits for a file to appear, and then asks for the entry "a".
+# Builds the entry "a", and stops just before the write is complete until its input is closed.
 JOB = """
-import sys, time
-from pathlib import Path
+import sys
 from contextlogit.data import cache, storage
 from tests.support import random_sets
 
-def build():
-    print("built", flush=True)
-    time.sleep(0.3)
-    return random_sets()
-
-def stall(folder):
+def write(*arguments, write=storage.write):
+    write(*arguments)
     print("writing", flush=True)
-    time.sleep(60)
+    sys.stdin.read()
 
-if sys.argv[2] == "stall":
-    storage._seals = stall
-print("ready", flush=True)
-while not Path(sys.argv[1]).exists():
-    time.sleep(0.01)
-print(cache.cached({"name": "a"}, build).items)
+storage.write = write
+cache.cached({"name": "a"}, random_sets)
 """
 
 
@@ -147,13 +138,8 @@ def test_a_bound_that_is_no_size_is_refused(monkeypatch, bound):
 
 
 def test_a_disk_that_fills_during_the_write_leaves_nothing(entries):
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (2**22, limits[1]))
-    try:
-        with pytest.raises(ContextLogitError, match=r"Cannot write to the cache .* Free some space"):
-            builds("a", 50_000)
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    with disk_full_after(2**22), pytest.raises(ContextLogitError, match=r"Cannot write to the cache .* Free some"):
+        builds("a", 50_000)
     assert entries() == []
     assert builds("a")
 
@@ -163,7 +149,7 @@ def test_a_full_disk_is_refused_before_the_features_are_built(tmp_path, entries,
     usage = shutil.disk_usage(tmp_path)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=100))
     monkeypatch.setattr("contextlogit.data.closure._fill", pytest.fail)
-    with pytest.raises(ContextLogitError, match=r"MB of disk space .* CONTEXTLOGIT_CACHE"):
+    with pytest.raises(ContextLogitError, match=r"kB of disk space .* has 100 bytes free.* CONTEXTLOGIT_CACHE"):
         NetworkDataModule(path=write_events(tmp_path / "a.txt", random_events())).build()
     assert not builds("a")
 
@@ -173,7 +159,7 @@ def test_what_a_killed_job_left_counts_as_free(tmp_path, entries, monkeypatch):
     abandoned.mkdir(parents=True)
     (abandoned / "columns.npy").write_bytes(bytes(100_000))
     usage = shutil.disk_usage(tmp_path)
-    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=100))
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=0 if abandoned.exists() else 100_000))
     NetworkDataModule(path=write_events(tmp_path / "a.txt", random_events())).build()
     assert [entry.suffix for entry in entries()] == [""]
 
@@ -184,10 +170,10 @@ def test_a_cache_that_cannot_be_made_names_its_variable(tmp_path):
         builds("a")
 
 
-def test_a_job_killed_while_it_writes_leaves_a_usable_cache(tmp_path, entries):
-    with start_python(JOB, tmp_path, "stall") as job:
+def test_a_job_killed_while_it_writes_leaves_a_usable_cache(entries):
+    with start_python(JOB) as job:
         try:
-            assert [job.stdout.readline().strip() for _ in range(3)] == ["ready", "built", "writing"]
+            assert job.stdout.readline() == "writing\n"
             assert builds("b")
             assert sorted(entry.suffix for entry in entries()) == ["", ".partial"]  # A live job's is spared.
         finally:
@@ -197,11 +183,11 @@ def test_a_job_killed_while_it_writes_leaves_a_usable_cache(tmp_path, entries):
     assert [entry.suffix for entry in entries()] == ["", ""]
 
 
-def test_parallel_jobs_build_once(tmp_path):
-    go = tmp_path / "go"
-    with start_python(JOB, go, "run") as first, start_python(JOB, go, "run") as second:
-        ready = [job.stdout.readline() for job in (first, second)]
-        go.touch()
-        said = sorted(first.stdout.read().split() + second.stdout.read().split())
-    assert ready == ["ready\n"] * 2
-    assert said == [str(random_sets().items)] * 2 + ["built"]
+def test_parallel_jobs_build_once():
+    with ThreadPoolExecutor(2) as pool, start_python(JOB) as job:
+        assert job.stdout.readline() == "writing\n"
+        others = [pool.submit(builds, "a") for _ in range(2)]
+        assert not wait(others, timeout=0.2).done
+        job.stdin.close()
+        assert [other.result() for other in others] == [False, False]
+    assert job.returncode == 0

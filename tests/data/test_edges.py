@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 from contextlogit import ContextLogitError, NetworkDataModule
-from tests.data.networks import assert_replayed, from_config, random_events, write_events
-from tests.support import ROOT
+from tests.data.networks import assert_replayed, random_events, write_events
+from tests.support import ROOT, data_of
 
 IDS = ["007", "7", "NA", "null", "José", "Zoë", "7.0", "1e3", "true", "a@b.org", "O'Neil", "#rust"]
 START = datetime(2020, 3, 5, 9, tzinfo=UTC).timestamp()
@@ -80,6 +80,11 @@ def read(tmp_path):
     return read
 
 
+def named_plainly(content):
+    """Without the ids that could be missing values, which get a note."""
+    return content.replace("NA", "Nat").replace("null", "Nell")
+
+
 def spelt(pattern, top=TOP, between=","):
     rows = [(u, w, datetime.fromtimestamp(time, UTC).strftime(pattern)) for u, w, time in EVENTS]
     return top + "".join(between.join(row) + "\n" for row in rows)
@@ -95,7 +100,7 @@ def test_each_way_of_saving_gives_the_same_sets(read, way, columns):
 
 def test_a_clean_file_needs_no_header_and_gets_no_note(read):
     for content in (CLEAN, BODY, spelt("%F %T", top="")):
-        choices = read(content)
+        choices = read(named_plainly(content))
         assert_replayed(choices, EVENTS)
         assert choices.origin.notes == []
 
@@ -141,11 +146,10 @@ def test_each_row_may_have_its_own_zone(read, pattern):
     "content",
     [
         spelt("%F %T", top="", between=" "),
-        spelt("%F %T", top="sender receiver time\n", between=" "),
         spelt("%m/%d/%Y %I:%M %p", top="", between=" "),
         spelt("%F,%R", top="sender,receiver,date,clock\n"),
     ],
-    ids=["spaces", "spaces and a header", "PM", "CSV"],
+    ids=["spaces", "PM", "CSV"],
 )
 def test_a_time_of_day_in_the_next_column_is_kept(read, content):
     choices = read(content)
@@ -169,9 +173,18 @@ def test_ambiguous_dates_name_the_key_that_settles_them(read, order, pattern):
     ids=["milliseconds", "digits"],
 )
 def test_numbers_that_do_not_look_like_seconds_get_a_note(read, content, time_format):
-    (note,) = read(content).origin.notes
+    (note,) = read(named_plainly(content)).origin.notes
     assert time_format in note and "data.time_format" in note
     assert_replayed(read(content, time_format=time_format), EVENTS)
+
+
+@pytest.mark.parametrize("step", [1, 0.25], ids=["dates", "dates and times"])
+def test_a_spreadsheets_serial_dates_get_a_note(read, step):
+    events = [(u, w, 45_000 + time * step) for u, w, time in random_events() if u != w]
+    content = "".join(f"{u},{w},{days}\n" for u, w, days in events)
+    (note,) = read(content).origin.notes
+    assert "data.time_format=days" in note
+    assert_replayed(read(content, time_format="days"), [(u, w, days * 86_400) for u, w, days in events])
 
 
 @pytest.mark.parametrize("start", ["2020-03-07", date(2020, 3, 7), 1583539200])
@@ -188,10 +201,12 @@ def test_a_window_keeps_its_start_and_not_its_end(read, start):
         ("from,to,weight\n" + BODY, {}, "'weight' were read as"),
         (BODY.replace("\n", ",1\n"), {}, "data.time pick others"),
         (CLEAN.replace("José", "JOSÉ", 1), {}, "differ only in case"),
+        (CLEAN + "#REF!,7,5\n", {}, "were kept as nodes: NA, null, #REF!"),
+        ("".join(f"{u},{w},{t}\n" for u, w, t in [*random_events(), (1, "2.0", 3)]), {}, "kept as nodes: 2.0."),
         (CLEAN, {"start": 2020}, "data.start=2020 was read as seconds"),
         (frame().sort_values("time", ascending=False).to_csv(index=False), {}, "newest to oldest"),
     ],
-    ids=["reversed", "weight", "fourth column", "case", "year", "newest first"],
+    ids=["reversed", "weight", "fourth column", "case", "missing ids", "odd id", "year", "newest first"],
 )
 def test_a_doubtful_reading_gets_a_note(read, content, options, note):
     assert any(note in each for each in read(content, **options).origin.notes)
@@ -214,6 +229,10 @@ def test_a_doubtful_reading_gets_a_note(read, content, options, note):
         (spelt("%F %T") + "a,b,2020-02-30 10:00:00\n", {}, "Expected a date .*2020-02-30"),
         (spelt("%F %T") + "a,b,now\n", {}, "Expected a date .*now"),
         (spelt("%d/%m/%Y") + "a,b,03/25/2020\n", {}, "Expected a date .*03/25/2020"),
+        (spelt("%F %T", top="sender receiver time\n", between=" "), {}, "4 fields on line 1"),
+        (spelt("%F"), {"time_format": "%Q"}, r"data\.time_format '%Q' cannot be used"),
+        (spelt("%F"), {"time_format": "%d %d"}, "cannot be used"),
+        ("1.0,2,1\n2.0,3,2\n1.0,3,3\n", {}, r"No id is both a sender \(such as '1.0'\)"),
         (spelt("%T"), {}, "Expected a date"),
         (spelt("%d/%m/%y"), {}, "one way only"),
         ("a,b\nb,c\n", {}, r"data\.time: There is no column 2"),
@@ -241,7 +260,7 @@ def test_a_path_that_is_missing_or_no_file(tmp_path):
 
 def test_the_config_leaves_out_choosers_and_loops(tmp_path):
     path = write_events(tmp_path / "edges.txt", random_events())
-    choices = from_config("edges", f"data.path='{path}'", "data.intermediary=latest").choices
+    choices = data_of("edges", f"data.path='{path}'", "data.intermediary=latest").choices
     assert_replayed(choices, random_events())
 
 

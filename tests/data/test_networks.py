@@ -6,11 +6,10 @@ import tarfile
 from datetime import UTC, datetime
 
 import pytest
-import torch
 
 from contextlogit import ContextLogitError
-from tests.data.networks import assert_replayed, from_config, random_events, write_events
-from tests.support import expected
+from tests.data.networks import assert_replayed, random_events, write_events
+from tests.support import data_of, expected
 
 REAL = ["mathoverflow", "college-msg", "email-eu", "bitcoin-alpha", "sms-c"]
 PAPER = {"include_chooser": True, "self_loops": True}
@@ -40,13 +39,13 @@ def data(tmp_path, monkeypatch):
 
 def made_up(name, *overrides):
     """The sets by a config as it is, but for the checksums of the real files."""
-    module = from_config(name, "data.intermediary=latest", *overrides)
+    module = data_of(name, "data.intermediary=latest", *overrides)
     return module.variant(files=[{**file, "sha256": None} for file in module.files]).choices
 
 
 @pytest.mark.parametrize("name", REAL)
 def test_real_networks_match_an_independent_build(shared, name):
-    choices, want = from_config(name, "data.intermediary=latest").choices, expected("exact")[name]
+    choices, want = data_of(name, "data.intermediary=latest").choices, expected("exact")[name]
     counts = {
         "nodes": choices.origin.nodes,
         "edges": choices.origin.edges,
@@ -55,7 +54,7 @@ def test_real_networks_match_an_independent_build(shared, name):
         "largest_set": int(choices.sizes.max()),
     }
     assert counts == {key: want[key] for key in counts}
-    means = [float(column.mean(dtype=torch.float64)) for column in choices.columns]
+    means = choices.columns.numpy().mean(1, dtype="float64").tolist()
     assert means == pytest.approx(want["feature_means"], abs=1e-5)
 
 
@@ -108,7 +107,7 @@ def test_sms_times_are_decoded_on_request(data):
 
 @pytest.mark.parametrize("name", [*LINES, "reddit-hyperlink", "facebook-wall"])
 def test_a_missing_file_says_what_to_get_and_where_to_put_it(data, name):
-    module = from_config(name)
+    module = data_of(name)
     with pytest.raises(ContextLogitError) as error:
         module.build()
     assert f"Get {module.files[0]['name']} from " in str(error.value)
@@ -119,11 +118,11 @@ def test_a_missing_file_says_what_to_get_and_where_to_put_it(data, name):
 def test_an_altered_snap_file_is_an_error(data, name):
     write_events(data / name / LINES[name][0], EVENTS, LINES[name][1])
     with pytest.raises(ContextLogitError, match="wrong checksum"):
-        from_config(name).build()
+        data_of(name).build()
 
 
 @pytest.mark.parametrize("name", ["sms-c", "email-w3c"])
 def test_another_altered_file_is_a_warning(data, name):
     write_events(data / name / LINES[name][0], EVENTS, LINES[name][1])
     with pytest.warns(UserWarning, match="wrong checksum"):
-        assert_replayed(from_config(name, "data.intermediary=latest").choices, EVENTS, **PAPER)
+        assert_replayed(data_of(name, "data.intermediary=latest").choices, EVENTS, **PAPER)

@@ -7,6 +7,7 @@ import tarfile
 import threading
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
@@ -14,6 +15,7 @@ import pytest
 from contextlogit import ContextLogitError, ContextLogitWarning
 from contextlogit.data import unpack
 from contextlogit.data.sources import locate
+from tests.data.networks import disk_full_after
 
 CONTENT = b"".join(b"%d %d %d\n" % (row, row * 7 % 100, row * row) for row in range(500))
 FILE = {"name": "net.txt.gz", "sha256": hashlib.sha256(CONTENT).hexdigest(), "strict": True}
@@ -45,7 +47,8 @@ class Handler(BaseHTTPRequestHandler):
         for name, value in self.server.headers.items():
             self.send_header(name, value)
         self.end_headers()
-        self.wfile.write(self.server.body)
+        with suppress(ConnectionError):
+            self.wfile.write(self.server.body)
 
     def log_message(self, *_):
         pass
@@ -104,6 +107,20 @@ def test_a_cut_off_file_on_disk(folder):
     (folder / "net.txt.gz").write_bytes(gzip.compress(CONTENT)[:500])
     with pytest.raises(ContextLogitError, match=r"could not be unpacked .* Delete it"):
         locate("net", FILE)
+
+
+def test_a_sound_file_is_not_blamed_for_a_full_temporary_folder(folder):
+    (folder / "net.txt.gz").write_bytes(gzip.compress(CONTENT * 1000, 1))
+    with disk_full_after(2**22), pytest.raises(ContextLogitError, match=r"Cannot unpack .* TMPDIR") as error:
+        locate("net", FILE)
+    assert "Delete" not in str(error.value)
+
+
+def test_a_disk_that_fills_during_a_download(folder, server):
+    server.body = bytes(2**23)
+    with disk_full_after(2**22), pytest.raises(ContextLogitError, match="Cannot save the download"):
+        locate("net", server.file)
+    assert files(folder) == []
 
 
 def test_parallel_jobs_download_once_and_clear_what_a_killed_one_left(folder, server):

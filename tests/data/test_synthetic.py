@@ -3,7 +3,8 @@ import pytest
 from scipy.special import softmax
 
 from contextlogit import ContextLogitError, SyntheticDataModule
-from tests.data.networks import PlainNetwork, assert_same, from_config, is_set
+from tests.data.networks import PlainNetwork, assert_same, is_set
+from tests.support import data_of
 
 SMALL = ["data.nodes=70", "data.closures=150"]  # More nodes than one word of a bit set holds.
 THETA = [2, 1, 3, 1, 3, 5]
@@ -41,7 +42,7 @@ def test_the_generator_follows_the_recipe(name):
     for entry, value in EFFECTS[name].items():
         A[entry] = value
     network, plain = plain_growth(70, 150, A, seed=5)
-    choices = from_config(name, *SMALL, "seed=5").choices
+    choices = data_of(name, *SMALL, "seed=5").choices
     assert choices.choosers.tolist() == [u for u, _, _ in plain]
     assert choices.origin.edges == len(network.count)
     for number, (_, rows, chosen) in enumerate(plain):
@@ -49,17 +50,17 @@ def test_the_generator_follows_the_recipe(name):
 
 
 def test_the_default_size_is_the_papers():
-    choices = from_config("synthetic-mnl").choices
+    choices = data_of("synthetic-mnl").choices
     assert (len(choices), choices.origin.nodes) == (50_000, 1000)
     assert choices.origin.edges == pytest.approx(391_294, rel=0.01)
 
 
 def test_a_seed_gives_one_network(tmp_path, monkeypatch):
-    first = from_config("synthetic-lcl", *SMALL).choices
+    first = data_of("synthetic-lcl", *SMALL).choices
     monkeypatch.setenv("CONTEXTLOGIT_CACHE", str(tmp_path))
-    assert_same(first, from_config("synthetic-lcl", *SMALL).choices)
+    assert_same(first, data_of("synthetic-lcl", *SMALL).choices)
     for change in ("seed=1", "data.A.0.5=0", "data.theta.0=-2", "data.mean_gap=50"):
-        assert from_config("synthetic-lcl", *SMALL, change).choices.columns.sum() != first.columns.sum()
+        assert data_of("synthetic-lcl", *SMALL, change).choices.columns.sum() != first.columns.sum()
 
 
 @pytest.mark.parametrize(

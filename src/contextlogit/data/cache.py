@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
+from rich import filesize
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.data import storage
@@ -70,8 +71,8 @@ def make_room(size: int) -> None:
     free = shutil.disk_usage(_entries()).free + sum(surplus.values())
     if size > free:
         raise ContextLogitError(
-            f"The choice sets need {size / 1e6:,.1f} MB of disk space in {cache_folder()}, "
-            f"which has {free / 1e6:,.1f} MB free. {_REMEDY}"
+            f"The choice sets need {filesize.decimal(size)} of disk space in {cache_folder()}, "
+            f"which has {filesize.decimal(free)} free. {_REMEDY}"
         )
     for folder in surplus:
         # A held lock means a live job is writing there. Jobs that have an entry mapped keep their pages.

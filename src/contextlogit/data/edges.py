@@ -14,6 +14,7 @@ import torch
 from contextlogit.data import times
 from contextlogit.data.reader import Decimal, Delimiter, open_table
 from contextlogit.errors import ContextLogitError, first_few
+from contextlogit.tables.numbers import is_missing
 from contextlogit.tables.table import Column, Source, Table, as_text, fold, locate
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _RECEIVER_TITLE = re.compile(r"(to|dst)(\b|_)|target|dest|receiver|recipient")
 _TIME_TITLE = re.compile(r"time|date|stamp|when|sent$|second|epoch|(^|[ _])(t|ts|at)$")
+_SPREADSHEET_ERROR = r"#[A-Z/0]+[!?]"
 # What may follow a date, each in a column of its own: the time of day, the half of the day, the zone.
 _AFTER_DATE = (r"\d\d?:\d\d.*", r"[AaPp][Mm]", r"[+-]\d\d:?\d\d")
 
@@ -51,6 +53,8 @@ def read_edges(paths: Sequence[Path], layout: EdgeLayout) -> tuple["TemporalData
     start = -np.inf if layout.start is None else times.moment("start", layout.start)
     end = np.inf if layout.end is None else times.moment("end", layout.end)
     tables = [_read(path, layout) for path in paths]
+    if sum(map(len, tables)) == 1:  # Most likely a header, which has no rows to tell it by.
+        raise ContextLogitError(f"{tables[0].source} is empty but for one line, and a closure takes three events.")
     seconds = np.concatenate([times.read_seconds(table, layout.time, layout.time_format) for table in tables])
     kept = (start <= seconds) & (seconds < end)
     if not kept.any():
@@ -58,12 +62,16 @@ def read_edges(paths: Sequence[Path], layout: EdgeLayout) -> tuple["TemporalData
             f"No event lies between data.start ({layout.start}) and data.end ({layout.end}). "
             f"The times run from {seconds.min():.0f} to {seconds.max():.0f} seconds."
         )
-    notes = [note for table in tables for note in table.notes] + _doubts(seconds, layout, start, end)
+    notes = [note for table in tables for note in table.notes] + _time_doubts(seconds, layout, start, end)
     columns = [table.ids(column) for column in (layout.source, layout.target) for table in tables]
     ends, ids = _numbered(columns)
-    if len(alike := ids[ids.str.lower().duplicated(keep=False)]):
-        spellings = first_few(sorted(alike, key=str.lower), 4)
-        notes.append(f"Ids that differ only in case were kept apart: {spellings}.")
+    if not np.isin(*ends, kind="table").any():
+        raise ContextLogitError(
+            f"No id is both a sender (such as {ids[ends[0, 0]]!r:.40}) and a receiver (such as "
+            f"{ids[ends[1, 0]]!r:.40}), so no event closes a triangle. Ids are compared as text. "
+            "Check data.source and data.target."
+        )
+    notes += _id_doubts(pd.Series(ids))
     sender, receiver, time = (torch.from_numpy(values[kept]) for values in (*ends, seconds))
 
     from torch_geometric.data import TemporalData  # A second of imports that a cached run is spared.
@@ -71,7 +79,21 @@ def read_edges(paths: Sequence[Path], layout: EdgeLayout) -> tuple["TemporalData
     return TemporalData(src=sender, dst=receiver, t=time), notes
 
 
-def _doubts(seconds: np.ndarray, layout: EdgeLayout, start: float, end: float) -> list[str]:
+def _id_doubts(ids: pd.Series) -> list[str]:
+    notes = []
+    if len(alike := ids[ids.str.lower().duplicated(keep=False)]):
+        notes.append(f"Ids that differ only in case were kept apart: {first_few(sorted(alike, key=str.lower), 4)}.")
+    whole = ids.str.fullmatch(r"-?[0-9]+")
+    odd = ~whole if whole.mean() > 0.9 else is_missing(ids) | ids.str.fullmatch(_SPREADSHEET_ERROR)
+    if odd.any():  # Every row with an unknown end would meet at that one node.
+        notes.append(
+            f"Ids that may be slips or missing values were kept as nodes: {first_few(ids[odd].str[:40], 4)}. "
+            "Mend or remove their rows if so."
+        )
+    return notes
+
+
+def _time_doubts(seconds: np.ndarray, layout: EdgeLayout, start: float, end: float) -> list[str]:
     notes = []
     for key, value, idle in (
         ("start", layout.start, start <= seconds.min()),

@@ -63,8 +63,7 @@ class NetworkDataModule(ChoiceDataModule):
         return replace(self, **changes)
 
     def build(self) -> ChoiceSets:
-        paths = self._paths()
-        layout = EdgeLayout(**{field.name: getattr(self, field.name) for field in fields(EdgeLayout)})
+        paths, layout = self._paths(), self._layout()
         rules: dict[str, Any] = {
             "intermediary": self.intermediary,
             "include_chooser": bool(self.include_chooser),
@@ -81,6 +80,9 @@ class NetworkDataModule(ChoiceDataModule):
         choices = cached({"edges": [fingerprint(path) for path in paths], **asdict(layout), **rules}, closures)
         require_items(choices.items, self.max_items, TOO_MANY_REMEDY)
         return choices
+
+    def _layout(self) -> EdgeLayout:
+        return EdgeLayout(**{field.name: getattr(self, field.name) for field in fields(EdgeLayout)})
 
     def _paths(self) -> list[Path]:
         if self.path is not None:

@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 from filelock import FileLock
 
 from contextlogit.data.progress import progress
-from contextlogit.data.unpack import DAMAGED, Content
+from contextlogit.data.unpack import DAMAGED, Content, NoScratchSpace
 from contextlogit.environment import cache_folder, data_folder, offline
 from contextlogit.errors import ContextLogitError, ContextLogitWarning, suggest
 
@@ -95,6 +95,8 @@ def locate(data_name: str, spec: RawFile | Mapping[str, Any]) -> Path:
     try:
         if file.sha256:
             _verify(path, file, str(path))
+    except NoScratchSpace:
+        raise
     except ContextLogitError as error:
         raise ContextLogitError(f"{error} Delete it. {_by_hand(file, folders[0])}") from error
     return path

@@ -1,5 +1,6 @@
 """A column of numbers or dates, as seconds. What can be read in two ways is an error, never a guess."""
 
+import re
 import warnings
 from numbers import Real
 
@@ -25,6 +26,7 @@ _YEAR_LAST = r"^(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d{2}),?((?:[ T].*)?)$"
 _YEAR_FIRST = r"\d{4}[./-]\d{1,2}[./-]\d|\d{4}-\d\d$|\d{8}T\d"
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _MONTH_NAMED = rf"{_MONTH}.*\b\d{{4}}\b|\d{{4}}.{_MONTH}|^\d\d?-{_MONTH}-\d\d\b"
+_SHORTHANDS = {"%F": "%Y-%m-%d", "%D": "%m/%d/%y", "%T": "%H:%M:%S", "%R": "%H:%M"}  # C has them; pandas does not.
 _REMEDY = "Mend the cell, or set data.time to the right column or data.time_format to its format."
 
 
@@ -82,7 +84,10 @@ def _numbers(table: Table, column: Column, time_format: str) -> np.ndarray:
         table.refuse(column, impossible, "a time as DDHHMMSS", _REMEDY)
         return ((day * 24 + hour) * 60 + minute) * 60 + second
     if time_format == "auto" and (other := _likelier_format(values)):
-        table.notes.append(f"Times were read as seconds but look like {other}; data.time_format settles it.")
+        table.notes.append(
+            f"Times were read as seconds, but numbers such as {values[0]:.15g} often mean data.time_format={other}. "
+            "Set that key to settle it."
+        )
     unit = _UNITS.get(time_format, 1)
     return values * unit if unit >= 1 else values / round(1 / unit)  # Dividing keeps whole seconds whole.
 
@@ -97,13 +102,14 @@ def _likelier_format(values: np.ndarray) -> str | None:
     for unit in ("milliseconds", "microseconds", "nanoseconds"):
         if 1e8 < low * _UNITS[unit] <= high * _UNITS[unit] < 5e9:
             return unit
-    return "a spreadsheet's days" if 25_000 < low <= high < 60_000 and (values % 1).any() else None
+    return "days" if 25_000 < low <= high < 60_000 else None  # A spreadsheet's dates, from 1968 to 2064.
 
 
 def _dates(table: Table, column: Column, time_format: str) -> np.ndarray:
     codes, texts = table.distinct(column)
     if "%" in time_format:
-        return _parse(texts.where(texts.str.contains(r"\d")), time_format)[codes]  # pandas would read "now".
+        pattern = re.sub("%.", lambda found: _SHORTHANDS.get(found[0], found[0]), time_format)
+        return _parse(texts.where(texts.str.contains(r"\d")), pattern)[codes]  # pandas would read "now".
     texts = texts.str.replace("[\u00a0\u202f]", " ", regex=True)
     texts = texts.str.replace(r"(?:GMT|UTC)([+-]\d)", r"\1", regex=True)  # pandas reads GMT+2 as 2 behind.
     if (year_last := texts.str.match(_YEAR_LAST)).any():
@@ -140,7 +146,7 @@ def _parse(texts: pd.Series, pattern: str) -> np.ndarray:
     try:
         with warnings.catch_warnings(action="ignore"):
             return _since_1970(pd.to_datetime(texts, format=pattern, utc=True, errors="coerce"))
-    except ValueError as error:
+    except (ValueError, re.error) as error:
         raise ContextLogitError(f"data.time_format {pattern!r} cannot be used: {error}") from error
 
 

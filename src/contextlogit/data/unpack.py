@@ -43,6 +43,10 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp12
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950", "cp874", "mac_roman"]
 
 
+class NoScratchSpace(ContextLogitError):
+    """The temporary folder is full, which is no fault of the file being read."""
+
+
 class Content:
     """An open file, replaced by a temporary one at each step that changes it. `stack` closes them all."""
 
@@ -80,7 +84,13 @@ class Content:
         file = self.stack.enter_context(tempfile.SpooledTemporaryFile(_CHUNK))  # noqa: SIM115
         for chunk in chunks:
             self.check_size(file.tell() + len(chunk))
-            file.write(chunk)
+            try:
+                file.write(chunk)
+            except OSError as error:
+                raise NoScratchSpace(
+                    f"Cannot unpack {self.name} in {tempfile.gettempdir()}: {error.strerror}. "
+                    "Free some space, or point TMPDIR at a folder with more room."
+                ) from error
         self.file = file
 
     def _inner(self, open_archives: bool) -> IO[bytes] | None:
