@@ -1,6 +1,7 @@
 """ChoiceSets: ragged choice data, the one type that crosses layers."""
 
 import copy
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -10,17 +11,8 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from contextlogit.errors import ContextLogitError
-from contextlogit.tables.layout import (
-    MAX_ITEMS,
-    Coding,
-    ColumnMap,
-    Items,
-    Label,
-    Layout,
-    Names,
-    WeightType,
-)
+from contextlogit.errors import ContextLogitError, ContextLogitWarning
+from contextlogit.tables.layout import MAX_ITEMS, Coding, ColumnMap, Items, Label, Layout, Names, WeightType
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -95,9 +87,9 @@ class ChoiceSets:
         self.has_choices = chosen is not None
         self.chosen = torch.zeros_like(self.sizes) if chosen is None else _integers(chosen, "chosen")
         self.names = _names(names, "x", rows.shape[1])
-        self.weights = None if weights is None else _tensor(weights).double()
+        self.weights = None if weights is None else _tensor(weights).double().flatten()
         self.choosers = None if choosers is None else _codes(choosers)
-        self.controls = None if controls is None else _tensor(controls).double().reshape(len(self), -1)
+        self.controls = None if controls is None else torch.column_stack([_tensor(controls).double()])
         self.control_names = _names(control_names, "z", 0 if self.controls is None else self.controls.shape[1])
         self.set_numbers = torch.arange(len(self))
         self.origin = Origin()
@@ -145,7 +137,7 @@ class ChoiceSets:
             drop_invalid: whether sets with no single, available chosen item are dropped, not refused.
         """
         keys = {key: value for key, value in locals().items() if key not in ("cls", "frame")}
-        return from_table(frame, Layout.of("long", **keys))
+        return _with_warnings(from_table(frame, Layout.of("long", **keys)))
 
     @classmethod
     def from_wide(
@@ -181,7 +173,7 @@ class ChoiceSets:
                 None is a feature of 0, or an item that is always available.
         """
         keys = {key: value for key, value in locals().items() if key not in ("cls", "frame")}
-        return from_table(frame, Layout.of("wide", **keys))
+        return _with_warnings(from_table(frame, Layout.of("wide", **keys)))
 
     def _check(self, offsets: Tensor) -> None:
         rows = self.columns.shape[1]
@@ -211,8 +203,9 @@ class ChoiceSets:
     def __len__(self) -> int:
         return len(self.sizes)
 
-    def __getitem__(self, index: slice | Tensor | np.ndarray | list[int]) -> "ChoiceSets":
-        index = slice(index, index + 1 or None) if isinstance(index, int) else index
+    def __getitem__(self, index: int | slice | Tensor | np.ndarray | list[int]) -> "ChoiceSets":
+        if not isinstance(index, slice) and np.ndim(index) == 0:
+            index = [int(index)]  # type: ignore[arg-type]
         return self._mapped(lambda values: values[index].contiguous())
 
     def __repr__(self) -> str:
@@ -269,7 +262,11 @@ class ChoiceSets:
 
 
 def from_table(
-    table: "DataFrame | Source", layout: Layout, coding: Coding | None = None, max_items: int = MAX_ITEMS
+    table: "DataFrame | Source",
+    layout: Layout,
+    coding: Coding | None = None,
+    max_items: int = MAX_ITEMS,
+    max_bytes: float = np.inf,
 ) -> ChoiceSets:
     """The sets in a data frame or an open file; with `coding`, coded as an earlier table was."""
     # These import pandas, which most users of this module do not need.
@@ -277,11 +274,17 @@ def from_table(
     from contextlogit.tables.table import FrameSource, Source
 
     source = table if isinstance(table, Source) else FrameSource(table)
-    built = build(source, layout, coding, large_values=LARGE_VALUES, max_items=max_items)
+    built = build(source, layout, coding, large_values=LARGE_VALUES, max_items=max_items, max_bytes=max_bytes)
     choices = ChoiceSets(built.columns.T, built.ptr, built.chosen, built.names, **built.extras)
     choices.origin, choices.labels = Origin(**built.origin), Labels(**built.labels)
     if isinstance(source, FrameSource) and layout.shape == "long":
         choices.labels.input_index = source.index
+    return choices
+
+
+def _with_warnings(choices: ChoiceSets) -> ChoiceSets:
+    for note in choices.origin.notes:
+        warnings.warn(note, ContextLogitWarning, stacklevel=3)
     return choices
 
 
@@ -304,6 +307,7 @@ def _integers(values: Tensor | ArrayLike, name: str) -> Tensor:
 
 def _codes(ids: Tensor | ArrayLike) -> Tensor:
     array = np.asarray(ids)
+    array = array.astype(str) if array.dtype == object else array  # Numbers and texts do not sort together.
     return _tensor(array if array.dtype.kind in "iu" else np.unique(array, return_inverse=True)[1]).long()
 
 

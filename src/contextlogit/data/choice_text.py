@@ -17,6 +17,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from contextlogit.choices import LARGE_VALUES, ChoiceSets
+from contextlogit.data.capacity import memory_bytes
 from contextlogit.data.delimited import BLOCK_BYTES, rest_of_line, single_spaced
 from contextlogit.data.module import ChoiceDataModule
 from contextlogit.data.reader import open_text
@@ -141,13 +142,15 @@ def read_sets(path: Path, names: Sequence[str], max_items: int = MAX_ITEMS) -> C
         ptr = np.cumsum([0, *counts])
         check_size(int(ptr[-1]), max_items)
         for dtype in (np.float32, np.float64)[len(names) * int(ptr[-1]) <= LARGE_VALUES :]:
-            columns, done = allocate(len(names), ptr[-1], dtype), 0
+            columns, done = allocate(len(names), ptr[-1], dtype, memory_bytes()), 0
+            samples = []  # Taken before rounding, which may leave no difference to judge by.
             for block in _blocks(file, path):
                 values = _parse(block, len(names), path)
                 with np.errstate(over="ignore"):
                     columns[:, done : done + values.shape[1]] = values
                 done += values.shape[1]
-            if all(map(survives_float32, columns)):
+                samples.append(np.column_stack([values[:, ::100], values.min(axis=1), values.max(axis=1)]))
+            if all(map(survives_float32, np.hstack(samples))):
                 break
     return ChoiceSets(columns.T, ptr, None, names)
 

@@ -15,9 +15,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from contextlogit.data.dialect import is_comment, sniff
+from contextlogit.data.dialect import count_cells, is_comment, sniff
 from contextlogit.data.unpack import Content
-from contextlogit.errors import ContextLogitError
+from contextlogit.errors import ContextLogitError, first_few
 from contextlogit.tables.numbers import MISSING, decimal_marks, is_missing, parse_numbers
 from contextlogit.tables.table import Column, Source, Table, locate
 
@@ -52,6 +52,7 @@ class DelimitedSource(Source):
             lines.pop()
         self.dialect = sniff([line.rstrip("\r") for line in lines], self.name, wanted, header, delimiter)
         self.names = self.dialect.names
+        self._like_rows: list[int] = []  # The lines of comments that would pass for rows.
 
     def read(self, columns: Sequence[Column], text: Collection[Column] = ()) -> Table:
         places = {column: locate(column, self.names, self.name) for column in columns}
@@ -74,6 +75,11 @@ class DelimitedSource(Source):
         frame = pd.DataFrame({column: arrays[place] for column, place in places.items()}, copy=False)
         titles = {column: self.names[place] for column, place in places.items() if self.dialect.has_header}
         table = Table(frame, lines, self.name, self.unit, titles, decimal, list(self.content.notes))
+        if self._like_rows:
+            table.notes.append(
+                f"Skipped {self.unit} {first_few(self._like_rows)} of {self.name}: a leading # or % and a space "
+                "mark a comment. If these are rows, put their first cell in quotes."
+            )
         for column, place in places.items():
             if column not in text:
                 if unsettled:
@@ -99,12 +105,13 @@ class DelimitedSource(Source):
             include_columns=list(types), column_types=types, null_values=MISSING, decimal_point=decimal
         )
         # Numbers go straight to their final arrays, so that a wide table is never held twice.
-        capacity = self._count_lines()
+        capacity = min(self._count_lines(), self.max_rows)
         numbers = {place: np.empty(capacity) for place in places if place not in worded}
         texts: dict[int, list[pa.Array]] = {place: [] for place in places if place in worded}
         lines, count = np.empty(capacity, np.int32 if capacity < 2**31 else np.int64), 0
         for part, numbered in _ahead(partial(self._parse_block, options), self._blocks()):
             rows = slice(count, count + len(part))
+            self.check_rows(rows.stop)
             for place, values in numbers.items():
                 values[rows] = part[str(place)].to_numpy()
             for place, chunks in texts.items():
@@ -127,6 +134,7 @@ class DelimitedSource(Source):
         """Whole rows, without comments and blank lines, and the number of each line that is left."""
         file, line = self.content.file, self.dialect.skip + 1
         file.seek(0)
+        self._like_rows = []
         for _ in range(self.dialect.skip):
             file.readline()
         while block := file.read(BLOCK_BYTES):
@@ -140,7 +148,7 @@ class DelimitedSource(Source):
             codes = np.frombuffer(block, np.uint8)
             ends = np.flatnonzero(codes == ord("\n")) + 1
             starts = np.concatenate([[0], ends[:-1]])
-            kept = self._is_data(block, starts, ends)
+            kept = self._is_data(block, starts, ends, line)
             if kept.all():
                 yield block, np.arange(line, line + len(kept))
             elif kept.any():
@@ -156,18 +164,36 @@ class DelimitedSource(Source):
             return re.sub(re.escape(delimiter) + rb' +"(?=[^"\r\n' + delimiter + b"])", delimiter + b'"', block)
         return block
 
-    def _is_data(self, block: bytes, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    def _is_data(self, block: bytes, starts: np.ndarray, ends: np.ndarray, first_line: int) -> np.ndarray:
         delimiter, codes = self.dialect.delimiter, np.frombuffer(block, np.uint8)
         first = codes[starts]
         kept = (first != ord("\n")) & (first != ord("\r"))
         doubtful = np.logical_or.reduce([first == code for code in b"#% \t" + delimiter.encode()])
         quoted = np.flatnonzero(first == ord('"'))
         doubtful[quoted] = codes[starts[quoted] + 1] == ord('"')
+        like_rows = []
         for row in np.flatnonzero(doubtful):
             line = block[starts[row] : ends[row]].decode(errors="replace")
             blank = not line.replace('""', "").strip(" \t\r\n" + delimiter)
             kept[row] = not (blank or is_comment(line, delimiter, len(self.names)))
+            below_the_top = self.dialect.has_header or first_line > 1 or kept[:row].any()
+            if not (kept[row] or blank) and below_the_top and count_cells(line, delimiter) == len(self.names):
+                like_rows.append(row)
+        if not kept.all() and b'"' in block:
+            self._keep_quoted_lines(block, starts, ends, kept)
+        self._like_rows += [first_line + row for row in like_rows if not kept[row]]
         return kept
+
+    def _keep_quoted_lines(self, block: bytes, starts: np.ndarray, ends: np.ndarray, kept: np.ndarray) -> None:
+        """Within a quoted cell, no line is blank or a comment."""
+        opens = re.compile(rb'(?:^|%b)"(?:[^"]|"")*+\Z' % re.escape(self.dialect.delimiter.encode()))
+        odd = np.logical_xor.reduceat(np.frombuffer(block, np.uint8) == ord('"'), starts)
+        opened = None
+        for row in np.flatnonzero(odd):
+            if opened is not None:
+                kept[opened : row + 1], opened = True, None
+            elif kept[row] and opens.search(block[starts[row] : ends[row]]):
+                opened = row
 
     def _parse_block(self, options: arrow_csv.ConvertOptions, block: bytes, lines: np.ndarray) -> Parsed:
         names = [str(place) for place in range(len(self.names))]

@@ -37,7 +37,13 @@ def is_comment(line: str, delimiter: str, width: int | None = None) -> bool:
         return False
     if text.lstrip("#%")[:1] in ("", " "):
         return True
-    return width is not None and len(text.split(None if delimiter == " " else delimiter)) != width
+    return width is not None and count_cells(line, delimiter) != width
+
+
+def count_cells(line: str, delimiter: str) -> int:
+    """How many cells one line has. A delimiter within quotes parts none."""
+    bare = re.sub(r'"[^"]*"', "_", line)
+    return len(bare.split(None if delimiter == " " else delimiter))
 
 
 def sniff(
@@ -62,9 +68,9 @@ def sniff(
     below = [record for record in records if record.line > top.end]
     titles = top.cells
     if len(titles) == width - 1 and len(rows := _cells(below, width)) == len(below):
-        if not any(row[-1] for row in rows):  # Each row ends in a delimiter.
+        if all(_is_untitled(row[-1]) for row in rows):
             titles = [*titles, ""]
-        elif delimiter in " \t":  # R gives its row names no title.
+        elif delimiter in " \t" and len({row[0] for row in rows}) == len(rows):  # R's row names have no title.
             titles = ["", *titles]
     return Dialect(delimiter, titles, True, top.end, _cells(below, len(titles)))
 
@@ -118,6 +124,11 @@ def _named_header(lines: list[str], records: list[Record], delimiter: str, names
     candidates = records[:30] + comments
     best = max(candidates, key=lambda each: (_found(each, names), sum(map(bool, each.cells)) > 1))
     return best if _found(best, names) else None
+
+
+def _is_untitled(last: str) -> bool:
+    """Whether a row's last cell only follows a stray delimiter, or is the time of day that a space cut from a date."""
+    return re.fullmatch(r"(\d\d?:\d\d.*)?", last) is not None
 
 
 def _header(records: list[Record], width: int, certain: bool) -> Record | None:

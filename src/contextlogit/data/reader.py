@@ -8,6 +8,7 @@ from typing import IO, Literal
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from contextlogit.data.delimited import DelimitedSource
@@ -71,15 +72,19 @@ def open_table(
     mark = _DECIMALS[decimal] if decimal else None
     with ExitStack() as stack:
         content = Content(Path(path).expanduser(), stack)
-        if content.head(4) == b"PAR1":
-            yield ParquetSource(content, mark)
-        elif content.head(4) == b"PK\x03\x04":
-            content.sheet_to_csv(sheet)
-            yield DelimitedSource(content, wanted, header=header, delimiter=",", decimal=mark, unit="row")
-        else:
-            content.to_utf8(encoding)
-            between = DELIMITERS[delimiter] if delimiter else None
-            yield DelimitedSource(content, wanted, header=header, delimiter=between, decimal=mark)
+        try:
+            if content.head(4) == b"PAR1":
+                yield ParquetSource(content, mark)
+            elif content.head(4) == b"PK\x03\x04":
+                content.sheet_to_csv(sheet)
+                yield DelimitedSource(content, wanted, header=header, delimiter=",", decimal=mark, unit="row")
+            else:
+                content.to_utf8(encoding)
+                between = DELIMITERS[delimiter] if delimiter else None
+                yield DelimitedSource(content, wanted, header=header, delimiter=between, decimal=mark)
+        except ContextLogitError as error:
+            error.args = (" ".join([str(error), *content.notes]),)  # A guessed sheet or encoding may be the cause.
+            raise
 
 
 @contextmanager
@@ -100,22 +105,38 @@ class ParquetSource(Source):
         with self._errors():
             self.file = pq.ParquetFile(content.file)
         self.names = self.file.schema_arrow.names
+        self.groups = [self.file.metadata.row_group(place) for place in range(self.file.num_row_groups)]
 
     def read(self, columns: Sequence[Column], text: Collection[Column] = ()) -> Table:
         titles = {column: self.names[locate(column, self.names, self.name)] for column in columns}
         rows = self.file.metadata.num_rows
         if rows == 0:
             raise ContextLogitError(f"{self.name} is empty: it has no rows.")
-        groups = map(self.file.metadata.row_group, range(self.file.num_row_groups))
-        self.content.check_size(sum(group.total_byte_size for group in groups))
+        self.check_rows(rows)
+        self.content.check_size(sum(group.total_byte_size for group in self.groups))
         self.content.check_size(rows * len(titles) * 8)  # A run of equal values is stored as one.
         found = {}
         for column, title in titles.items():
             with self._errors():
-                values = self.file.read([title]).column(0).to_pandas()
+                values = self._column(title).to_pandas()
             found[column] = as_text(values) if column in text else values
         frame = pd.DataFrame(found, copy=False)
         return Table(frame, np.arange(1, rows + 1), self.name, "row", titles, self.decimal)
+
+    def _column(self, title: str) -> pa.ChunkedArray:
+        kind = self.file.schema_arrow.field(title).type
+        if pa.types.is_nested(kind):
+            raise ContextLogitError(f"Column {title!r} of {self.name} must have one value in a cell (got {kind}).")
+        place = [column.path for column in self.file.schema].index(title)
+        chunks = [group.column(place) for group in self.groups]
+        if not all(chunk.physical_type == "BYTE_ARRAY" and chunk.has_dictionary_page for chunk in chunks):
+            return self.file.read([title]).column(0)
+        # A repeated text is stored once, so measure the column before it is spelt out.
+        coded = pq.ParquetFile(self.content.file, read_dictionary=[title]).read([title]).column(0)
+        if pa.types.is_dictionary(coded.type):
+            lengths = (pc.binary_length(part.dictionary).take(part.indices) for part in coded.chunks)
+            self.content.check_size(sum(pc.sum(each).as_py() or 0 for each in lengths))
+        return coded.cast(kind)
 
     @contextmanager
     def _errors(self) -> Iterator[None]:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal
 
 from contextlogit.choices import ChoiceSets, from_table
 from contextlogit.data.cache import cached, fingerprint
+from contextlogit.data.capacity import memory_bytes
 from contextlogit.data.module import ChoiceDataModule
 from contextlogit.data.reader import Decimal, Delimiter, open_table
 from contextlogit.errors import ContextLogitError
@@ -93,7 +94,7 @@ def read_choices(path: Path, layout: Layout, options: dict[str, Any], max_items:
 
     def read() -> ChoiceSets:
         with open_table(path, layout.landmarks, **options) as source:
-            choices = from_table(source, layout, max_items=max_items)
+            choices = from_table(source, layout, max_items=max_items, max_bytes=memory_bytes())
         choices.origin.schema = (choices.origin.schema or {}) | {"file": options}
         return choices
 

@@ -1,5 +1,6 @@
 """From a source and a layout to the arrays of choice sets."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from contextlogit.errors import ContextLogitError, first_few
 from contextlogit.tables import features
 from contextlogit.tables.features import Variable
-from contextlogit.tables.layout import MAX_ITEMS, Coding, Layout, to_schema
+from contextlogit.tables.layout import Coding, Layout, to_schema
 from contextlogit.tables.long import long_rows
 from contextlogit.tables.rows import Groups, Rows, group, id_text
 from contextlogit.tables.table import Source
@@ -29,7 +30,7 @@ class Arrays:
 
 
 def build(
-    source: Source, layout: Layout, known: Coding | None, *, large_values: int, max_items: int = MAX_ITEMS
+    source: Source, layout: Layout, known: Coding | None, *, large_values: int, max_items: int, max_bytes: float
 ) -> Arrays:
     """The sets in a table, coded as `known` says, or as the table itself suggests if that is None."""
     coding = known or Coding()
@@ -45,7 +46,7 @@ def build(
     terms = features.feature_terms(layout, coding)
     small = len(terms) * groups.ptr[-1] <= large_values
     exact = small or not all(features.survives_float32(variables[name].values) for name in layout.variables)
-    columns = allocate(len(terms), groups.ptr[-1], np.float64 if exact else np.float32)
+    columns = allocate(len(terms), groups.ptr[-1], np.float64 if exact else np.float32, max_bytes)
     for place, values in enumerate(features.term_values(terms, variables, places, coding.labels)):
         columns[place] = values
     chosen = None if rows.chosen is None else np.flatnonzero(rows.chosen[groups.order]) - groups.ptr[:-1]
@@ -100,14 +101,8 @@ def _learn_coding(
     rows: Rows, groups: Groups, layout: Layout, variables: dict[str, Variable], items: np.ndarray | None
 ) -> Coding:
     coding = Coding({name: each.categories for name, each in variables.items() if each.categories})
-    same = [name for name in layout.variables if not groups.changes_within(variables[name].values).any()]
-    coding.same_in_set = [name for name in same if name in layout.by_item]
-    rows.notes += [
-        f"{name} never varies within a choice set, so its own coefficient cannot be estimated. Move it to "
-        "data.by_item for a coefficient for each item, or to data.controls to let it shift the others."
-        for name in same
-        if name in layout.features
-    ]
+    coding.same_in_set = [name for name in layout.by_item if not groups.changes_within(variables[name].values).any()]
+    coding.other_columns = rows.other_columns
     if (layout.constants or layout.by_item) and items is not None:
         coding.labels, coding.base = features.learn_labels(rows, items, layout.base)
     coding.feature_names = features.unique_names(features.feature_terms(layout, coding))
@@ -130,14 +125,16 @@ def _controls(
     return {"controls": np.column_stack(values).astype(float), "control_names": coding.control_names}
 
 
-def allocate(count: int, rows: int, dtype: type) -> np.ndarray:
-    """An unfilled (count, rows) array."""
-    try:
-        return np.empty((count, rows), dtype)
-    except MemoryError:
-        raise ContextLogitError(
-            f"{count:,} features of {rows:,} item rows do not fit in memory. Use fewer, or data.query."
-        ) from None
+def allocate(count: int, rows: int, dtype: type, max_bytes: float) -> np.ndarray:
+    """An unfilled (count, rows) array. Linux grants more than it has, and kills whoever fills it."""
+    size = count * int(rows) * np.dtype(dtype).itemsize
+    with suppress(MemoryError):
+        if size <= max_bytes:
+            return np.empty((count, rows), dtype)
+    raise ContextLogitError(
+        f"{count:,} features of {rows:,} item rows need {size / 1e9:,.1f} GB, more memory than is free. "
+        "Use fewer features or rows."
+    )
 
 
 def _labels(rows: Rows, groups: Groups, items: np.ndarray | None) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """From columns to features: numbers as they are, text as indicators, and coefficients by item."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -40,7 +41,9 @@ class Term(NamedTuple):
 
 def typeable(name: str) -> str:
     """The name without the spaces and punctuation that an override cannot hold."""
-    return re.sub(r"[^\w.+-]+", "_", re.sub(r"^[^\w.+-]+|[^\w.+-]+$", "", name)) or "x"
+    name = unicodedata.normalize("NFC", name)
+    kept = (each if each in "._+-" or unicodedata.category(each)[0] in "LMN" else " " for each in name)
+    return "_".join("".join(kept).split()) or "x"
 
 
 def unique_names(terms: list[Term]) -> list[str]:
@@ -75,9 +78,9 @@ def learn_variable(table: Table, column: str, groups: Groups, categorical: bool)
 
 def _doubts(column: str, categories: list[str]) -> list[str]:
     """Text that was taken for categories, and may have been meant otherwise."""
-    spellings = Counter(map(fold, categories))
+    spellings = Counter(map(_loose, categories))
     remedy = f"Adding {column!r} to data.categorical says that this is meant."
-    if alike := [repr(each) for each in categories if spellings[fold(each)] > 1]:
+    if alike := [repr(each) for each in categories if spellings[_loose(each)] > 1]:
         return [f"Column {column!r} has {first_few(alike)}, which count as different categories. {remedy}"]
     if all(re.match(r"\W*\d", each) for each in categories):
         return [
@@ -105,7 +108,7 @@ def known_variable(table: Table, column: str, groups: Groups, categories: list[s
     if categories is None:
         return Variable(table.numbers(column, groups.used)[groups.order])
     codes, texts = table.ids(column, groups.used)
-    places = _places_among(texts, categories)[codes]
+    places = places_among(texts, categories)[codes]
     remedy = f"The model was fitted on {first_few(categories, 12)}, and has no coefficient for a new one."
     table.refuse(column, (places < 0) & groups.used, "a known category", remedy)
     return Variable(places[groups.order], categories)
@@ -133,7 +136,7 @@ def learn_labels(rows: Rows, items: np.ndarray, base: str | None) -> tuple[list[
 
 def known_labels(rows: Rows, items: np.ndarray, labels: list[str]) -> np.ndarray:
     """Each row's place in `labels`."""
-    places = _places_among(rows.labels, labels)[items]
+    places = places_among(rows.labels, labels)[items]
     if (places < 0).any():
         raise ContextLogitError(
             f"The model has coefficients for the items {first_few(labels, 12)}, and none for "
@@ -143,11 +146,16 @@ def known_labels(rows: Rows, items: np.ndarray, labels: list[str]) -> np.ndarray
     return places
 
 
-def _places_among(texts: Iterable[str], known: list[str]) -> np.ndarray:
-    """Each text's place, matched exactly or else but for case and spaces; -1 for a new one."""
+def places_among(texts: Iterable[str], known: list[str]) -> np.ndarray:
+    """Each text's place, matched exactly or else loosely; -1 for a new one."""
     exact = {text: place for place, text in enumerate(known)}
-    loose = {fold(text): place for place, text in enumerate(known)}
-    return np.array([exact.get(text, loose.get(fold(text), -1)) for text in texts])
+    loose = {_loose(text): place for place, text in enumerate(known)}
+    return np.array([exact[text] if text in exact else loose.get(_loose(text), -1) for text in texts])
+
+
+def _loose(text: str) -> str:
+    """Without case, stray spaces, a last full stop, or the `.0` that a whole number gains on export."""
+    return re.sub(r"(?<=\d)\.0+$|\.$", "", fold(text))
 
 
 def terms_of(column: str, coding: Coding) -> list[Term]:

@@ -97,6 +97,7 @@ class Coding:
     same_in_set: list[str] = field(default_factory=list)  # The `by_item` columns that leave out the base.
     feature_names: list[str] = field(default_factory=list)
     control_names: list[str] = field(default_factory=list)
+    other_columns: list[str] = field(default_factory=list)  # Wide: named after a stem, yet no item's.
 
 
 def to_schema(layout: Layout, coding: Coding) -> dict[str, Any]:

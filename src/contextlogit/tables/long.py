@@ -8,9 +8,10 @@ import pandas as pd
 
 from contextlogit.errors import ContextLogitError
 from contextlogit.tables.codes import firsts
+from contextlogit.tables.features import places_among
 from contextlogit.tables.layout import Coding, Layout
 from contextlogit.tables.query import Query
-from contextlogit.tables.rows import Rows, check_size, flags
+from contextlogit.tables.rows import Rows, flags
 from contextlogit.tables.table import Source, Table
 
 
@@ -18,8 +19,8 @@ def long_rows(source: Source, layout: Layout, coding: Coding, max_items: int) ->
     """Read the columns that the layout names, and no others."""
     ids = [*layout.situation, layout.item, layout.chooser]
     others = [layout.choice, layout.available, layout.weight, *layout.variables, *layout.controls]
+    source.max_rows = max_items
     table, kept = read_filtered(source, layout, ids + others, [*ids, *layout.categorical, *coding.categories])
-    check_size(len(table), max_items)
     available = kept if layout.available is None else kept & flags(table, layout.available, kept, "available")
     sets, set_ids = set_codes(table, layout.situation, kept)
     rows = Rows(sets, set_ids, kept, available, None, None, [], None, _Columns(table).take, table.notes)
@@ -56,18 +57,27 @@ def set_codes(table: Table, columns: list[str], needed: np.ndarray) -> tuple[np.
 
 def _chosen(table: Table, column: str, rows: Rows) -> np.ndarray:
     """The column marks the chosen row, or repeats the chosen item's label on all the rows of a set."""
+    if len(rows.labels) == 2 and (chosen := _chosen_by_label(table, column, rows)) is not None:
+        return chosen  # Two labels may be 0 and 1, or yes and no, and pass for marks.
     try:
         return flags(table, column, rows.available, "choice")
     except ContextLogitError:
-        if rows.items is None:
+        if (chosen := _chosen_by_label(table, column, rows)) is None:
             raise
-        codes, texts = table.distinct(column)
-        named = pd.Index(rows.labels).get_indexer(texts)[codes]
-        of_set = np.empty(len(rows.set_ids), dtype=int)
-        of_set[rows.sets[rows.available]] = named[rows.available]
-        if ((named < 0) | (named != of_set[rows.sets]))[rows.available].any():
-            raise
-        return named == rows.items
+        return chosen
+
+
+def _chosen_by_label(table: Table, column: str, rows: Rows) -> np.ndarray | None:
+    """None unless the column holds one label for each set."""
+    if rows.items is None:
+        return None
+    codes, texts = table.distinct(column)
+    named = places_among(texts, rows.labels)[codes]
+    of_set = np.empty(len(rows.set_ids), dtype=int)
+    of_set[rows.sets[rows.available]] = named[rows.available]
+    if ((named < 0) | (named != of_set[rows.sets]))[rows.available].any():
+        return None
+    return named == rows.items
 
 
 class _Columns:

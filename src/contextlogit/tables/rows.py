@@ -26,6 +26,7 @@ class Rows:
     # A table with this column for every row. It is handed over, so that its memory can be freed early.
     take_column: Callable[[str], Table]
     notes: list[str] = field(default_factory=list)
+    other_columns: list[str] = field(default_factory=list)  # As in `Coding`.
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Table: columns that know where their rows came from, so that every error can point at a cell."""
 
+import sys
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Sequence
@@ -8,6 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.tables.codes import factorize, firsts
@@ -119,7 +122,10 @@ def as_text(values: pd.Series) -> pd.Series:
     if values.dtype.kind == "f" or values.dtype == object:
         whole = [int(each) if isinstance(each, float) and each.is_integer() else each for each in values]
         values = pd.Series(whole, dtype=object)
-    return values.astype("str").fillna("").str.strip()
+    texts = values.astype("str").fillna("").str.strip()
+    if pc.all(pc.string_is_ascii(pa.array(texts))).as_py() is not False:
+        return texts
+    return texts.str.normalize("NFC").str.replace("\u00a0", " ")  # These differences cannot be seen.
 
 
 def fold(name: Hashable) -> str:
@@ -154,6 +160,14 @@ class Source(ABC):
 
     name: str
     names: list[str]
+    max_rows = sys.maxsize  # Reading stops at this many, before they take up memory.
+
+    def check_rows(self, rows: int) -> None:
+        if rows > self.max_rows:
+            raise ContextLogitError(
+                f"There are more item rows in {self.name} than data.max_items allows: it has at least {rows:,} "
+                f"rows, and may have {self.max_rows:,}. Raise that limit if there is memory for them."
+            )
 
     @abstractmethod
     def read(self, columns: Sequence[Column], text: Collection[Column] = ()) -> Table:
@@ -174,5 +188,6 @@ class FrameSource(Source):
     def read(self, columns: Sequence[Column], text: Collection[Column] = ()) -> Table:
         if self.frame.empty:
             raise ContextLogitError(f"There are no rows in {self.name}: it is empty.")
+        self.check_rows(len(self.frame))
         found = {column: self.frame.iloc[:, locate(column, self.names, self.name)] for column in columns}
         return Table(pd.DataFrame(found, copy=False), self.index, self.name)

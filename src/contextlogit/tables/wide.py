@@ -1,6 +1,7 @@
 """A wide table: a row for each set, and a column for each item's value of each feature."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from contextlogit.errors import ContextLogitError, first_few, suggest
 from contextlogit.tables.layout import Coding, Layout
 from contextlogit.tables.long import read_filtered, set_codes
-from contextlogit.tables.rows import Rows, check_size, flags, id_text
+from contextlogit.tables.rows import Rows, flags, id_text
 from contextlogit.tables.table import Column, Source, Table, as_text, fold, matching
 
 _SEPARATOR = r"[._ :-]"
@@ -17,15 +18,15 @@ _SEPARATOR = r"[._ :-]"
 
 def wide_rows(source: Source, layout: Layout, coding: Coding, max_items: int) -> Rows:
     """Read the columns that the layout's names and stems stand for, and no others."""
-    labels, spread = _find_columns(source, layout)
+    labels, spread = _find_columns(source, layout, coding.other_columns)
     names = [layout.choice, layout.available, layout.weight, layout.chooser, *layout.variables]
     text = [layout.chooser, layout.choice, *layout.categorical, *coding.categories]
 
     def expanded(stems: list[str | None]) -> list[str | None]:
         return [*layout.situation, *(each for stem in stems if stem for each in spread.get(stem, [stem]))]
 
+    source.max_rows = max_items // len(labels)
     table, kept = read_filtered(source, layout, expanded([*names, *layout.controls]), expanded(text))
-    check_size(len(table) * len(labels), max_items)
 
     def column(stem: str) -> Table:
         return _stack(table, stem, spread.get(stem, [stem] * len(labels)), stem == layout.available)
@@ -33,6 +34,10 @@ def wide_rows(source: Source, layout: Layout, coding: Coding, max_items: int) ->
     sets, items = np.divmod(np.arange(len(table) * len(labels)), len(labels))
     set_ids = _set_ids(table, layout, kept)
     rows = Rows(sets, set_ids, kept[sets], kept[sets], None, items, labels, labels, column, table.notes)
+    used = {name for columns in spread.values() for name in columns}
+    rows.other_columns = [
+        name for name in source.names if name not in used and any(_label(stem, name) for stem in spread)
+    ]
     if layout.available is not None:
         rows.available &= flags(column(layout.available), layout.available, rows.kept, "available")
     if layout.choice is None:
@@ -85,8 +90,9 @@ def _chosen_places(table: Table, layout: Layout, column: str, labels: list[str],
 
 def _label(stem: str, name: str) -> str | None:
     """`bus` from `price.bus`, `price_bus` or `bus_price`; `1` from `price1`; `A` from `priceA`."""
-    own = f"(?i:{re.escape(stem.strip())})"
-    found = re.fullmatch(rf"{own}{_SEPARATOR}+(.+)|{own}(\d+|[A-Z])|(.+?){_SEPARATOR}+{own}", name.strip())
+    stem, name = (unicodedata.normalize("NFC", each.strip()) for each in (stem, name))
+    own = f"(?i:{re.escape(stem)})"
+    found = re.fullmatch(rf"{own}{_SEPARATOR}+(.+)|{own}(\d+|[A-Z])|(.+?){_SEPARATOR}+{own}", name)
     return found[found.lastindex or 0] if found else None
 
 
@@ -101,7 +107,7 @@ def _candidates(stem: str, stems: list[str], names: list[str]) -> dict[str, list
     return found
 
 
-def _find_columns(source: Source, layout: Layout) -> tuple[list[str], dict[str, list[str | None]]]:
+def _find_columns(source: Source, layout: Layout, hidden: list[str]) -> tuple[list[str], dict[str, list[str | None]]]:
     """The items' labels, and each stem's column for each. Names that are one column are left out."""
     stems = [*layout.variables, *filter(None, (layout.available, layout.choice))]
     if unused := set(layout.columns) - set(stems):
@@ -109,16 +115,17 @@ def _find_columns(source: Source, layout: Layout) -> tuple[list[str], dict[str, 
     taken = [*stems, *layout.situation, *layout.controls, *filter(None, (layout.weight, layout.chooser))]
     found: dict[str, dict[str, list[str | None]]] = {}
     spelling: dict[str, str] = {}
+    mapped = {fold(name) for names in layout.columns.values() for name in names.values() if name}
+    mapped.update(map(fold, hidden))
+    free = [name for name in source.names if fold(name) not in mapped]
     for stem in stems:
-        given = layout.columns.get(stem, {})
-        mapped = {name for names in layout.columns.values() for name in names.values()}
-        guessed = _candidates(stem, taken, [name for name in source.names if name not in mapped])
+        given, guessed = layout.columns.get(stem, {}), _candidates(stem, taken, free)
         if not given and matching(stem, source.names) and (len(guessed) < 2 or stem == layout.choice):
             continue
         if not given and not guessed:
             raise ContextLogitError(
                 f"No column of {source.name} is called {stem!r}, or {stem}1, {stem}.bus, {stem}_bus or "
-                f"BUS_{stem}. {suggest(stem, source.names)} data.columns maps a stem to any columns."
+                f"BUS_{stem}. {suggest(stem, _stems_in(source.names))} data.columns maps a stem to any columns."
             )
         found[stem] = {}
         for label, columns in guessed.items():
@@ -126,12 +133,20 @@ def _find_columns(source: Source, layout: Layout) -> tuple[list[str], dict[str, 
         found[stem] |= {fold(label): [name] for label, name in given.items()}
         spelling = {fold(label): label for label in (*guessed, *given)} | spelling
     labels = list(dict.fromkeys(layout.items.values())) or _in_order(found, spelling)
-    if layout.choice is None and found:  # New data may leave an item out by leaving out its columns.
-        there = {key for each in found.values() for key, names in each.items() if set(names) & {*source.names}}
+    if layout.choice is None and found:  # New data adds or removes an item with its columns.
+        names = {*map(fold, source.names)}
+        there = {key for each in found.values() for key, own in each.items() if names & {*map(fold, own)}}
+        labels += [label for label in _in_order(found, spelling) if fold(label) in there - {*map(fold, labels)}]
         labels = [label for label in labels if fold(label) in there or _has_no_column(found, label)]
     if not labels:
         raise ContextLogitError(f"The columns of {source.name} name no items. List them in data.items.")
     return labels, {stem: [_only(found[stem], stem, label) for label in labels] for stem in found}
+
+
+def _stems_in(names: list[str]) -> list[str]:
+    """What a misspelt stem may have meant: a name less its last or its first part."""
+    patterns = (rf"(?<=.)({_SEPARATOR}[^._ :-]+|\d+)$", rf"^[^._ :-]+{_SEPARATOR}")
+    return [re.sub(pattern, "", name) for pattern in patterns for name in names]
 
 
 def _has_no_column(found: dict[str, dict[str, list[str | None]]], label: str) -> bool:
