@@ -1,6 +1,7 @@
 """The W&B workspace that compares runs. Every key here is one that `tracking` logs."""
 
 import re
+from typing import Any
 
 import wandb_workspaces.reports.v2 as panels
 import wandb_workspaces.workspaces as workspaces
@@ -99,19 +100,18 @@ def outline(view: workspaces.Workspace) -> str:
         f"Runs: {view.runset_settings.filters or 'all'}",
     ]
     for section in view.sections:
-        lines += ["", section.name]
-        lines += [f"  {panel.title}: {_contents(panel)}" for panel in section.panels]
+        lines += ["", section.name, *map(_line, section.panels)]
     return "\n".join(lines)
 
 
-def _contents(panel: object) -> str:
-    match panel:
-        case panels.BarPlot(metrics=keys):
-            return f"bars of {', '.join(keys)}"
-        case panels.LinePlot(x=x, y=keys):
-            return f"lines of {', '.join(keys)} against {x}"
-        case panels.ScatterPlot(x=x, y=y):
-            return f"points of {y.name} against {x.name}"
-        case panels.MediaBrowser(media_keys=keys):
-            return f"a gallery of {', '.join(keys)}"
-    raise NotImplementedError(type(panel))
+def _line(panel: Any) -> str:
+    kind = type(panel)
+    if kind is panels.BarPlot:
+        contents = f"bars of {', '.join(panel.metrics)}"
+    elif kind is panels.LinePlot:
+        contents = f"lines of {', '.join(panel.y)} against {panel.x}"
+    elif kind is panels.ScatterPlot:
+        contents = f"points of {panel.y.name} against {panel.x.name}"
+    else:
+        contents = f"a gallery of {', '.join(panel.media_keys)}"
+    return f"  {panel.title}: {contents}"

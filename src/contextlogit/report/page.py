@@ -157,11 +157,12 @@ def _text(value: Any, whole: bool = False) -> str:
         return "yes" if value else "no"
     if not isinstance(value, numbers.Real):
         return str(value)
-    if (whole or isinstance(value, numbers.Integral)) and abs(value) < 1e15:
+    size = abs(float(value))
+    if (whole or isinstance(value, numbers.Integral)) and size < 1e15:
         return f"{value:,.0f}"
-    if abs(value) < 0.01:
+    if size < 0.01:
         return f"{value:.2g}"
-    return f"{value:,.2f}" if 100 <= abs(value) < 1e15 else f"{value:#.4g}"
+    return f"{value:,.2f}" if 100 <= size < 1e15 else f"{value:#.4g}"
 
 
 def _coefficients(path: Path) -> list[tuple[str, str, Grid]]:
