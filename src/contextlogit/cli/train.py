@@ -1,5 +1,6 @@
 """`python train.py` and `contextlogit-train`. Nothing here imports torch until a job starts."""
 
+import logging
 import os
 from typing import Any
 
@@ -26,6 +27,7 @@ def _job(config: DictConfig) -> None:
 def main() -> None:
     # Hydra then raises errors, for us to word, in place of printing them.
     os.environ["HYDRA_FULL_ERROR"] = "1"
+    logging.raiseExceptions = False  # On a full disk, each line of W&B's log would print a traceback.
     with plain_errors(), explaining():
         if (exit_code := _sweep()) is None:
             _job()

@@ -1,6 +1,7 @@
 """Hands jobs to a Hydra launcher, so that they share the cores and one that dies costs only its own result."""
 
 import copy
+import logging
 import os
 import sys
 import traceback
@@ -28,6 +29,7 @@ def run_job(config: DictConfig) -> None:
     """What a launcher calls. Each job writes its own result or error, since a launcher reports only the first."""
     hydra: Any = HydraConfig.get()
     folder = Path(hydra.runtime.output_dir)
+    logging.raiseExceptions = False  # As the command sets it, but this may be a worker.
     (folder / _STARTED).touch()
     try:
         settle(config, hydra)
@@ -35,11 +37,23 @@ def run_job(config: DictConfig) -> None:
 
         run(config)
     except Exception as error:
+        if stop := _stop_behind(error):
+            raise stop from None
         message = plain_message(error)
         details = "" if message else traceback.format_exc()
         print(details or f"Error: {message}", file=sys.stderr)
-        record_failure(folder, message or f"{type(error).__name__}: {error}", details)
+        record_failure(folder, message or "".join(traceback.format_exception_only(error)), details)
     (folder / _STARTED).unlink(missing_ok=True)
+
+
+def _stop_behind(error: BaseException | None) -> BaseException | None:
+    """The exit or interrupt whose clean-up raised this error. The job was stopped, and has not failed.
+
+    When Slurm requeues a job it kills W&B's process too, so that closing the run raises.
+    """
+    while isinstance(error, Exception):
+        error = error.__context__
+    return error
 
 
 class Launch:
