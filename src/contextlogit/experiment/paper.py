@@ -23,12 +23,13 @@ def plan(axes: dict[str, list[str]], planner: Planner, options: DictConfig) -> t
         raise ContextLogitError(f"experiment.adam must be true or false (got {options.adam!r}).")
     names = [override.partition("=")[2] for override in axes.get("data", [])] or list(published())
     shared = _shared({key: values for key, values in axes.items() if key != "data"})
+    if unknown := [name for name in names if name not in published()]:
+        raise ContextLogitError(f"The paper has no data set {unknown[0]!r}. {suggest(unknown[0], published())}")
     jobs, missing = [], {}
     for name in names:
-        if name not in published():
-            raise ContextLogitError(f"The paper has no data set {name!r}. {suggest(name, published())}")
-        config = planner.compose(Job([f"data={name}", *shared]))
-        if config is not None and (how := _how_to_get(config.data)):
+        if (config := planner.compose(probe := Job([f"data={name}", *shared]))) is None:
+            raise ContextLogitError(probe.refusal)
+        if how := _how_to_get(config.data):
             missing[name] = how
         else:
             jobs += [Job([f"data={name}", *own, *shared], part) for part, own in _parts(name, options.adam)]
@@ -56,7 +57,8 @@ def _parts(name: str, adam: bool) -> list[tuple[str, list[str]]]:
     parts = [
         ("lcl", ["model=lcl", *analyses]),
         ("dlcl", ["model=dlcl"]),
-        ("em", ["model=dlcl", "solver=em", "holdout=false"]),
+        # One start, as each of Adam's fits has. Restarts of EM would take longer than all the other jobs.
+        ("em", ["model=dlcl", "solver=em", "model.restarts=1", "holdout=false"]),
     ]
     if "effects" in paper:
         # Without the penalty car-alt's largest entries diverge, and could not be ranked.
@@ -71,10 +73,15 @@ def _how_to_get(data: DictConfig) -> str | None:
     # A general data set is in its recipe's folder, and a third file only adds facts about the choosers.
     own = "recipe" not in data or (data_folder() / data.name).is_dir()
     needed = [] if data.get("path") else list(data.get("files", []))[: 2 if "recipe" in data else None]
-    problems = []
-    for file in needed:
+    for place, file in enumerate(needed):
         try:
             locate(data.name if own else data.recipe, file)
         except ContextLogitError as error:
-            problems.append(str(error))
-    return " ".join(problems) or None
+            rest = [_named(other, file) for other in needed[place + 1 :]]
+            return f"{error} It also needs {' and '.join(rest)}." if rest else str(error)
+    return None
+
+
+def _named(file: DictConfig, earlier: DictConfig) -> str:
+    url = file.get("url")
+    return file.name if url == earlier.get("url") else f"{file.name}, from {url}"

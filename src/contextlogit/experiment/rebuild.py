@@ -1,7 +1,9 @@
 """Makes the tables and pages again from the finished runs under a folder. Nothing is refitted."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 from omegaconf import OmegaConf
 
@@ -12,6 +14,8 @@ from contextlogit.report import screen, words
 from contextlogit.report.files import read_result, write_csv
 from contextlogit.report.page import write_run_page
 
+_Found = TypeVar("_Found")
+
 
 def rebuild(folder: Path) -> None:
     """`folder` is a run's, a sweep's, or any that has them below it."""
@@ -21,13 +25,8 @@ def rebuild(folder: Path) -> None:
     if (folder / "result.json").is_file():
         screen.show_run(_rebuild_run(folder), folder)
         return
-    runs = {}
-    for path in sorted(folder.rglob("result.json")):
-        try:
-            runs[path.parent] = _rebuild_run(path.parent)
-        except ContextLogitError as error:
-            screen.console().print(f"Skipped: {error}", soft_wrap=True)
-    sweeps = {path.parent: Sweep.read(path.parent) for path in sorted(folder.rglob(SWEEP_FILE))}
+    runs = _read_all(folder, "result.json", _rebuild_run)
+    sweeps = _read_all(folder, SWEEP_FILE, Sweep.read)
     if not runs and folder not in sweeps:
         raise ContextLogitError(f"There is no finished run under {folder}: none has a result.json.")
     sweeps.setdefault(folder, Sweep(folder, []))
@@ -39,6 +38,19 @@ def rebuild(folder: Path) -> None:
             if run.is_relative_to(sweep.folder) and run not in own
         ]
         summarise(sweep, others, show=sweep.folder == folder)
+
+
+def _read_all(root: Path, name: str, read: Callable[[Path], _Found]) -> dict[Path, _Found]:
+    """What `read` makes of each folder that has this file. A damaged one below the root costs only itself."""
+    found = {}
+    for path in sorted(root.rglob(name)):
+        try:
+            found[path.parent] = read(path.parent)
+        except ContextLogitError as error:
+            if path.parent == root:
+                raise
+            screen.console().print(f"Skipped: {error}", soft_wrap=True)
+    return found
 
 
 def _rebuild_run(folder: Path) -> words.Result:

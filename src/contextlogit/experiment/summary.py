@@ -15,7 +15,7 @@ from contextlogit.report.files import write_csv
 from contextlogit.report.page import write_sweep_page
 
 FINISHED, FAILED, UNFINISHED = "finished", "failed", "unfinished"
-_ADAM_GRID, _GRID_KEYS = "adam_grid", ["solver.lr", "model.l2"]
+ADAM_GRID, _GRID_KEYS = "adam_grid", ["solver.lr", "model.l2"]
 _LABELS = ["model", "data", "seed"]
 _MOST_HEATMAPS = 24
 # Each column's place in result.json.
@@ -49,7 +49,7 @@ def summarise(sweep: Sweep, others: list[Job] | None = None, show: bool = True) 
     jobs = sweep.jobs + (others or [])
     table, notes = summary_table(sweep, jobs), []
     settings = list(table.columns[: table.columns.get_loc("status")])
-    if sweep.experiment == _ADAM_GRID:
+    if sweep.experiment == ADAM_GRID:
         notes += _choose(table, settings, len(sweep.jobs))
     write_csv(table, sweep.folder / "summary.csv")
     tables: dict[str, pd.DataFrame] = {}
@@ -77,7 +77,7 @@ def summary_table(sweep: Sweep, jobs: list[Job]) -> pd.DataFrame:
     keys = [key for key in keys if len({each.get(key) for each in typed}) > 1]
     if sweep.experiment == paper.NAME:
         keys = ["part", *(key for key in keys if key == "solver.lr")]
-    elif sweep.experiment == _ADAM_GRID:
+    elif sweep.experiment == ADAM_GRID:
         keys = list(dict.fromkeys(keys + _GRID_KEYS))
     rows = []
     for job, values in zip(jobs, typed, strict=True):

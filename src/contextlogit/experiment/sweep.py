@@ -27,7 +27,7 @@ from contextlogit.experiment.jobs import Sweep
 from contextlogit.experiment.launch import Launch
 from contextlogit.experiment.overrides import key_of
 from contextlogit.experiment.plan import Planner, combinations, grid
-from contextlogit.experiment.summary import summarise
+from contextlogit.experiment.summary import ADAM_GRID, summarise
 
 
 def sweep(arguments: Namespace) -> int | None:
@@ -87,6 +87,8 @@ def _plan(master: DictConfig, loader: ConfigLoader, overrides: list[str]) -> Swe
     listed = [f"{key}={values}" for key, values in (master.hydra.sweeper.params or {}).items()]
     axes, planner = grid(listed + overrides, loader), Planner(master, loader)
     experiment = OmegaConf.select(master, "experiment.name")
+    if experiment == ADAM_GRID and not master.holdout:
+        raise ContextLogitError("+experiment=adam_grid chooses on the validation split, so leave out holdout=false.")
     if experiment == paper.NAME:
         jobs, missing = paper.plan(axes, planner, master.experiment)
     else:

@@ -30,13 +30,14 @@ def plot_embedding(places: pd.DataFrame, means: np.ndarray, names: list[str]) ->
         label_columns(axis, names, 8, angle=90)
     label_rows(axes[0], names, 8)
     axes[0].set_ylabel("Coefficient of")
+    lower.supxlabel("The set's mean of")
     lower.colorbar(image, ax=axes, label="Entry of the mean A", pad=0.02, aspect=12)
     _name_points(top, places)
     figure.suptitle("Networks with similar context effects")
     caption(
         figure,
         "Above, a t-SNE of each network's A, scaled to unit norm: only nearness means anything. Below, the mean of "
-        "each cluster that Ward's method finds among the matrices. A column's set mean acts on a row's coefficient.",
+        "each cluster that Ward's method finds among the matrices. A column acts on a row.",
     )
     return figure
 
