@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import torch
 
-from contextlogit import DLCL, EM, MNL, ChoiceSets, MixedLogit, likelihood_ratio_test
+from contextlogit import DLCL, EM, MNL, ChoiceSets, MixedLogit, Newton, likelihood_ratio_test
 from contextlogit.inference.fit import appraise
 from contextlogit.solvers import restarts
 from contextlogit.solvers.solve import refit
@@ -80,7 +80,8 @@ def test_a_component_that_runs_off_is_named_and_the_output_is_finite(l2):
     greedy = torch.arange(3000) % 2 == 0  # Half the choosers take the most of x1, whatever else is on offer.
     chosen = torch.where(greedy, sets.features[:, 1].reshape(-1, 4).argmax(1), sets.chosen)
     rows[:, 1] = sets.features[:, 1]
-    found = quiet_fit(MixedLogit(components=2, restarts=3, l2=l2), ChoiceSets(rows, sets.ptr, chosen))
+    model = MixedLogit(components=2, restarts=3, l2=l2)
+    found = quiet_fit(model, ChoiceSets(rows, sets.ptr, chosen), solver=Newton(max_iterations=80))
     assert any("would run off to infinity" in warning and "x1" in warning for warning in found.warnings)
     assert found.coefficients()["estimate"].notna().all()
     json.dumps(found.summary(), allow_nan=False)

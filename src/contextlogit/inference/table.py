@@ -18,17 +18,20 @@ ESTIMATED, FIXED, LOST, DIVERGES = "estimated", "zero", "not identified", "diver
 def coefficient_table(model: ChoiceModel, uncertainty: Uncertainty | None) -> pd.DataFrame:
     """Rows follow `model.unpack()`, each part in row-major order. See docs/results.md for the columns."""
     labels = [(part, *label) for part in model.unpack() for label in _labels(model, part)]
-    table = pd.DataFrame(labels, columns=["parameter", "on", "of", "component", "knot"])
-    table = table.astype({"component": "Int64", "knot": float})
+    parameter, on, of, component, knot = map(list, zip(*labels, strict=True))
     standard, original = _estimates(model, uncertainty, False), _estimates(model, uncertainty, True)
-    table = pd.concat([table, standard.drop(columns="status")], axis=1)
-    table.loc[table["parameter"] == "pi", "p_value"] = np.nan  # Zero is on the boundary, so Wald's test fails.
-    tested = (table["parameter"] == "A") & table["p_value"].notna()
-    table["p_holm"] = pd.Series(holm(table.loc[tested, "p_value"].to_numpy()), index=table.index[tested], dtype=float)
-    table["significant"] = (table["p_holm"] < LEVEL).astype("boolean").where(tested)
-    table["status"] = standard["status"]
-    original.loc[table["parameter"] == "pi", "p_value"] = np.nan
-    return pd.concat([table, original.drop(columns="status").add_suffix("_original")], axis=1)
+    for estimates in (standard, original):  # A weight of zero is on the boundary, where Wald's test fails.
+        estimates["p_value"][np.equal(parameter, "pi")] = np.nan
+    tested, p_holm = np.equal(parameter, "A") & ~np.isnan(standard["p_value"]), np.full(len(labels), np.nan)
+    p_holm[tested] = holm(standard["p_value"][tested])
+    status, _ = standard.pop("status"), original.pop("status")
+    return pd.DataFrame(
+        {"parameter": parameter, "on": on, "of": of}
+        | {"component": pd.array(component, "Int64"), "knot": np.array(knot, float)}
+        | standard
+        | {"p_holm": p_holm, "significant": pd.arrays.BooleanArray(p_holm < LEVEL, ~tested), "status": status}
+        | {f"{name}_original": values for name, values in original.items()}
+    )
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:
@@ -45,25 +48,21 @@ def largest_effects(table: pd.DataFrame) -> pd.DataFrame:
     return entries.sort_values("estimate", key=abs, ascending=False, kind="stable")
 
 
-def _estimates(model: ChoiceModel, uncertainty: Uncertainty | None, original_units: bool) -> pd.DataFrame:
+def _estimates(model: ChoiceModel, uncertainty: Uncertainty | None, original_units: bool) -> dict[str, np.ndarray]:
     def flat(vector: torch.Tensor) -> torch.Tensor:
         return torch.cat([part.flatten() for part in model.unpack(vector, original_units=original_units).values()])
 
     estimate, error, lost, diverging = delta_method(flat, model, uncertainty)
     error[error == 0] = np.nan  # Not a parameter: held at zero by model.effects or by the L1 penalty.
     reach = stats.norm.isf(LEVEL / 2) * error
-    return pd.DataFrame(
-        {
-            "estimate": estimate,
-            "std_error": error,
-            "ci_low": estimate - reach,
-            "ci_high": estimate + reach,
-            "p_value": 2 * stats.norm.sf(np.abs(estimate / error)),
-            "status": np.select(
-                [lost, diverging, (estimate == 0) & np.isnan(error)], [LOST, DIVERGES, FIXED], ESTIMATED
-            ),
-        }
-    )
+    return {
+        "estimate": estimate,
+        "std_error": error,
+        "ci_low": estimate - reach,
+        "ci_high": estimate + reach,
+        "p_value": 2 * stats.norm.sf(np.abs(estimate / error)),
+        "status": np.select([lost, diverging, (estimate == 0) & np.isnan(error)], [LOST, DIVERGES, FIXED], ESTIMATED),
+    }
 
 
 def _labels(model: ChoiceModel, part: str) -> Iterator[tuple[str | None, str | None, int | None, float | None]]:

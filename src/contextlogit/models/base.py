@@ -67,7 +67,7 @@ class ChoiceModel(LightningModule):
         self.hparams.update({key: value.item() if hasattr(value, "item") else value for key, value in settings.items()})
         self.automatic_optimization = False
         self.solver: OptimizerSource | None = None
-        self.log_prefix = ""
+        self.log_prefix: str | None = ""  # None where nothing listens, since logging costs as much as a small step.
         self.progress = Progress()
         self.schema: dict[str, Any] | None = None
         self._objective: Objective | None = None
@@ -201,7 +201,7 @@ class ChoiceModel(LightningModule):
         wrapper: Any = self.optimizers()
         loss = self.objective(batch).step(wrapper)
         self._epoch_losses.append(loss)
-        self.log(f"{self.log_prefix}loss", loss, batch_size=len(batch))
+        self._log("loss", loss, batch)
         self.progress.converged, self.progress.finished = (wrapper.optimizer.converged, wrapper.optimizer.finished)
         self.trainer.should_stop |= self.progress.finished
 
@@ -215,7 +215,11 @@ class ChoiceModel(LightningModule):
         nll = self.nll(batch)
         if not self.trainer.sanity_checking:
             self.progress.validation_nlls.append(nll)
-        self.log(f"{self.log_prefix}val_loss", nll / float(batch.set_weights().sum()), batch_size=len(batch))
+        self._log("val_loss", nll / float(batch.set_weights().sum()), batch)
+
+    def _log(self, name: str, value: float, batch: ChoiceSets) -> None:
+        if self.log_prefix is not None:
+            self.log(self.log_prefix + name, value, batch_size=len(batch))
 
     def test_step(self, batch: ChoiceSets) -> None:
         loss, rank = self.nll(batch) / float(batch.set_weights().sum()), self.relative_ranks(batch).nanmean()

@@ -96,10 +96,10 @@ class Likelihood:
         vector = vector.detach().to(self.context.device)
         for chunk in self.chunks(2 * self.layout.components * self.layout.free.numel()):
             found, _, responsibility = self._moments(vector, chunk, Order.GRADIENT)
-            scores = self._component_scores(chunk.context[self.layout.terms], found) * responsibility[..., None]
+            scores = self._component_scores(chunk.context[self.layout.terms], found) * responsibility[:, None]
             if self.layout.components > 1:
-                scores[..., -1] += self.layout.log_shares(vector).exp()[:, None]
-            yield chunk, scores.transpose(0, 1).flatten(1)
+                scores[:, -1] += self.layout.log_shares(vector).exp()[:, None]
+            yield chunk, scores.flatten(0, 1).T
 
     def _first_order(self, vector: Tensor, order: Order) -> list[Tensor]:
         nll, gradient = vector.new_zeros(()), torch.zeros_like(vector)
@@ -123,12 +123,12 @@ class Likelihood:
         return found, mixed, (joint - mixed).clamp_(min=-200).exp_()
 
     def _component_scores(self, terms: Tensor, found: Moments) -> Tensor:
-        """(K, n, block) each component's own gradient, with -1 for its logit."""
+        """(K, block, n) each component's own gradient, with -1 for its logit."""
         layout = self.layout
-        scores = (terms.mT[..., None] * (found.gradient / self.scale)[:, :, None]).flatten(2)
+        scores = (terms[:, :, None] * (found.gradient / self.scale).mT.contiguous()[:, None]).flatten(1, 2)
         if not layout.free.all():
-            scores = scores[..., layout.free.flatten()]
-        return scores if layout.components == 1 else torch.nn.functional.pad(scores, (0, 1), value=-1.0)
+            scores = scores[:, layout.free.flatten()]
+        return scores if layout.components == 1 else torch.nn.functional.pad(scores, (0, 0, 0, 1), value=-1.0)
 
     def _second_order(self, vector: Tensor) -> list[Tensor]:
         layout, mixture = self.layout, self.layout.components > 1
@@ -147,7 +147,7 @@ class Likelihood:
                 torch.mul(weighted[:, p, None], z[:, : p + 1], out=pairs[:, p * (p + 1) // 2 : (p + 1) * (p + 2) // 2])
             nll -= chunk.weights @ log_probability
             slopes += weighted @ found.gradient
-            products += pairs @ found.covariance
+            products += (found.covariance.mT @ pairs.mT).mT  # The faster way round.
             if mixture:
                 shares += weights.sum(1)
                 missing += self._missing_information(self._component_scores(z, found), responsibility, chunk.weights)
@@ -166,9 +166,9 @@ class Likelihood:
     @staticmethod
     def _missing_information(scores: Tensor, responsibility: Tensor, weights: Tensor) -> Tensor:
         """The weighted sum over sets of the covariance of the scores, over which component made the choice."""
-        shared = scores * (responsibility * weights.sqrt())[..., None]
-        expected = shared.transpose(0, 1).flatten(1)
-        return torch.block_diag(*(shared.mT @ (scores * weights.sqrt()[:, None]))) - expected.T @ expected
+        shared = scores.mul_(weights.sqrt()) * responsibility[:, None]
+        expected = shared.flatten(0, 1)
+        return torch.block_diag(*(shared @ scores.mT)) - expected @ expected.T
 
     @cached_property
     def _places(self) -> Tensor:

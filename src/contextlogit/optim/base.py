@@ -73,13 +73,16 @@ class Descent(torch.optim.Optimizer):
     def advance(self, closure: Closure, here: Evaluation) -> Evaluation:
         raise NotImplementedError
 
-    def backtrack(self, closure: Closure, direction: Tensor, ceiling: Callable[[float], float]) -> Evaluation:
-        """Move along `direction`, halving its length until the loss is at most `ceiling(length)`; else stall."""
-        origin = self.vector.clone()
-        for length in (0.5**halvings for halvings in range(40)):
+    def backtrack(self, closure: Closure, direction: Tensor, loss: float, slope: float, slack: float) -> Evaluation:
+        """Move along `direction`, shortening it until `loss` falls by a little of what `slope` promises; else stall."""
+        origin, length = self.vector.clone(), 1.0
+        while length > 1e-12:
             self.vector.copy_(origin + length * direction)
-            if (trial := closure()).loss <= ceiling(length):
+            trial = closure()
+            if (rise := trial.loss - loss) <= 1e-4 * length * slope + slack:
                 return trial
+            lowest_of_parabola = -slope * length / (2 * (rise - slope * length))
+            length *= min(0.5, lowest_of_parabola) if lowest_of_parabola > 0.15 else 0.15
         self.vector.copy_(origin)
         self.stalled = True
         return closure()

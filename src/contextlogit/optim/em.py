@@ -28,9 +28,10 @@ class ExpectationMaximisation(Descent):
         return found
 
     def _update(self, closure: Closure, here: Evaluation) -> Evaluation:
-        if (direction := newton_direction(here.complete, here)) @ here.gradient > -here.noise / 100:
+        direction = newton_direction(here.complete, here)
+        if (slope := float(direction @ here.gradient)) > -here.noise / 100:
             return here  # The gain would be lost in rounding.
-        return self.backtrack(closure, direction, lambda _: here.loss)
+        return self.backtrack(closure, direction, here.loss, slope, slack=0)
 
     def _jump(self, closure: Closure, origin: Tensor, found: Evaluation) -> Evaluation:
         group, first = self.param_groups[0], self.vector.clone()

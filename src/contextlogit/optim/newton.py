@@ -28,7 +28,7 @@ class LineSearchNewton(Descent):
         self.converged = self.small_enough(decrement, here) and zeros_settled
         if self.converged:
             return here
-        return self.backtrack(closure, direction, lambda length: here.loss - 1e-4 * length * decrement + here.noise)
+        return self.backtrack(closure, direction, here.loss, min(-decrement, 0), slack=here.noise)
 
 
 @compiled()

@@ -53,12 +53,13 @@ def plot_heatmap(coefficients: pd.DataFrame, title: str | None = None) -> Figure
         right.set(yticks=[], xlabel="…as the set's mean of this feature rises", title="A: each column acts on each row")
         key = "Red: the row's feature counts for more where the set has more of the column's. Blue: for less. "
         key += "Features are standardised." + (" Column k of A belongs to component k." if "pi" in parts else "")
+        key += "" if "pi" in parts else " θ has a colour scale of its own."
         if effects["significant"].notna().any():
             key += f" {'*' if numbers else '•'} marks p < 0.05 after Holm's correction."
     if coefficients["status"].isin([LOST, DIVERGES]).any():
         key += " Grey cannot be estimated."
     caption(figure, key)
-    figure.suptitle(title or ("Context effects" if effects is not None else "Coefficients"))
+    figure.suptitle(title or ("Context effects" if effects is not None else "Coefficients"), wrap=True)
     return figure
 
 
@@ -78,7 +79,7 @@ def draw_cells(axis: Axes, entries: pd.DataFrame, rows: int, numbers: bool, limi
     if numbers and rows <= _MOST_LABELS // 2:
         for row, column in np.argwhere(np.isfinite(values)):
             value = values[row, column]
-            text = f"{value:.{2 if abs(value) < 9.995 else 0}f}" if value else "0"
+            text = f"{value:z.{2 if abs(value) < 9.995 else 0}f}" if value else "0"
             axis.text(
                 column,
                 row,

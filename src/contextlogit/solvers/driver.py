@@ -59,7 +59,8 @@ class Driver:
     def run(self, model: ChoiceModel, choices: ChoiceSets) -> None:
         """Optimise a built model from where it stands."""
         solver, saved = self.solver, self._checkpoint(model, choices)
-        model.solver, model.log_prefix = solver, f"{self.stage}/"
+        heard = any(map(self.trainer.get, ("logger", "callbacks", "enable_progress_bar", "enable_checkpointing")))
+        model.solver, model.log_prefix = solver, f"{self.stage}/" if heard else None
         options: dict[str, Any] = QUIET_TRAINER | {"max_epochs": solver.max_iterations}
         if solver.seconds is not None:
             options["max_time"] = timedelta(seconds=solver.seconds)
@@ -77,6 +78,7 @@ class Driver:
                     ckpt_path=saved if resume else None,
                     weights_only=True,
                 )
+        model.log_prefix = ""
         if solver.batch:  # No batch can tell, so ask the whole data.
             found = model.objective(choices)(model.vector, Order.GRADIENT)
             model.progress.converged = found.gradient_is_noise()

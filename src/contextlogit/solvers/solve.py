@@ -14,6 +14,7 @@ from contextlogit.solvers.solvers import Newton, Solver, solver_for
 
 # From a spline that is all but straight to one that is all but free.
 _SMOOTHINGS = [10.0**exponent for exponent in range(0, -9, -1)]
+_ROUGHLY = Newton(tolerance=10.0)  # For a baseline that is only a starting point.
 
 
 def solve(
@@ -27,7 +28,7 @@ def solve(
         if model.is_mixture:
             solve(baseline, choices, driver.unlogged("baseline"))
         else:
-            refit(baseline.adopt(model.design), choices, driver.solver)
+            refit(baseline.adopt(model.design), choices, _ROUGHLY if driver.solver.name == "newton" else driver.solver)
     if model.is_mixture:
         return fit_mixture(model, choices, driver, baseline)
     if baseline is not None and not cold:
