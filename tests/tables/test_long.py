@@ -170,11 +170,15 @@ def test_the_choice_may_be_a_label_repeated_down_its_set(read, labels):
         "income > 50 & person != 3",
         "`day out` == 'yes' or trip in [1, 2]",
         "code == '007'",
+        "remark.notna()",
+        "rich and trip < 90",
+        "~rich",
         "code.str.startswith('00')",
     ],
 )
 def test_a_query_keeps_the_rows_that_pandas_keeps(read, query):
     frame = TRIPS.assign(code=TRIPS.person.map("{:03d}".format), **{"day out": np.where(TRIPS.trip % 2, "yes", "no")})
+    frame = frame.assign(remark=TRIPS.seat.where(TRIPS.trip > 9), rich=TRIPS.income > 50)
     kept = frame.query(query)
     frame["price"] = frame.price.where(frame.index.isin(kept.index))
     assert_same_sets(read(frame.to_csv(), query=query), sets_of(kept))
@@ -215,6 +219,11 @@ def test_controls_fit_like_interactions_made_by_hand():
     )
 
 
+def test_a_control_that_never_varies_is_named():
+    with pytest.warns(ContextLogitWarning, match=r"year is in data\.controls but is the same in every set"):
+        sets_of(TRIPS.assign(year=2020), controls=["income", "year"])
+
+
 def test_sampling_weights_get_errors_that_ignore_their_scale():
     def errors(scale, kind):
         choices = sets_of(TRIPS.assign(w=TRIPS.income * scale), weight="w", weight_type=kind)
@@ -247,6 +256,7 @@ def test_the_data_frame_is_left_as_it_was():
         ({"weight": "debt"}, "a weight of 0 or more in column 'debt'"),
         ({"weight_type": "survey"}, "frequency or sampling"),
         ({"features": "ticket"}, r"'ticket' is text with 3\d\d values"),
+        ({"features": "wait"}, r"'wait' is text with \d+ values \(10 min, .*plain numbers"),
         ({"query": "income = 4"}, "could not be read"),
         ({"query": "income + 4"}, "must be true or false"),
         ({"query": "income > 1000"}, "leaves no row"),
@@ -254,5 +264,6 @@ def test_the_data_frame_is_left_as_it_was():
     ],
 )
 def test_a_wrong_key_says_what_to_do(keys, message):
+    frame = TRIPS.assign(debt=-TRIPS.income, ticket=TRIPS.index.map("t{}".format), wait=TRIPS.time.map("{} min".format))
     with pytest.raises(ContextLogitError, match=message):
-        sets_of(TRIPS.assign(debt=-TRIPS.income, ticket=TRIPS.index.map("t{}".format)), **keys)
+        sets_of(frame, **keys)

@@ -111,6 +111,17 @@ def test_a_wide_table_adds_or_removes_an_item_with_its_columns(items):
     pd.testing.assert_frame_equal(fit.predict(changed), want.reset_index(drop=True), rtol=1e-6)
 
 
+def test_a_wide_model_knows_its_items_without_the_choice_and_refuses_a_long_table():
+    long = trips(ragged=False)
+    frame = widened(long, stems=["chosen", "price"])
+    shares = quiet_fit(LCL(), ChoiceSets.from_wide(frame, choice="chosen", constants=True)).predict(frame[["trip"]][:1])
+    want = long.groupby("mode")["chosen"].mean().to_dict()
+    assert dict(zip(shares["item"], shares["probability"], strict=True)) == pytest.approx(want)
+    fit = quiet_fit(LCL(), ChoiceSets.from_wide(frame, choice="chosen", features="price", items=MODES))
+    with pytest.raises(ContextLogitError, match=r"No columns .* stem 'price'"):
+        fit.predict(long)
+
+
 def test_sets_made_from_arrays_go_by_number():
     choices = random_sets(sets=30, smallest=2, largest=2)
     frame = quiet_fit(LCL(), choices).predict(choices[[2, 5]])

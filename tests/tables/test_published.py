@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from contextlogit import LCL, MNL, ChoiceSets, MixedLogit
+from contextlogit import LCL, MNL, ChoiceSets, ContextLogitWarning, MixedLogit
 from tests.support import data_of, expected, quiet_fit
 
 
@@ -47,20 +47,11 @@ def test_files_that_need_only_overrides(shared, name):
 
 def test_mode_canada_without_the_bus(shared):
     frame = pd.read_csv(shared / "data/tables/ModeCanada.csv").assign(time=lambda rows: rows.ivt + rows.ovt)
-    choices = ChoiceSets.from_long(
-        frame,
-        situation="case",
-        item="alt",
-        choice="choice",
-        features=["cost", "freq"],
-        by_item=["income", "time"],
-        constants=True,
-        base="car",
-        query="noalt == 4 and alt != 'bus'",
-        drop_invalid=True,
-    )
+    keys = {"situation": "case", "item": "alt", "choice": "choice", "constants": True, "base": "car"}
+    keys |= {"features": ["cost", "freq"], "by_item": ["income", "time"], "query": "noalt == 4 and alt != 'bus'"}
+    with pytest.warns(ContextLogitWarning, match=r"10 with a chosen item that data\.query removes"):
+        choices = ChoiceSets.from_long(frame, drop_invalid=True, **keys)
     assert_reproduced(choices, "modecanada_mnl_3alt")
-    assert "10 with a chosen item that data.query removes" in choices.origin.notes[0]
 
 
 def test_travel_mode(shared):

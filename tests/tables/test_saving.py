@@ -163,6 +163,21 @@ def test_an_ambiguous_number_names_the_key_that_settles_it(read, between, cell, 
         assert read(content, features="price", decimal=decimal).features.flatten().tolist() == [2, value]
 
 
+def test_the_decimal_mark_is_judged_from_the_whole_file(read):
+    top = "trip;price;time;chosen\n" + "".join(f"{trip};2;3;1\n" for trip in range(400))
+    keys = {"item": None, "features": ["price", "time"]}
+    with pytest.raises(ContextLogitError, match=r"'price', line 402 .*data\.decimal"):
+        read(top + "last;1.500;3;1\n", **keys)
+    assert read(top + "last;1.500;3,5;1\n", **keys).features[-1].tolist() == [1500, 3.5]
+    assert read(top + "last;1.500;3.5;1\n", **keys).features[-1].tolist() == [1.5, 3.5]
+
+
+def test_one_slip_does_not_change_how_a_column_is_read(read):
+    content = "trip|mode|price|chosen\n1|bus|1,500|0\n1|car|12,50|1\n"
+    with pytest.raises(ContextLogitError, match=r"'price', line 3 .*'12,50'"):
+        read(content, features="price", decimal="point")
+
+
 def test_a_number_further_down_is_read_like_the_first(read):
     frame = trips(200).astype({"price": object})
     frame.loc[500, "price"] = "1,234.50"
@@ -200,6 +215,7 @@ def with_line(number, text):
         (TRIPS.to_parquet()[:-40], {}, "could not be read as Parquet"),
         (TRIPS.assign(price=[[1]] * len(TRIPS)).to_parquet(), {}, "'price' .* one value in a cell"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "not a table"),
+        (csv(TRIPS, header=False), {}, r"no column 'trip'.*data\.header=false"),
         (CLEAN, {"encoding": "ascii"}, r"data\.encoding"),
         (CLEAN, {"delimiter": ","}, r"data\.delimiter must be one of"),
     ],

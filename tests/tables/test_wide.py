@@ -87,11 +87,12 @@ def test_sets_with_an_unknown_choice_can_be_dropped():
 @pytest.mark.parametrize(
     ("frame", "keys", "message"),
     [
-        (WIDE, {"features": "prize"}, r"No column .* 'prize'.*Did you mean 'price'"),
+        (WIDE, {"features": "prize"}, r"No columns .* stem 'prize'.*Did you mean 'price'"),
         (WIDE.drop(columns="time_car"), {}, r"'time' of item 'car' \(got none\).*data\.columns"),
         (WIDE.assign(car_time=1), {}, r"'time' of item 'car' \(got time_car, car_time\)"),
         (WIDE, {"situation": "person"}, r"repeats 40 ids.*data\.chooser"),
         (WIDE, {"columns": {"speed": {"bus": "time_bus"}}}, r"data\.columns maps \['speed'\]"),
+        (WIDE, {"columns": {"time": ["time_bus"]}}, r"data\.columns must map"),
         (WIDE, {"features": [], "constants": True}, r"name no items.*data\.items"),
         (WIDE.assign(choice=np.nan), {}, "No choice set is valid"),
     ],

@@ -18,7 +18,7 @@ from pyarrow import csv as arrow_csv
 from contextlogit.data.dialect import count_cells, is_comment, sniff
 from contextlogit.data.unpack import Content
 from contextlogit.errors import ContextLogitError, first_few
-from contextlogit.tables.numbers import MISSING, decimal_marks, is_missing, parse_numbers
+from contextlogit.tables.numbers import MISSING, decimal_mark
 from contextlogit.tables.table import Column, Source, Table, locate
 
 BLOCK_BYTES = 2**21  # Small enough for the processor's cache, since each block is passed over several times.
@@ -58,13 +58,13 @@ class DelimitedSource(Source):
         places = {column: locate(column, self.names, self.name) for column in columns}
         worded = {places[column] for column in places if column in text}
         samples = {place: [row[place] for row in self.dialect.sample] for place in set(places.values()) - worded}
-        decimal = self.decimal or self._decimal([cell for cells in samples.values() for cell in cells])
-        # In a file with semicolons 1.500 may be fifteen hundred: its text is needed to tell.
+        decimal = self.decimal or decimal_mark([cell for cells in samples.values() for cell in cells])
+        # In a file with semicolons 1.500 may be fifteen hundred: all the text is needed to tell.
         unsettled = decimal is None and self.dialect.delimiter == ";"
         worded |= {
             place
             for place, cells in samples.items()
-            if any(re.search(r"[^\d.,eE+-]", cell) for cell in cells if cell not in MISSING)
+            if unsettled or any(re.search(r"[^\d.,eE+-]", cell) for cell in cells if cell not in MISSING)
         }
         while True:
             try:
@@ -80,24 +80,14 @@ class DelimitedSource(Source):
                 f"Skipped {self.unit} {first_few(self._like_rows)} of {self.name}: a leading # or % and a space "
                 "mark a comment. If these are rows, put their first cell in quotes."
             )
-        for column, place in places.items():
-            if column not in text:
-                if unsettled:
-                    self._refuse_unclear_points(table, column, samples.get(place, []))
-                _to_numbers_if_all_are(table, column)
+        numeric = [column for column in places if column not in text]
+        if unsettled and numeric:
+            table.decimal = decimal_mark(pd.concat([table.distinct(column)[1] for column in numeric]))
+        for column in numeric:
+            if unsettled and table.decimal is None:
+                table.refuse_unclear(column, *table.distinct(column), ".")
+            _to_numbers_if_all_are(table, column)
         return table
-
-    def _decimal(self, cells: list[str]) -> str | None:
-        marks = decimal_marks(cells)
-        return marks.pop() if len(marks) == 1 else None
-
-    def _refuse_unclear_points(self, table: Table, column: Column, cells: list[str]) -> None:
-        texts = pd.Series(cells, dtype="str")
-        point, comma = parse_numbers(texts, "."), parse_numbers(texts, ",")
-        if (point != comma).any() and np.array_equal(np.isnan(point), is_missing(texts) | np.isnan(comma)):
-            remedy = "Say which the decimal mark is: data.decimal=point or data.decimal=comma."
-            unclear = ~np.isnan(point) & (point != comma)
-            table.refuse(column, unclear, "a number that can be read in one way only", remedy)
 
     def _parse(self, places: list[int], worded: set[int], decimal: str) -> tuple[dict[int, pd.Series], np.ndarray]:
         types = {str(place): pa.large_string() if place in worded else pa.float64() for place in places}
@@ -178,7 +168,7 @@ class DelimitedSource(Source):
             kept[row] = not (blank or is_comment(line, delimiter, len(self.names)))
             below_the_top = self.dialect.has_header or first_line > 1 or kept[:row].any()
             if not (kept[row] or blank) and below_the_top and count_cells(line, delimiter) == len(self.names):
-                like_rows.append(row)
+                like_rows.append(int(row))
         if not kept.all() and b'"' in block:
             self._keep_quoted_lines(block, starts, ends, kept)
         self._like_rows += [first_line + row for row in like_rows if not kept[row]]

@@ -102,7 +102,12 @@ def _learn_coding(
 ) -> Coding:
     coding = Coding({name: each.categories for name, each in variables.items() if each.categories})
     coding.same_in_set = [name for name in layout.by_item if not groups.changes_within(variables[name].values).any()]
-    coding.other_columns = rows.other_columns
+    coding.stems, coding.other_columns = rows.stems, rows.other_columns
+    rows.notes += [
+        f"{name} is in data.controls but is the same in every set, so it has no coefficients."
+        for name in layout.controls
+        if np.ptp(variables[name].values) == 0
+    ]
     if (layout.constants or layout.by_item) and items is not None:
         coding.labels, coding.base = features.learn_labels(rows, items, layout.base)
     coding.feature_names = features.unique_names(features.feature_terms(layout, coding))

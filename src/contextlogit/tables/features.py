@@ -16,6 +16,7 @@ from contextlogit.tables.rows import Groups, Rows
 from contextlogit.tables.table import Table, fold
 
 MAX_CATEGORIES = 100  # More distinct texts than this are likelier ids or misread numbers.
+MAX_NUMBER_LIKE = 10  # More texts such as `12 min` than this are likelier amounts than age groups.
 MAX_GENERATED = 2_000
 
 
@@ -66,7 +67,7 @@ def learn_variable(table: Table, column: str, groups: Groups, categorical: bool)
         _refuse_missing_marks(table, column, groups.used)
     codes, texts = table.ids(column, groups.used)
     categories = in_order(texts[np.bincount(codes[groups.order], minlength=len(texts)) > 0].tolist())
-    if len(categories) > MAX_CATEGORIES and not categorical:
+    if len(categories) > (MAX_NUMBER_LIKE if _like_numbers(categories) else MAX_CATEGORIES) and not categorical:
         raise ContextLogitError(
             f"Column {column!r} is text with {len(categories):,} values ({first_few(categories, 3)}). "
             "Make them plain numbers, or add it to data.categorical for an indicator of each."
@@ -82,12 +83,16 @@ def _doubts(column: str, categories: list[str]) -> list[str]:
     remedy = f"Adding {column!r} to data.categorical says that this is meant."
     if alike := [repr(each) for each in categories if spellings[_loose(each)] > 1]:
         return [f"Column {column!r} has {first_few(alike)}, which count as different categories. {remedy}"]
-    if all(re.match(r"\W*\d", each) for each in categories):
+    if _like_numbers(categories):
         return [
             f"Column {column!r} is text such as {categories[0]!r}, so each value got an indicator. For one "
             f"coefficient, make them plain numbers. {remedy}"
         ]
     return []
+
+
+def _like_numbers(categories: list[str]) -> bool:
+    return all(re.match(r"\W*\d", each) for each in categories)
 
 
 def _is_numeric(table: Table, column: str, used: np.ndarray) -> bool:

@@ -97,6 +97,7 @@ class Coding:
     same_in_set: list[str] = field(default_factory=list)  # The `by_item` columns that leave out the base.
     feature_names: list[str] = field(default_factory=list)
     control_names: list[str] = field(default_factory=list)
+    stems: list[str] = field(default_factory=list)  # Wide: the names that stood for a column for each item.
     other_columns: list[str] = field(default_factory=list)  # Wide: named after a stem, yet no item's.
 
 
@@ -119,9 +120,12 @@ def _plain(key: str, value: Any) -> Any:
         several = isinstance(value, Iterable) and not isinstance(value, str)
         return [str(name) for name in (value if several else [value])]
     if key == "items":
+        value = [value] if isinstance(value, str | int) else value
         pairs = value.items() if isinstance(value, Mapping) else zip(value, value, strict=True)
         return {str(code): str(label) for code, label in pairs}
     if key == "columns":
+        if not (isinstance(value, Mapping) and all(isinstance(names, Mapping) for names in value.values())):
+            raise ContextLogitError(f"data.columns must map each stem to a map of labels to columns (got {value!r}).")
         return {
             str(stem): {str(label): None if name is None else str(name) for label, name in names.items()}
             for stem, names in value.items()

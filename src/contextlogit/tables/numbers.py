@@ -44,6 +44,18 @@ def parse_truth(texts: pd.Series) -> np.ndarray:
     return texts.str.strip().str.lower().map(_TRUTH).to_numpy(dtype=float, na_value=np.nan)
 
 
+def is_unclear(texts: pd.Series) -> np.ndarray:
+    """Which texts are one number with a decimal point and another with a decimal comma, such as `1,500`."""
+    point, comma = (parse_numbers(texts, mark) for mark in ".,")
+    return (point < comma) | (point > comma)
+
+
+def decimal_mark(texts: Iterable[str]) -> str | None:
+    """The decimal mark, if these texts prove one and not the other."""
+    marks = decimal_marks(texts)
+    return marks.pop() if len(marks) == 1 else None
+
+
 def decimal_marks(texts: Iterable[str]) -> set[str]:
     """The decimal marks that these texts prove. `1,5` proves a comma, and `1,500` nothing."""
     series = pd.Series(texts, dtype="str")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.errors import ContextLogitError
+from contextlogit.tables.rows import flags
 from contextlogit.tables.table import Table, as_text
 
 _EXAMPLE = "An example, as typed in a shell: \"data.query='noalt == 4'\"."
@@ -33,7 +34,14 @@ class Query:
         self.columns = list(dict.fromkeys(names(tree)))
         self.text: set[str] = set()
         self.numeric: set[str] = set()
+        self.truths: set[str] = set()
+        self.blank = "" if re.search(r"''|\"\"", expression) else None  # Asked for by `== ''` or by `isna()`.
         for part in ast.walk(tree):
+            if isinstance(part, ast.Expression | ast.BoolOp) or isinstance(
+                getattr(part, "op", 0), ast.Not | ast.Invert
+            ):
+                operands = (node for node in ast.iter_child_nodes(part) if isinstance(node, ast.Name))
+                self.truths.update(name for node in operands for name in names(node))
             if isinstance(part, ast.Compare | ast.Call):
                 kinds = {type(node.value) for node in ast.walk(part) if isinstance(node, ast.Constant)}
                 if str in kinds or any(getattr(node, "attr", "") == "str" for node in ast.walk(part)):
@@ -57,13 +65,19 @@ class Query:
     def _values(self, table: Table, column: str) -> pd.Series | np.ndarray:
         if table.frame[column].dtype.kind == "M":
             return table.frame[column]
+        if column in self.truths:
+            return flags(table, column, np.ones(len(table), dtype=bool), "query")
         if column in self.text:
-            return as_text(table.frame[column])
+            return self._texts(table, column)
         values = table.parsed(column)
         words = np.isnan(values) & ~table.missing(column) if table.is_text(column) else np.zeros(0, bool)
         if column in self.numeric:
             table.refuse(column, words, "a number", "data.query compares it with one.")
-        return as_text(table.frame[column]) if words.any() else values
+        return self._texts(table, column) if words.any() else values
+
+    def _texts(self, table: Table, column: str) -> pd.Series:
+        texts = as_text(table.frame[column])
+        return texts.mask(texts == "", self.blank)
 
     def _error(self, problem: str) -> ContextLogitError:
         return ContextLogitError(f"data.query ({self.expression}) {problem}. {_EXAMPLE}")

@@ -26,7 +26,8 @@ class Rows:
     # A table with this column for every row. It is handed over, so that its memory can be freed early.
     take_column: Callable[[str], Table]
     notes: list[str] = field(default_factory=list)
-    other_columns: list[str] = field(default_factory=list)  # As in `Coding`.
+    stems: list[str] = field(default_factory=list)  # This and the next are for the `Coding` of a wide table.
+    other_columns: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -57,7 +58,7 @@ def flags(table: Table, column: str, needed: np.ndarray, key: str) -> np.ndarray
     """A column of yes and no. Rows that are not `needed` may hold anything, and are no unless yes."""
     values = table.parsed(column)
     yes = values == 1
-    table.refuse(column, needed & ~yes & (values != 0), "1/0, yes/no or TRUE/FALSE", f"It is data.{key}.")
+    table.refuse(column, needed & ~yes & (values != 0), "1/0, yes/no or TRUE/FALSE", f"It is in data.{key}.")
     return yes
 
 

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.tables.codes import factorize, firsts
-from contextlogit.tables.numbers import decimal_marks, is_missing, parse_numbers, parse_truth
+from contextlogit.tables.numbers import decimal_mark, decimal_marks, is_missing, is_unclear, parse_numbers, parse_truth
 
 Column = str | int
 
@@ -67,17 +67,22 @@ class Table:
         if not self.is_text(column):
             return self.frame[column].to_numpy(dtype=float, na_value=np.nan)
         codes, texts = self.distinct(column)
-        own = decimal_marks(texts)
-        mark = own.pop() if len(own) == 1 else self.decimal
+        mark = decimal_mark(texts) or self.decimal
+        if self.decimal not in (None, mark) and is_unclear(texts).any():
+            mark = self.decimal  # One slip, such as 12,50, must not turn every 1,500 into one and a half.
+        if mark is None:
+            self.refuse_unclear(column, codes, texts, ",")
         values = parse_numbers(texts, mark or ".")
-        if mark is None and not own:
-            unclear = ~np.isnan(values) & (values != parse_numbers(texts, ","))
-            remedy = "Say which the decimal mark is: data.decimal=point or data.decimal=comma."
-            unclear &= texts.str.contains(",").to_numpy()
-            self.refuse(column, unclear[codes], "a number that can be read in one way only", remedy)
         if truth:
             values = np.where(np.isnan(values), parse_truth(texts), values)
         return values[codes]
+
+    def refuse_unclear(self, column: Column, codes: np.ndarray, texts: pd.Series, sign: str) -> None:
+        """Raise if nothing that `distinct` found tells whether `sign` marks decimals or thousands."""
+        unclear = is_unclear(texts) & texts.str.contains(sign, regex=False).to_numpy()
+        if unclear.any() and not decimal_marks(texts):
+            remedy = "Say which the decimal mark is: data.decimal=point or data.decimal=comma."
+            self.refuse(column, unclear[codes], "a number that can be read in one way only", remedy)
 
     def numbers(self, column: Column, needed: np.ndarray | None = None, remedy: str = "") -> np.ndarray:
         """The column as float64, checked to be finite in every row, or in those that `needed` marks."""
@@ -149,7 +154,9 @@ def locate(column: Column, names: Sequence[str], source: str) -> int:
         return column
     places = matching(column, names)
     if not places:
-        raise ContextLogitError(f"There is no column {column!r} in {source}. {suggest(column, names)}")
+        figures = sum(name[:1].isdigit() for name in names) > len(names) / 2
+        remedy = " With data.header=false, columns go by their 0-based positions." * figures
+        raise ContextLogitError(f"There is no column {column!r} in {source}. {suggest(column, names)}{remedy}")
     if len(places) > 1:
         raise ContextLogitError(f"{len(places)} columns of {source} are called {column!r}. Rename one.")
     return places[0]

@@ -18,7 +18,7 @@ _SEPARATOR = r"[._ :-]"
 
 def wide_rows(source: Source, layout: Layout, coding: Coding, max_items: int) -> Rows:
     """Read the columns that the layout's names and stems stand for, and no others."""
-    labels, spread = _find_columns(source, layout, coding.other_columns)
+    labels, spread = _find_columns(source, layout, coding)
     names = [layout.choice, layout.available, layout.weight, layout.chooser, *layout.variables]
     text = [layout.chooser, layout.choice, *layout.categorical, *coding.categories]
 
@@ -34,6 +34,7 @@ def wide_rows(source: Source, layout: Layout, coding: Coding, max_items: int) ->
     sets, items = np.divmod(np.arange(len(table) * len(labels)), len(labels))
     set_ids = _set_ids(table, layout, kept)
     rows = Rows(sets, set_ids, kept[sets], kept[sets], None, items, labels, labels, column, table.notes)
+    rows.stems = list(spread)
     used = {name for columns in spread.values() for name in columns}
     rows.other_columns = [
         name for name in source.names if name not in used and any(_label(stem, name) for stem in spread)
@@ -107,7 +108,7 @@ def _candidates(stem: str, stems: list[str], names: list[str]) -> dict[str, list
     return found
 
 
-def _find_columns(source: Source, layout: Layout, hidden: list[str]) -> tuple[list[str], dict[str, list[str | None]]]:
+def _find_columns(source: Source, layout: Layout, coding: Coding) -> tuple[list[str], dict[str, list[str | None]]]:
     """The items' labels, and each stem's column for each. Names that are one column are left out."""
     stems = [*layout.variables, *filter(None, (layout.available, layout.choice))]
     if unused := set(layout.columns) - set(stems):
@@ -116,15 +117,19 @@ def _find_columns(source: Source, layout: Layout, hidden: list[str]) -> tuple[li
     found: dict[str, dict[str, list[str | None]]] = {}
     spelling: dict[str, str] = {}
     mapped = {fold(name) for names in layout.columns.values() for name in names.values() if name}
-    mapped.update(map(fold, hidden))
+    mapped.update(map(fold, coding.other_columns))
     free = [name for name in source.names if fold(name) not in mapped]
     for stem in stems:
         given, guessed = layout.columns.get(stem, {}), _candidates(stem, taken, free)
-        if not given and matching(stem, source.names) and (len(guessed) < 2 or stem == layout.choice):
+        if layout.choice is None:  # New data is read as the fitted table was.
+            single = stem not in coding.stems
+        else:
+            single = not given and bool(matching(stem, source.names)) and (len(guessed) < 2 or stem == layout.choice)
+        if single:
             continue
         if not given and not guessed:
             raise ContextLogitError(
-                f"No column of {source.name} is called {stem!r}, or {stem}1, {stem}.bus, {stem}_bus or "
+                f"No columns of {source.name} have the stem {stem!r}, as in {stem}1, {stem}.bus, {stem}_bus or "
                 f"BUS_{stem}. {suggest(stem, _stems_in(source.names))} data.columns maps a stem to any columns."
             )
         found[stem] = {}
@@ -132,7 +137,7 @@ def _find_columns(source: Source, layout: Layout, hidden: list[str]) -> tuple[li
             found[stem].setdefault(fold(label), []).extend(columns)
         found[stem] |= {fold(label): [name] for label, name in given.items()}
         spelling = {fold(label): label for label in (*guessed, *given)} | spelling
-    labels = list(dict.fromkeys(layout.items.values())) or _in_order(found, spelling)
+    labels = list(dict.fromkeys(layout.items.values())) or _in_order(found, spelling) or list(coding.labels)
     if layout.choice is None and found:  # New data adds or removes an item with its columns.
         names = {*map(fold, source.names)}
         there = {key for each in found.values() for key, own in each.items() if names & {*map(fold, own)}}
