@@ -2,6 +2,7 @@
 
 import copy
 import logging
+import multiprocessing
 import os
 import sys
 import traceback
@@ -30,6 +31,8 @@ def run_job(config: DictConfig) -> None:
     hydra: Any = HydraConfig.get()
     folder = Path(hydra.runtime.output_dir)
     logging.raiseExceptions = False  # As the command sets it, but this may be a worker.
+    if multiprocessing.get_start_method(allow_none=True) == "loky":
+        multiprocessing.set_start_method("spawn", force=True)  # DDP's ranks inherit it, and do not know joblib's.
     (folder / _STARTED).touch()
     try:
         settle(config, hydra)
