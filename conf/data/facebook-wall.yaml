@@ -10,4 +10,5 @@ files:
     url: http://konect.cc/files/download.tsv.facebook-wosn-wall.tar.bz2
     member: out.facebook-wosn-wall
     manual: the archive at http://konect.cc/networks/facebook-wosn-wall/
+delimiter: whitespace
 time: 3  # After the weight

@@ -4,15 +4,10 @@ import itertools
 import math
 import random
 import resource
-import subprocess
-import sys
 from collections import Counter, defaultdict
 from contextlib import contextmanager
-from pathlib import Path
 
 import torch
-
-from tests.support import ROOT
 
 
 class PlainNetwork:
@@ -96,17 +91,15 @@ def write_events(path, events, line="{} {} {}", top=""):
 
 
 @contextmanager
-def disk_full_after(size):
-    """Within this, the system refuses to let any file grow past `size` bytes."""
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+def limited(what, size):
+    """Within this, the system holds the process to a limit on one resource."""
+    before = resource.getrlimit(what)
+    resource.setrlimit(what, (size, before[1]))
     try:
         yield
     finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        resource.setrlimit(what, before)
 
 
-def start_python(code, *arguments: str | Path):
-    """A fresh interpreter, with its input and output piped."""
-    command = [sys.executable, "-c", code, *map(str, arguments)]
-    return subprocess.Popen(command, cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+def disk_full_after(size):
+    return limited(resource.RLIMIT_FSIZE, size)

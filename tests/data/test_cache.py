@@ -1,6 +1,8 @@
 import os
 import shutil
 import signal
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
@@ -10,8 +12,8 @@ import torch
 from contextlogit import ContextLogitError, NetworkDataModule
 from contextlogit.choices import Labels
 from contextlogit.data import cache, storage
-from tests.data.networks import assert_same, disk_full_after, random_events, start_python, write_events
-from tests.support import random_sets
+from tests.data.networks import assert_same, disk_full_after, random_events, write_events
+from tests.support import ROOT, random_sets
 
 # Builds the entry "a", and stops just before the write is complete until its input is closed.
 JOB = """
@@ -33,6 +35,11 @@ cache.cached({"name": "a"}, random_sets)
 def entries(tmp_path, monkeypatch):
     monkeypatch.setenv("CONTEXTLOGIT_CACHE", str(tmp_path / "cache"))
     return lambda: sorted(path for path in (tmp_path / "cache/sets").iterdir() if path.is_dir())
+
+
+def start_job():
+    command = [sys.executable, "-c", JOB]
+    return subprocess.Popen(command, cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
 
 def builds(name, sets=60):
@@ -171,7 +178,7 @@ def test_a_cache_that_cannot_be_made_names_its_variable(tmp_path):
 
 
 def test_a_job_killed_while_it_writes_leaves_a_usable_cache(entries):
-    with start_python(JOB) as job:
+    with start_job() as job:
         try:
             assert job.stdout.readline() == "writing\n"
             assert builds("b")
@@ -184,7 +191,7 @@ def test_a_job_killed_while_it_writes_leaves_a_usable_cache(entries):
 
 
 def test_parallel_jobs_build_once():
-    with ThreadPoolExecutor(2) as pool, start_python(JOB) as job:
+    with ThreadPoolExecutor(2) as pool, start_job() as job:
         assert job.stdout.readline() == "writing\n"
         others = [pool.submit(builds, "a") for _ in range(2)]
         assert not wait(others, timeout=0.2).done

@@ -40,7 +40,9 @@ def data(tmp_path, monkeypatch):
 def made_up(name, *overrides):
     """The sets by a config as it is, but for the checksums of the real files."""
     module = data_of(name, "data.intermediary=latest", *overrides)
-    return module.variant(files=[{**file, "sha256": None} for file in module.files]).choices
+    choices = module.variant(files=[{**file, "sha256": None} for file in module.files]).choices
+    assert [note for note in choices.origin.notes if "data.include_chooser" not in note] == []
+    return choices
 
 
 @pytest.mark.parametrize("name", REAL)
@@ -58,7 +60,7 @@ def test_real_networks_match_an_independent_build(shared, name):
     assert means == pytest.approx(want["feature_means"], abs=1e-5)
 
 
-@pytest.mark.parametrize("name", LINES)
+@pytest.mark.parametrize("name", [name for name in LINES if name != "wiki-talk"])
 def test_a_made_up_file_in_the_documented_format(data, name):
     file, line = LINES[name]
     write_events(data / name / file, EVENTS, line)

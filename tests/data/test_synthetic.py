@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from contextlogit import ContextLogitError, SyntheticDataModule
+from contextlogit import LCL, MNL, ContextLogitError, SyntheticDataModule, fit, likelihood_ratio_test
 from tests.data.networks import PlainNetwork, assert_same, is_set
 from tests.support import data_of
 
@@ -12,6 +12,13 @@ EFFECTS = {
     "synthetic-mnl": {},
     "synthetic-lcl": {(0, 5): 100, (1, 2): 5, (2, 1): -5, (3, 0): -5, (5, 2): 5},
 }
+
+
+def true_A(name):
+    A = np.zeros((6, 6))
+    for entry, value in EFFECTS[name].items():
+        A[entry] = value
+    return A
 
 
 def plain_growth(nodes, closures, A, seed):
@@ -38,10 +45,7 @@ def plain_growth(nodes, closures, A, seed):
 
 @pytest.mark.parametrize("name", EFFECTS)
 def test_the_generator_follows_the_recipe(name):
-    A = np.zeros((6, 6))
-    for entry, value in EFFECTS[name].items():
-        A[entry] = value
-    network, plain = plain_growth(70, 150, A, seed=5)
+    network, plain = plain_growth(70, 150, true_A(name), seed=5)
     choices = data_of(name, *SMALL, "seed=5").choices
     assert choices.choosers.tolist() == [u for u, _, _ in plain]
     assert choices.origin.edges == len(network.count)
@@ -49,10 +53,21 @@ def test_the_generator_follows_the_recipe(name):
         assert is_set(choices, number, rows, chosen)
 
 
-def test_the_default_size_is_the_papers():
+def test_synthetic_mnl_is_the_papers_size_and_shows_no_effect():
     choices = data_of("synthetic-mnl").choices
     assert (len(choices), choices.origin.nodes) == (50_000, 1000)
     assert choices.origin.edges == pytest.approx(391_294, rel=0.01)
+    baseline = fit(MNL(), choices)
+    assert baseline.nll == pytest.approx(210_473, rel=0.01)
+    assert likelihood_ratio_test(fit(LCL(), choices), baseline).p_value > 0.001
+
+
+def test_the_parameters_of_synthetic_lcl_are_recovered():
+    found = fit(LCL(), data_of("synthetic-lcl").choices).summary()["original_units"]
+    for name, truth in (("theta", THETA), ("A", true_A("synthetic-lcl"))):
+        assert (
+            np.abs(np.subtract(found["parameters"][name], truth)) < 4 * np.array(found["standard_errors"][name])
+        ).all()
 
 
 def test_a_seed_gives_one_network(tmp_path, monkeypatch):

@@ -178,7 +178,7 @@ def _places(file: Source, layout: EdgeLayout) -> list[int]:
 
 def _numbered(columns: list[tuple[np.ndarray, pd.Series]]) -> tuple[np.ndarray, pd.Index]:
     """(2, events) node numbers and each node's id, from the codes and texts of senders, then receivers."""
-    nodes, ids = pd.factorize(pd.concat([texts for _, texts in columns]).str.normalize("NFC"))
+    nodes, ids = pd.factorize(pd.concat([texts for _, texts in columns]))
     offsets = np.cumsum([0, *(len(texts) for _, texts in columns[:-1])])
     rows = [nodes[offset + codes] for offset, (codes, _) in zip(offsets, columns, strict=True)]
     return np.concatenate(rows).reshape(2, -1), ids
