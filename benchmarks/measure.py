@@ -1,6 +1,11 @@
 """What the benchmarks share: the data folder, the clock and the unit of one read."""
 
+import json
 import os
+import resource
+import subprocess
+import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -47,3 +52,19 @@ def network(name, *overrides):
 
     with initialize(version_base="1.3", config_path=None):
         return instantiate(compose("config", [f"data={name}", *overrides]).data, _convert_="all")
+
+
+def peak_gigabytes():
+    """This process's largest resident size so far."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+
+
+def train(*overrides, **variables):
+    """Run `train.py`. Returns its `result.json`, and the largest resident size of any of its processes, in GB."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, ROOT / "train.py", f"hydra.run.dir={folder}", *overrides]
+        with subprocess.Popen(command, env=os.environ | variables, stdout=subprocess.DEVNULL) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise RuntimeError(f"train.py {' '.join(overrides)} failed.")
+        return json.loads(Path(folder, "result.json").read_text()), usage.ru_maxrss * 1024 / 1e9

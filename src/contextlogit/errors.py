@@ -43,6 +43,7 @@ def plain_message(error: BaseException | None) -> str | None:
                 if full
                 else "Check the path and its permissions."
             )
-            return f"{error.strerror}{f': {error.filename}' if error.filename else ''}. {remedy}"
+            path = error.filename2 or error.filename  # Of a copy, the destination.
+            return f"{error.strerror}{f': {path}' if path else ''}. {remedy}"
         error = error.__cause__
     return None

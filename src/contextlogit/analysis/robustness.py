@@ -71,7 +71,7 @@ def _checks(data: ChoiceDataModule | ChoiceSets, draws: int) -> Iterator[Check]:
     if isinstance(data, NetworkDataModule):
         for draw in range(1, draws + 1):
             yield Check(
-                f"intermediary draw {draw}", data.variant(intermediary="uniform", seed=data.seed + draw).choices
+                f"on intermediary draw {draw}", data.variant(intermediary="uniform", seed=data.seed + draw).choices
             )
         if data.include_chooser:
             strictest = data.variant(include_chooser=False).choices
@@ -105,8 +105,8 @@ def _verdict(frame: pd.DataFrame) -> str:
     failed, unmade = checks.index[checks["p_value"] >= THRESHOLD], checks.index[checks["p_value"].isna()]
     if FIRST in failed:
         return f"The first fit finds no context effect at p < {THRESHOLD}, so there is nothing to survive."
-    overall = f"is lost {'; '.join(failed)}" if len(failed) else "survives every check"
-    overall += f" (no test could be made {'; '.join(unmade)})" if len(unmade) else ""
+    overall = f"is lost {' and '.join(failed)}" if len(failed) else "survives every check"
+    overall += f", but no test could be made {' or '.join(unmade)}" if len(unmade) else ""
     before, after = checks.loc[[FIRST, CURVES], "statistic"]
     watched = frame.dropna(subset="of").drop_duplicates(["of", "on"])
     names = [f"{entry.of} on {entry.on}" for entry in watched[watched["survives"]].itertuples()]
@@ -117,6 +117,6 @@ def _verdict(frame: pd.DataFrame) -> str:
     )
     doubt = "" if checks["converged"].all() else " Some of these fits did not converge."
     return (
-        f"The evidence for context effects {overall}, and curves take its statistic from {before:,.0f} to "
-        f"{after:,.0f}; of the {len(watched)} largest effects, {kept}.{doubt}"
+        f"The evidence for context effects {overall} (curves take its statistic from {before:,.0f} to "
+        f"{after:,.0f}); of the {len(watched)} largest effects, {kept}.{doubt}"
     )

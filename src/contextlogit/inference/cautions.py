@@ -94,8 +94,8 @@ def _components(model: ChoiceModel, choices: ChoiceSets, spread: Uncertainty) ->
         only_those = torch.where(runaway[:, None], layout.blocks(reach), 0).flatten()
         names = features_in(only_those, model.design, layout, 0.05)["on"]
         yield (
-            f"The {model.title} has a component ({_numbers(runaway)}) that would run off to infinity without a penalty, "
-            f"in the coefficients of {first_few(names)}. Those have no errors. A larger model.l2 steadies them."
+            f"The {model.title} has a component ({_numbers(runaway)}) that would run off to infinity without a "
+            f"penalty, in the coefficients of {first_few(names)}. Those have no errors. A larger model.l2 steadies it."
         )
 
 

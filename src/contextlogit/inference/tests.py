@@ -35,15 +35,19 @@ def likelihood_ratio_test(fit: Fit, baseline: Fit) -> Verdict:
     statistic = 2 * (baseline.nll - fit.nll)
     if -1e-8 * fit.nll - 1e-8 < statistic < 0:  # Rounding, between two fits of one optimum.
         statistic = 0.0
+    return chi_square(statistic, df, _caveat(fit, baseline))
+
+
+def _caveat(fit: Fit, *others: Fit) -> str | None:
+    model = fit.model
     reasons = {
-        "a fit did not converge": not (fit.converged and baseline.converged),
+        "a fit did not converge": not all(each.converged for each in (fit, *others)),
         "the models are mixtures": model.is_mixture,
         "the fit is penalised": not model.is_mixture and any(map(model.hparams.get, ("l2", "l1", "smoothing"))),
         "A has a low rank": model.layout.rank is not None,
         "the optimum is at infinity": not model.is_mixture and fit._spread and fit._spread.diverging.shape[1],
     }
-    caveat = " and ".join(reason for reason, holds in reasons.items() if holds) or None
-    return chi_square(statistic, df, caveat)
+    return " and ".join(reason for reason, holds in reasons.items() if holds) or None
 
 
 def chi_square(statistic: float, df: float, caveat: str | None = None) -> Verdict:
@@ -70,10 +74,9 @@ def wald_test(fit: Fit) -> Verdict | None:
     estimates = model.vector.detach()[context] @ contrasts
     statistic = float(estimates @ torch.linalg.pinv(covariance, hermitian=True) @ estimates)
     if clusters is None:
-        return chi_square(statistic, df)
-    return Verdict(
-        statistic, df, float(stats.f.sf(statistic * (clusters - df) / (df * (clusters - 1)), df, clusters - df))
-    )
+        return chi_square(statistic, df, _caveat(fit))
+    p_value = stats.f.sf(statistic * (clusters - df) / (df * (clusters - 1)), df, clusters - df)
+    return Verdict(statistic, df, float(p_value), _caveat(fit))
 
 
 def wilcoxon(ranks: np.ndarray, baseline_ranks: np.ndarray) -> tuple[float | None, float]:

@@ -14,6 +14,7 @@ from contextlogit.solvers.solvers import Newton, Solver, solver_for
 
 # From a spline that is all but straight to one that is all but free.
 _SMOOTHINGS = [10.0**exponent for exponent in range(0, -9, -1)]
+_AS_GOOD = 2.0  # A smaller gain in total NLL is often luck, and would bend an effect that is straight.
 _ROUGHLY = Newton(tolerance=10.0)  # For a baseline that is only a starting point.
 
 
@@ -49,7 +50,7 @@ def refit(model: ChoiceModel, choices: ChoiceSets, solver: Solver | None = None)
 
 
 def choose_smoothing(model: ChoiceModel, choices: ChoiceSets, seed: int) -> None:
-    """Give a spline that has none the smoothing with the least validation NLL."""
+    """Give a spline that has none the most smoothing whose validation NLL is as good as the best."""
     if model.hparams.get("context") != "spline" or model.hparams["smoothing"] is not None:
         return
     try:
@@ -61,4 +62,5 @@ def choose_smoothing(model: ChoiceModel, choices: ChoiceSets, seed: int) -> None
         trial.hparams["smoothing"] = smoothing
         refit(trial.release(), train)
         scores[smoothing] = trial.nll(validation)
-    model.hparams["smoothing"] = min(scores, key=lambda smoothing: scores[smoothing])
+    good_enough = min(scores.values()) + _AS_GOOD
+    model.hparams["smoothing"] = max(smoothing for smoothing, nll in scores.items() if nll <= good_enough)
