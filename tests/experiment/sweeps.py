@@ -3,6 +3,7 @@
 import io
 import json
 import logging
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -27,6 +28,7 @@ THREADS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_
 TINY = ("data.nodes=60", "data.closures=400")
 # The stand-in goes wrong on these seeds.
 REFUSED, BUGGY, KILLED, INTERRUPTED = 13, 14, 15, 16
+SPAWNS = 17  # It starts a process, as DDP does.
 
 
 def call(main, *arguments):
@@ -97,6 +99,10 @@ def stand_in(config):
             raise KeyboardInterrupt
         finally:
             raise ConnectionError("The logger was stopped too.")
+    if config.seed == SPAWNS:
+        (rank := multiprocessing.get_context("spawn").Process(target=os.getpid)).start()
+        rank.join()
+        assert rank.exitcode == 0
     miss = abs(config.solver.get("lr", 0) - 0.01) + abs(config.model.l2 - config.seed / 1000)
     result = {
         "format": 1,

@@ -6,7 +6,18 @@ import pytest
 import wandb
 
 from tests.experiment.runs import records
-from tests.experiment.sweeps import KILLED, REFUSED, THREADS, TINY, CountBuilds, StandIn, launched, summary, sweep
+from tests.experiment.sweeps import (
+    KILLED,
+    REFUSED,
+    SPAWNS,
+    THREADS,
+    TINY,
+    CountBuilds,
+    StandIn,
+    launched,
+    summary,
+    sweep,
+)
 
 JOBS = ("model=lcl,mixed_logit", "model.restarts=2", "model.components=2", *TINY)
 PARALLEL = pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
@@ -45,7 +56,7 @@ def test_parallel_jobs_build_the_data_once_and_give_the_same_numbers(basic, tmp_
 def test_workers_share_the_cores_and_one_that_is_killed_costs_only_its_own_result(tmp_path, launcher):
     cores = min(joblib.cpu_count(), 2)
     variables = dict.fromkeys(THREADS) | {"LOKY_MAX_CPU_COUNT": cores}
-    done = launched(tmp_path, launcher, StandIn, f"seed={REFUSED},{KILLED},0", **variables)
+    done = launched(tmp_path, launcher, StandIn, f"seed={REFUSED},{KILLED},{SPAWNS}", **variables)
     table = summary(tmp_path)
     assert done.returncode == 1
     assert list(table["status"]) == ["failed", "failed", "finished"]

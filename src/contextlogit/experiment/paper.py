@@ -6,6 +6,7 @@ from contextlogit.data.sources import locate
 from contextlogit.environment import data_folder
 from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.experiment.jobs import Job
+from contextlogit.experiment.overrides import key_of
 from contextlogit.experiment.plan import Planner
 from contextlogit.report.paper_tables import published
 
@@ -15,6 +16,9 @@ BINNED_MEANS, BINNED_COEFFICIENT = ("in_degree", "shared_neighbors"), "shared_ne
 
 _LEARNING_RATES = (0.0005, 0.001, 0.005, 0.01, 0.05, 0.1)
 _WEIGHT_DECAY = "model.l2=0.001"  # The paper's, for every fit to a whole data set.
+# A DLCL's iteration on car-alt's 21 features takes about a second, so its full search would outlast all the other jobs.
+_MOST_FOR_A_FULL_SEARCH = 10
+_FOR_MANY_FEATURES = {"dlcl": ["model.restarts=1"], "em": ["solver.max_iterations=50"]}
 
 
 def plan(axes: dict[str, list[str]], planner: Planner, options: DictConfig) -> tuple[list[Job], dict[str, str]]:
@@ -32,7 +36,8 @@ def plan(axes: dict[str, list[str]], planner: Planner, options: DictConfig) -> t
         if how := _how_to_get(config.data):
             missing[name] = how
         else:
-            jobs += [Job([f"data={name}", *own, *shared], part) for part, own in _parts(name, options.adam)]
+            for part, own in _parts(name, options.adam):
+                jobs.append(Job([f"data={name}", *(each for each in own if key_of(each) not in axes), *shared], part))
     return jobs, missing
 
 
@@ -65,7 +70,8 @@ def _parts(name: str, adam: bool) -> list[tuple[str, list[str]]]:
         parts.append(("effects", ["model=lcl", _WEIGHT_DECAY, "analysis=effects", "holdout=false"]))
     for rate in _LEARNING_RATES if adam else ():
         parts.append(("adam", ["model=dlcl", "solver=adam", f"solver.lr={rate}", _WEIGHT_DECAY, "holdout=false"]))
-    return parts
+    cheaper = _FOR_MANY_FEATURES if paper["size"]["features"] > _MOST_FOR_A_FULL_SEARCH else {}
+    return [(part, own + cheaper.get(part, [])) for part, own in parts]
 
 
 def _how_to_get(data: DictConfig) -> str | None:
