@@ -30,10 +30,10 @@ def test_the_order_of_rows_and_columns(nll, seed, columns, features):
 
 @few
 @given(seed=seeds)
-def test_the_order_of_a_wide_tables_rows_and_columns(seed):
-    long = trips(SETS, ragged=False)
-    frame = widened(long).sample(frac=1, random_state=seed).sample(frac=1, random_state=seed, axis=1)
-    assert lcl_nll(ChoiceSets.from_wide(frame, **WIDE_KEYS)) == pytest.approx(lcl_nll(sets_of(long)), rel=1e-8)
+def test_the_order_of_a_wide_tables_rows_and_columns(nll, seed):
+    frame = widened(TRIPS.assign(av=1), stems=[*KEYS["features"], "av"]).fillna(0)
+    frame = frame.sample(frac=1, random_state=seed).sample(frac=1, random_state=seed, axis=1)
+    assert lcl_nll(ChoiceSets.from_wide(frame, **WIDE_KEYS, available="av")) == nll
 
 
 @few
