@@ -28,7 +28,7 @@ def configs(monkeypatch):
         ("--help", 0, "model: dlcl, lcl, mixed_logit, mnl"),
         ("model.l3=1", 1, "There is no key model.l3."),
         ("+model.l3=1", 1, "There is no key model.l3."),
-        ("-m +model.l3=1", 1, "There is no key model.l3."),
+        ("-m model.l3=1", 1, "There is no key model.l3."),
     ],
 )
 def test_help_and_a_mistyped_key_answer_shortly_without_importing_torch(tmp_path, arguments, code, answer):

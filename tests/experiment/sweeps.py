@@ -71,6 +71,7 @@ def dry_sweep(folder, *overrides):
 def launched(folder, launcher, callback, *overrides, **variables):
     """A sweep in a process of its own, with one of this module's callbacks. A variable that is None is unset."""
     keys = [f"hydra.sweep.dir={folder}", f"hydra/launcher={launcher}", *overrides]
+    keys += ["hydra.launcher.n_jobs=2"] * (launcher == "joblib")  # On one core it would start no worker.
     keys.append(f"+hydra.callbacks.test._target_=tests.experiment.sweeps.{callback.__name__}")
     variables = os.environ | {"PYTHONPATH": str(ROOT)} | variables
     return subprocess.run(

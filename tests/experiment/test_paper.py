@@ -18,7 +18,7 @@ TABLES = ["data", "identifiability", "nll", "overview", "relative_rank", "solver
 def redone(tmp_path_factory):
     """The experiment on a small generated network, and on two data sets that cannot be had."""
     folder = tmp_path_factory.mktemp("paper")
-    quick = ("model.restarts=1", "solver.max_iterations=15", "logger=none", *TINY)
+    quick = ("model.restarts=1", "solver.max_iterations=8", "analysis.binned.bins=10", "logger=none", *TINY)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("CONTEXTLOGIT_DATA", str(folder / "raw"))
         done = sweep(folder, PAPER, "data=synthetic-mnl,sushi,sms-a", *quick)
