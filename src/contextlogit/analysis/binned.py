@@ -49,9 +49,9 @@ def bin_fits(
     """For each bin that holds a choice: which sets are in it, and its coefficients."""
     d, weights = design.features, choices.set_weights()
     means = shards.gathered(choices, set_means(shards.mine(choices)))
-    model = MNL(l2=l2).adopt(design)
+    model = MNL(l2=l2).build(choices)
     refit(model, choices)
-    overall, scale = model.vector.detach().clone(), design.scale[:d]
+    overall = model.unpack(original_units=True)["theta"]
     for q in (q for q in map(design.names.index, features) if design.varies[q]):
         values = means[:, q]
         share = (values - values.min()) / (values.max() - values.min()).clamp(min=1e-300)
@@ -59,7 +59,11 @@ def bin_fits(
         for number in place[weights > 0].unique().tolist():
             members = (place == number).nonzero()[:, 0]
             sets, count = choices[members], float(weights[members].sum())
-            converged = refit(model.place(overall), sets)
+            # Each bin has its own scales. On those of all the rows the penalty would shrink the bins in which a
+            # feature hardly varies, and so draw an effect where there is none.
+            scale = model.build(sets).design.scale[:d]
+            model.vector.data[:d] = overall * scale
+            converged = refit(model, sets)
             hessian = model.likelihood(sets)(model.vector, Order.HESSIAN).hessian
             variance = torch.linalg.inv(hessian + count * l2 * torch.eye(len(hessian))).diagonal()[:d]
             unseen = hessian.diagonal()[:d] == 0

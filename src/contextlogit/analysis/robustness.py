@@ -118,5 +118,5 @@ def _verdict(frame: pd.DataFrame) -> str:
     doubt = "" if checks["converged"].all() else " Some of these fits did not converge."
     return (
         f"The evidence for context effects {overall} (curves take its statistic from {before:,.0f} to "
-        f"{after:,.0f}); of the {len(watched)} largest effects, {kept}.{doubt}"
+        f"{after:,.0f}); of the largest effects, {kept}.{doubt}"
     )

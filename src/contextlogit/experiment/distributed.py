@@ -42,14 +42,19 @@ def all_ranks(options: dict[str, Any], work: Callable[..., None], *arguments: An
     shared |= {"GLOO_SOCKET_IFNAME": "lo"} if sys.platform == "linux" else {}
     threads, failures = max(torch.get_num_threads() // count, 1), context.SimpleQueue()
     with ExitStack() as stack:
+        starting = []
         for rank in range(1, count):
             variables = shared | {"LOCAL_RANK": str(rank)}
+            started = context.Event()
             process = context.Process(
-                target=_serve, args=(variables, threads, options, failures, work, arguments), daemon=True
+                target=_serve, args=(variables, threads, options, started, failures, work, arguments), daemon=True
             )
             process.start()
             stack.callback(process.join)
             stack.callback(process.terminate)
+            starting.append((process, started))
+        for process, started in starting:
+            _wait_for(process, started)
         try:
             with _as_rank(shared | {"LOCAL_RANK": "0"}, threads), _joined(options):
                 yield
@@ -57,6 +62,16 @@ def all_ranks(options: dict[str, Any], work: Callable[..., None], *arguments: An
             if failures.empty():
                 raise
             raise ContextLogitError(failures.get()) from None
+
+
+def _wait_for(process: Any, started: Any) -> None:
+    """The rendezvous would wait half an hour for a rank that has died."""
+    while not started.wait(0.1):
+        if not process.is_alive():
+            raise ContextLogitError(
+                "A DDP rank stopped as it started; its reason is above. "
+                'In a script, call run under `if __name__ == "__main__":`.'
+            )
 
 
 def _strategy(options: dict[str, Any]) -> Any:
@@ -73,10 +88,12 @@ def _serve(
     variables: dict[str, str],
     threads: int,
     options: dict[str, Any],
+    started: Any,
     failures: Any,
     work: Callable[..., None],
     arguments: Any,
 ) -> None:
+    started.set()
     with _as_rank(variables, threads), _joined(options):
         try:
             work(*arguments)

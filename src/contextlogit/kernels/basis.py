@@ -27,7 +27,8 @@ class Order(IntEnum):
 
     VALUE = 0
     GRADIENT = 1
-    HESSIAN = 2
+    COMPLETE = 2  # A mixture's Hessian with its memberships held fixed, which is all that EM needs.
+    HESSIAN = 3
 
 
 class Moments(NamedTuple):

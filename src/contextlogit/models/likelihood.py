@@ -50,9 +50,11 @@ class Likelihood:
 
     def __call__(self, vector: Tensor, order: Order) -> Derivatives:
         """Remembers its last result, since solvers and inference ask again for the point they stand on."""
+        if order == Order.COMPLETE and self.layout.components == 1:
+            order = Order.HESSIAN
         if self._last is None or self._last[1] < order or not torch.equal(self._last[0], vector):
             point = vector.detach().to(self.context.device, copy=True)
-            parts = self._second_order(point) if order == Order.HESSIAN else self._first_order(point, order)
+            parts = (self._second_order if order >= Order.COMPLETE else self._first_order)(point, order)
             sums = shards.total(torch.cat([part.flatten() for part in parts])).to(vector.device)
             nll, *rest = (
                 flat.view_as(part) for flat, part in zip(sums.split([p.numel() for p in parts]), parts, strict=True)
@@ -66,7 +68,7 @@ class Likelihood:
     @cached_property
     def gram(self) -> Tensor:
         """The Hessian where all items are equally likely. Its null space is what no choices could identify."""
-        return self(torch.zeros(self.layout.size, dtype=torch.float64), Order.HESSIAN).complete
+        return self(torch.zeros(self.layout.size, dtype=torch.float64), Order.COMPLETE).complete
 
     def chunks(self, values_a_set: int, values_a_row: int = 0) -> Iterator[Chunk]:
         """This rank's sets, a few at a time."""
@@ -130,15 +132,17 @@ class Likelihood:
             scores = scores[:, layout.free.flatten()]
         return scores if layout.components == 1 else torch.nn.functional.pad(scores, (0, 0, 0, 1), value=-1.0)
 
-    def _second_order(self, vector: Tensor) -> list[Tensor]:
+    def _second_order(self, vector: Tensor, order: Order) -> list[Tensor]:
         layout, mixture = self.layout, self.layout.components > 1
+        scored = mixture and order == Order.HESSIAN
         components, (terms, columns) = layout.components, layout.free.shape
         term_pairs, column_pairs = terms * (terms + 1) // 2, columns * (columns + 1) // 2
         nll, shares = vector.new_zeros(()), vector.new_zeros(components)
         slopes = vector.new_zeros(components, terms, columns)
         products = vector.new_zeros(components, term_pairs, column_pairs)
-        missing = vector.new_zeros(layout.size, layout.size)
-        for chunk in self.chunks(components * (term_pairs + column_pairs + 2 * columns + 3 * layout.block * mixture)):
+        within = vector.new_zeros(components, layout.block, layout.block)
+        between = vector.new_zeros(layout.size, layout.size)
+        for chunk in self.chunks(components * (term_pairs + column_pairs + 2 * columns + 3 * layout.block * scored)):
             found, log_probability, responsibility = self._moments(vector, chunk, Order.HESSIAN)
             z, weights = chunk.context[layout.terms], responsibility * chunk.weights
             weighted = z * weights[:, None]
@@ -148,9 +152,12 @@ class Likelihood:
             nll -= chunk.weights @ log_probability
             slopes += weighted @ found.gradient
             products += (found.covariance.mT @ pairs.mT).mT  # The faster way round.
-            if mixture:
-                shares += weights.sum(1)
-                missing += self._missing_information(self._component_scores(z, found), responsibility, chunk.weights)
+            shares += weights.sum(1)
+            if scored:  # The two terms of the scores' covariance, over which component made the choice.
+                scores = self._component_scores(z, found).mul_(chunk.weights.sqrt())
+                shared = scores * responsibility[:, None]
+                within.baddbmm_(shared, scores.mT)
+                between.addmm_(shared.flatten(0, 1), shared.flatten(0, 1).T)
         scale = self.scale[layout.column]
         gradient = slopes[:, layout.term, layout.column] / scale
         blocks = products.flatten(1)[:, self._places] / (scale * scale[:, None])
@@ -161,14 +168,7 @@ class Likelihood:
         complete = torch.block_diag(*torch.nn.functional.pad(blocks, (0, 1, 0, 1)))
         logits = slice(layout.block - 1, None, layout.block)
         complete[logits, logits] = weight * (pi.diag() - pi * pi[:, None])
-        return [nll, gradient, complete - missing, complete]
-
-    @staticmethod
-    def _missing_information(scores: Tensor, responsibility: Tensor, weights: Tensor) -> Tensor:
-        """The weighted sum over sets of the covariance of the scores, over which component made the choice."""
-        shared = scores.mul_(weights.sqrt()) * responsibility[:, None]
-        expected = shared.flatten(0, 1)
-        return torch.block_diag(*(shared @ scores.mT)) - expected @ expected.T
+        return [nll, gradient, complete - torch.block_diag(*within) + between if scored else complete[:0], complete]
 
     @cached_property
     def _places(self) -> Tensor:

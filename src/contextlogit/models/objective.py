@@ -49,9 +49,11 @@ class Objective:
         gradient = hessian = complete = vector[:0]
         if order >= Order.GRADIENT:
             gradient = found.gradient * to_sets + pull
-        if order == Order.HESSIAN:
+        if order >= Order.COMPLETE:
             stiffness = ridge.diag() + pin @ pin.T
-            hessian, complete = found.hessian * to_sets + stiffness, found.complete * to_sets + stiffness
+            complete = found.complete * to_sets + stiffness
+        if order == Order.HESSIAN:
+            hessian = found.hessian * to_sets + stiffness
         single = self.likelihood.choices.columns.dtype == torch.float32
         noise = 2e-6 * math.sqrt(self.sets) if single else 1e-14 * (abs(loss) + self.sets)
         return Evaluation(loss, gradient, hessian, complete, lasso, self.sets, noise)

@@ -2,6 +2,7 @@
 
 from torch import Tensor
 
+from contextlogit.kernels.basis import Order
 from contextlogit.optim.base import Closure, Descent, Evaluation, newton_direction
 
 
@@ -11,6 +12,8 @@ class ExpectationMaximisation(Descent):
     A move that would raise the objective is shortened or dropped. With `accelerate`, a step makes two such
     updates and then tries a jump along their trend (SQUAREM). Stops on the norm of the mean objective's gradient.
     """
+
+    order = Order.COMPLETE
 
     def __init__(self, vector: Tensor, tolerance: float, accelerate: bool) -> None:
         super().__init__([vector], {"tolerance": tolerance, "accelerate": accelerate, "reach": 4.0})

@@ -1,5 +1,7 @@
 """Figures with a panel to a feature or to a pair of them: binned MNLs, utility curves and context curves."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -23,14 +25,16 @@ def plot_binned(binned: pd.DataFrame, pairs: list[Pair] | None = None, title: st
         _scatter(axis, points)
         if len(points) and pd.notna((line := points.iloc[0])["slope"]):
             ends = points["mean"].agg(["min", "max"])
-            axis.plot(ends, line["intercept"] + line["slope"] * ends, color=RED, scaley=False)
+            clear = abs(line["slope"]) > 2 * line["slope_error"]
+            look: dict[str, Any] = {"color": RED} if clear else {"color": GREY, "linestyle": "--"}
+            axis.plot(ends, line["intercept"] + line["slope"] * ends, scaley=False, **look)
             slope, error = (_rounded(line[key]) for key in ("slope", "slope_error"))
             axis.set_title(f"slope {slope} ± {error}, r² = {line['r_squared']:.2f}", size=8, y=1)
-    figure.suptitle(title or f"Coefficients of MNLs fitted to sets with similar means{which}")
-    caption(
+    _label(
         figure,
-        f"Original units. With no context effect a line is flat. {_POINTS_KEY} Lines are weighted by those numbers, "
-        "and ± is one standard error.",
+        title or f"Coefficients of MNLs fitted to sets with similar means{which}",
+        f"Original units. {_POINTS_KEY} Lines are weighted by those numbers. With no context effect they are flat; "
+        "a dashed one is within two standard errors (±) of that.",
     )
     return figure
 
@@ -46,9 +50,9 @@ def plot_context_curves(curves: pd.DataFrame, pairs: list[Pair] | None = None) -
         _scatter(axis, rows.dropna(subset=["count", "coefficient"]), also=line["coefficient"])
         axis.fill_between(line["mean"], line["low"], line["high"], color=RED, alpha=0.18, linewidth=0)
         axis.plot(line["mean"], line["coefficient"], color=RED)
-    figure.suptitle(f"Context effects as splines{which}")
-    caption(
+    _label(
         figure,
+        f"Context effects as splines{which}",
         "Original units. Each line is a coefficient as one set mean varies and the rest stay average, with its "
         f"95% band. Points are MNLs fitted in bins, less the fitted effects of the other means. {_POINTS_KEY}",
     )
@@ -68,15 +72,19 @@ def plot_utility_curves(curves: pd.DataFrame) -> Figure:
         axis.plot(rows["value"], rows["utility"], color=BLUE)
         axis.plot(knots["value"], knots["utility"], "o", color=BLUE, markersize=3.5)
         axis.set(xlabel=short(name), ylabel="utility")
-    figure.suptitle(
-        "Each feature's utility" + (f": the {len(axes)} that vary most" if len(axes) < len(features) else "")
-    )
-    caption(
+    _label(
         figure,
+        "Each feature's utility" + (f": the {len(axes)} that vary most" if len(axes) < len(features) else ""),
         "In an average set, and measured from the median chosen item. Features are in their original units. "
         "Bands are 95% intervals, and dots are knots.",
     )
     return figure
+
+
+def _label(figure: Figure, title: str, key: str) -> None:
+    edge = 0.08 / figure.get_figheight()
+    figure.suptitle(title, y=1 - edge)
+    caption(figure, key).set_y(edge)
 
 
 def _rounded(value: float) -> str:

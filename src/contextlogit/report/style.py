@@ -9,6 +9,7 @@ from typing import Any, ParamSpec
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from contextlogit.files import write_atomically
 
@@ -46,9 +47,9 @@ def short(name: object, most: int = 26) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
 
 
-def caption(figure: Figure, text: str) -> None:
+def caption(figure: Figure, text: str) -> Text:
     """A key under the figure, so that it can be read alone."""
-    figure.supxlabel(textwrap.fill(text, int(figure.get_figwidth() * 14)), color="#444444")
+    return figure.supxlabel(textwrap.fill(text, int(figure.get_figwidth() * 14)), color="#444444")
 
 
 def save(figure: Figure, path: Path) -> None:

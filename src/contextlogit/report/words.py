@@ -58,7 +58,8 @@ def findings(result: Result) -> list[tuple[str, list[str]]]:
 
 def overall_test(result: Result) -> tuple[str, Result | None]:
     """The likelihood ratio, unless the user's errors or weights say that its assumptions fail."""
-    return ("Wald test", result["wald"]) if result["wald"] else ("Likelihood ratio", result["lrt"])
+    wald = "Wald test, by Hotelling's F:" if result["fit"]["errors"] == "clustered" else "Wald test"
+    return (wald, result["wald"]) if result["wald"] else ("Likelihood ratio", result["lrt"])
 
 
 def _found_effects(result: Result) -> bool:
@@ -112,12 +113,19 @@ def _prediction(result: Result) -> list[str]:
     scores = result["holdout"]
     if not scores or scores["baseline_relative_rank"] is None:
         return []
-    ours, theirs = scores["relative_rank"], scores["baseline_relative_rank"]
-    answer = "No clear difference" if scores["wilcoxon_p"] >= 0.001 else "Yes" if ours < theirs else "No, worse"
+    gain, rank_gain = (scores[f"baseline_{key}"] - scores[key] for key in ("nll", "relative_rank"))
+    # Wilcoxon's test also fires where many small gains balance a few large losses, so the means must differ too.
+    by_rank = _gain_in_words(rank_gain if scores["wilcoxon_p"] < 0.001 else 0, scores["rank_gap_error"])
     return [
-        f"{answer}. The chosen item's relative rank is {ours:.4f} against {theirs:.4f} (0 is best), on "
-        f"{scores['choices']:,} held-out choices; Wilcoxon {p_text(scores['wilcoxon_p'])}."
+        f"By likelihood, {_gain_in_words(gain, scores['nll_gap_error'])}: the NLL of {scores['choices']:,} held-out "
+        f"choices is {abs(gain):,.1f} ± {scores['nll_gap_error']:,.1f} {'lower' if gain >= 0 else 'higher'}.",
+        f"By rank, {by_rank}: the chosen item's is {scores['relative_rank']:.4f} against "
+        f"{scores['baseline_relative_rank']:.4f} (0 is best); Wilcoxon {p_text(scores['wilcoxon_p'])}.",
     ]
+
+
+def _gain_in_words(gain: float, error: float) -> str:
+    return "not clearly" if abs(gain) <= 2.5 * error else "yes" if gain > 0 else "no, worse"
 
 
 def _identification(result: Result) -> list[str]:

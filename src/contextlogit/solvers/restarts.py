@@ -21,6 +21,7 @@ from contextlogit.solvers.driver import Driver
 SEARCH_ROWS = 1_500_000
 _FEWEST_SEARCHED = 2000
 _FINALISTS = 6
+_FEW_FEATURES = 12  # A step's cost grows as the fourth power of their number, so more get fewer starts.
 
 
 @dataclass
@@ -41,7 +42,8 @@ class _End(NamedTuple):
 def fit_mixture(model: ChoiceModel, choices: ChoiceSets, driver: Driver, baseline: ChoiceModel | None) -> Starts:
     """Leave a built mixture at the best optimum found. It never ends above a `baseline` that it contains."""
     generator = Generator().manual_seed(driver.seed)
-    count = model.hparams["restarts"] or driver.solver.restarts
+    usual = driver.solver.restarts
+    count = model.hparams["restarts"] or (usual if model.design.features <= _FEW_FEATURES else min(usual, 2))
     sample = choices if count == 1 else _subsample(choices, generator)
     theta = _common_taste(model, sample)
     contained = [] if baseline is None else [model.start_from(baseline).vector.detach().clone()]
