@@ -10,8 +10,6 @@ from contextlogit import choices
 from contextlogit.data.cache import make_room
 from contextlogit.errors import ContextLogitError
 
-MAX_ITEMS = 500_000_000
-
 
 def allocate_columns(features: int, rows: int, *, max_items: int, for_cache: bool, remedy: str) -> np.ndarray:
     """An unfilled (features, rows) array, or an error that ends with `remedy`."""

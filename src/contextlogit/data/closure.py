@@ -11,11 +11,12 @@ import pandas as pd
 
 from contextlogit.choices import ChoiceSets, Origin
 from contextlogit.data import replay
-from contextlogit.data.capacity import MAX_ITEMS, allocate_columns
+from contextlogit.data.capacity import allocate_columns
 from contextlogit.data.history import History, index_history
 from contextlogit.data.progress import progress
 from contextlogit.errors import ContextLogitError, ContextLogitWarning, suggest
 from contextlogit.kernels.jit import torch_threads
+from contextlogit.tables.layout import MAX_ITEMS
 
 if TYPE_CHECKING:
     from torch_geometric.data import TemporalData

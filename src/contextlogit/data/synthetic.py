@@ -7,11 +7,12 @@ import numpy as np
 from contextlogit.choices import ChoiceSets, Origin
 from contextlogit.data import growth
 from contextlogit.data.cache import cached
-from contextlogit.data.capacity import MAX_ITEMS, allocate_columns, memory_bytes, require_items
+from contextlogit.data.capacity import allocate_columns, memory_bytes, require_items
 from contextlogit.data.closure import FEATURES
 from contextlogit.data.module import ChoiceDataModule
 from contextlogit.data.progress import progress
 from contextlogit.errors import ContextLogitError
+from contextlogit.tables.layout import MAX_ITEMS
 
 _STRIDE = 2_000  # Choices between two reports of progress.
 _REMEDY = "Lower data.closures or data.nodes."

@@ -45,7 +45,7 @@ class _LogProbability(torch.autograd.Function):
         return found.log_probability
 
     @staticmethod
-    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None, None]:  # type: ignore[override]
+    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None, None]:
         return -upstream[..., None] * _Gradient.apply(*ctx.saved_tensors, *ctx.sets), None, None
 
 

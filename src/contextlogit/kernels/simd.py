@@ -10,12 +10,13 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 VECTOR_BYTES = 64
 _INT32 = ir.IntType(32)
+intrinsic: Any = extending.intrinsic  # Its annotations keep the typing context, which callers do not pass.
 
 
 class Vector(types.Type):

@@ -7,7 +7,7 @@ from contextlogit.kernels.basis import Order
 from contextlogit.optim.base import Closure, Descent, Evaluation
 
 
-class LimitedMemoryBFGS(Descent, torch.optim.LBFGS):  # type: ignore[misc]
+class LimitedMemoryBFGS(Descent, torch.optim.LBFGS):
     """One iteration a step. Stops on the norm of the mean objective's gradient."""
 
     order = Order.GRADIENT

@@ -96,7 +96,8 @@ def _grid(count: int, columns: int, side: float) -> tuple[Figure, list[Axes]]:
     columns = max(min(columns, count), 1)
     rows = max(-(-count // columns), 1)
     width, height = max(columns * side, 6), rows * side * 0.8 + 1.1
-    figure = Figure(figsize=(width, height), layout="none")
+    figure = Figure(figsize=(width, height))
+    figure.set_layout_engine("none")
     across, up = width / columns, (height - 1.1) / rows
     axes = []
     for row, column in (divmod(place, columns) for place in range(count)):

@@ -44,13 +44,13 @@ def fit_mixture(model: ChoiceModel, choices: ChoiceSets, driver: Driver, baselin
     generator = Generator().manual_seed(driver.seed)
     usual = driver.solver.restarts
     count = model.hparams["restarts"] or (usual if model.design.features <= _FEW_FEATURES else min(usual, 2))
-    sample = choices if count == 1 else _subsample(choices, generator)
+    sample = choices if count == 1 and driver.solver.batch else _subsample(choices, generator)
     theta = _common_taste(model, sample)
     contained = [] if baseline is None else [model.start_from(baseline).vector.detach().clone()]
     fresh = [_scattered(model, theta, generator) for _ in range(-(-count // 6))]
     if not driver.solver.batch:  # The paper's Adam takes no warm start.
         fresh[: len(contained)] = contained
-    if count == 1:
+    if count == 1 and sample is choices:
         driver.run(model.place(fresh[0]), choices)
         return Starts(1, 1, len(choices))
 
