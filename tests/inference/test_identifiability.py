@@ -3,6 +3,7 @@ import pytest
 import torch
 
 from contextlogit import LCL, MNL, ChoiceSets, identifiability, likelihood_ratio_test
+from contextlogit.inference.identifiability import check
 from tests.support import data_of, lcl_choices, quiet_fit, random_sets
 
 
@@ -79,6 +80,15 @@ def test_real_ranks_whatever_the_scale(shared, name, rank, needed):
     for each in (choices, with_features(choices, (choices.features + 3) * scales)):
         found = identifiability(each)
         assert (found.rank, found.needed) == (rank, needed)
+
+
+def test_lost_directions_are_named_under_curves_too():
+    sets = lcl_choices(300, smallest=4, largest=4)
+    rows = sets.features.clone()
+    rows[:, 2] = torch.arange(1200) % 4 == 0
+    choices = with_features(sets, rows)
+    model = LCL(curves=True).build(choices)
+    assert check(model.design, choices, model) == identifiability(choices)
 
 
 def test_car_alt_separates_and_looks_tailored(shared):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import torch
 
-from contextlogit import DLCL, EM, MNL, ChoiceSets, MixedLogit, Newton, likelihood_ratio_test
+from contextlogit import DLCL, EM, MNL, Adam, ChoiceSets, MixedLogit, Newton, likelihood_ratio_test
 from contextlogit.inference.fit import appraise
 from contextlogit.solvers import restarts
 from contextlogit.solvers.solve import refit
@@ -92,7 +92,7 @@ def test_a_component_that_empties_is_named_and_the_output_is_finite():
     model = MixedLogit(components=2, l2=0).build(choices)
     refit(model.place(torch.tensor([1.0, -0.5, 0.3, 9.0, -30.0, 15.0, -9.0, -9.0])), choices, EM(max_iterations=50))
     found = appraise(model, choices, "classical")
-    assert any("mixed logit has an all but empty component (1)" in warning for warning in found.warnings)
+    assert any("mixed logit has a component (1) all but empty" in warning for warning in found.warnings)
     json.dumps(found.summary(), allow_nan=False)
 
 
@@ -101,3 +101,10 @@ def test_both_mixtures_reach_the_known_optima_on_college_msg(shared):
     choices = data_of("college-msg", "data.intermediary=latest").choices
     assert quiet_fit(MixedLogit(), choices).nll < 13723.6 * 1.001
     assert quiet_fit(DLCL(restarts=6), choices).nll < 13602.1 * 1.001
+
+
+def test_a_mixture_that_stopped_far_from_a_minimum_keeps_its_estimates_and_has_no_errors():
+    found = quiet_fit(DLCL(restarts=1), lcl_choices(300), solver=Adam(max_iterations=1))
+    table = found.coefficients()
+    assert (table["status"] == "estimated").all() and table["std_error"].isna().all()
+    assert "is not at a minimum" in found.warnings[-1]

@@ -31,10 +31,12 @@ def not_converged(model: ChoiceModel, what: str) -> list[str]:
 
 def cautions(model: ChoiceModel, choices: ChoiceSets, spread: Uncertainty | None, table: pd.DataFrame) -> list[str]:
     found = not_converged(model, f"The {model.title} fit")
+    found += _empty_components(model, choices) if model.is_mixture else []
     if spread is None:
-        return [*found, f"This {model.title} has no Hessian, so it has no standard errors and no check for separation."]
+        why = "is not at a minimum" if model.is_mixture and not model.progress.converged else "has no Hessian"
+        return [*found, f"This {model.title} {why}, so it has no standard errors and no check for separation."]
     found += _redundant_features(model, choices, spread)
-    found += _components(model, choices, spread) if model.is_mixture else _separation(model, spread)
+    found += _runaway_components(model, spread) if model.is_mixture else _separation(model, spread)
     if model.hparams["l2"] > (MIXTURE_L2 if model.is_mixture else 0) or model.hparams.get("l1"):
         found.append("A penalty shrinks the estimates, so their errors, intervals and p-values are only a guide.")
     if spread.clusters is not None and spread.clusters < max(30, spread.parameters):
@@ -80,27 +82,29 @@ def _separation(model: ChoiceModel, spread: Uncertainty) -> Iterator[str]:
         )
 
 
-def _components(model: ChoiceModel, choices: ChoiceSets, spread: Uncertainty) -> Iterator[str]:
-    shares, layout = model.unpack()["pi"], model.layout
+def _empty_components(model: ChoiceModel, choices: ChoiceSets) -> Iterator[str]:
+    shares = model.unpack()["pi"]
     empty = (shares < 1e-3) | (shares * len(choices) < 1)
     if empty.any():
         yield (
-            f"The {model.title} has an all but empty component ({_numbers(empty)}), of weight "
-            f"{shares[empty].max():.1g} or less, whose coefficients mean little. The data need fewer components."
+            f"The {model.title} has {_components(empty)} all but empty, of weight "
+            f"{shares[empty].max():.1g} or less, so those coefficients mean little. The data need fewer components."
         )
-    reach = spread.diverging.norm(dim=1)
-    runaway = (layout.blocks(reach) > 0.05).any(1) & ~empty
+
+
+def _runaway_components(model: ChoiceModel, spread: Uncertainty) -> Iterator[str]:
+    layout, reach = model.layout, spread.diverging.norm(dim=1)
+    runaway = (layout.blocks(reach) > 0.05).any(1)
     if runaway.any():
-        only_those = torch.where(runaway[:, None], layout.blocks(reach), 0).flatten()
-        names = features_in(only_those, model.design, layout, 0.05)["on"]
+        names = features_in(reach, model.design, layout, 0.05)["on"]
         yield (
-            f"The {model.title} has a component ({_numbers(runaway)}) that would run off to infinity without a "
-            f"penalty, in the coefficients of {first_few(names)}. Those have no errors. A larger model.l2 steadies it."
+            f"The {model.title} has {_components(runaway)} that would run off to infinity without a "
+            f"penalty, in the coefficients of {first_few(names)}. Those have no errors. Try a larger model.l2."
         )
 
 
-def _numbers(marked: torch.Tensor) -> str:
-    return first_few(marked.nonzero()[:, 0].tolist())
+def _components(marked: torch.Tensor) -> str:
+    return f"{'components' if marked.sum() > 1 else 'a component'} ({first_few(marked.nonzero()[:, 0].tolist())})"
 
 
 def _tailoring(table: pd.DataFrame) -> list[str]:

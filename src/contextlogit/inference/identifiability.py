@@ -63,7 +63,7 @@ def check(design: Design, choices: ChoiceSets, model: ChoiceModel | None = None)
     if layout.size > MOST_FOR_A_HESSIAN:
         return Identifiability(None, layout.size, affine_rank, d + 1, None, [])
     lost = null_space(likelihood.gram, likelihood.weight, choices.columns.dtype)
-    named = [features_in(direction, design, layout) for direction in sparsest(lost).T]
+    named = [features_in(direction, likelihood.design, layout) for direction in sparsest(lost).T]
     sufficient = not named and _rich_sets_span(likelihood)
     return Identifiability(layout.size - len(named), layout.size, affine_rank, d + 1, sufficient, named)
 

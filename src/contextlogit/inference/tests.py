@@ -28,8 +28,8 @@ def likelihood_ratio_test(fit: Fit, baseline: Fit) -> Verdict:
     if facts["sampling_weights"]:
         raise ContextLogitError("The likelihood-ratio test does not hold with sampling weights. Use the Wald tests.")
     same_data = np.isclose(facts["null_nll"], other["null_nll"]) and model.design.names == baseline.model.design.names
-    df = facts["estimated_parameters"] - other["estimated_parameters"]
-    if not same_data or df < 0 or model.is_mixture != baseline.model.is_mixture:
+    df = max(facts["estimated_parameters"] - other["estimated_parameters"], 0)
+    if not same_data or model.layout.size < baseline.model.layout.size or model.is_mixture != baseline.model.is_mixture:
         raise ContextLogitError("Give a fit, and then the fit of a smaller model of its kind to the same choices.")
     df = model.design.features**2 if (model.kind, baseline.model.kind) == ("dlcl", "mixed_logit") else df
     statistic = 2 * (baseline.nll - fit.nll)

@@ -71,7 +71,10 @@ def has_sampling_weights(choices: ChoiceSets) -> bool:
 
 
 def uncertainty(model: ChoiceModel, choices: ChoiceSets, errors: Errors) -> Uncertainty | None:
-    """The inverse Hessian of the penalised fit, or a sandwich round it. None for a model with no Hessian."""
+    """The inverse Hessian of the penalised fit, or a sandwich round it.
+
+    None for a model with no Hessian, and for a mixture that stopped where its objective curves downwards.
+    """
     if model.layout.rank is not None or model.layout.size > MOST_FOR_A_HESSIAN:
         return None
     likelihood, vector, dtype = model.likelihood(choices), model.vector.detach().cpu(), choices.columns.dtype
@@ -88,6 +91,8 @@ def uncertainty(model: ChoiceModel, choices: ChoiceSets, errors: Errors) -> Unce
 
     # Under separation the fitted probabilities reach 0 and 1, and the information that the sets held is gone.
     information, directions = torch.linalg.eigh(span.T @ (found.hessian + (weight * ridge).diag()) @ span)
+    if model.is_mixture and not model.progress.converged and (information < -1e-6).any():
+        return None
     gone = information < (1e-6 if dtype == torch.float32 else 1e-8)
     directions = span @ directions
     covariance = directions[:, ~gone] / information[~gone] @ directions[:, ~gone].T
