@@ -79,8 +79,10 @@ def uncertainty(model: ChoiceModel, choices: ChoiceSets, errors: Errors) -> Unce
         return None
     likelihood, vector, dtype = model.likelihood(choices), model.vector.detach().cpu(), choices.columns.dtype
     found = likelihood(vector, Order.HESSIAN)
-    gram, weight = likelihood.gram, likelihood.weight
-    ridge, lasso = model.penalties()
+    (ridge, lasso), weight = model.penalties(), likelihood.weight
+    # Smoothing is part of a spline's model, so the bends that it alone settles are not lost.
+    smoothing = weight * (ridge - model.hparams["l2"])
+    gram = likelihood.gram + smoothing.diag()
     lost = null_space(gram, weight, dtype)
 
     # The span of what was estimated, in coordinates that make the Gram matrix the identity.
@@ -100,9 +102,7 @@ def uncertainty(model: ChoiceModel, choices: ChoiceSets, errors: Errors) -> Unce
     if model.is_mixture:
         diverging = torch.cat([diverging, _runaway_directions(model, found.complete / weight)], 1)
 
-    parameters = float(model.layout.size - lost.shape[1])
-    if model.design.splines:
-        parameters -= float(weight * (ridge - model.hparams["l2"]) @ covariance.diagonal())
+    parameters = model.layout.size - lost.shape[1] - float(smoothing @ covariance.diagonal())
     clusters = None
     if errors != "classical":
         meat, clusters = _score_products(likelihood, vector, errors == "clustered")

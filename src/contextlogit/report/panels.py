@@ -48,13 +48,13 @@ def plot_context_curves(curves: pd.DataFrame, pairs: list[Pair] | None = None) -
     for axis, rows in panels:
         line = rows[rows["count"].isna()]
         _scatter(axis, rows.dropna(subset=["count", "coefficient"]), also=line["coefficient"])
-        axis.fill_between(line["mean"], line["low"], line["high"], color=RED, alpha=0.18, linewidth=0)
-        axis.plot(line["mean"], line["coefficient"], color=RED)
+        _banded(axis, line, "mean", "coefficient", RED)
     _label(
         figure,
         f"Context effects as splines{which}",
         "Original units. Each line is a coefficient as one set mean varies and the rest stay average, with its "
-        f"95% band. Points are MNLs fitted in bins, less the fitted effects of the other means. {_POINTS_KEY}",
+        "95% band; dashed where there is no estimate of its error. Points are MNLs fitted in bins, less the fitted "
+        f"effects of the other means. {_POINTS_KEY}",
     )
     return figure
 
@@ -68,17 +68,22 @@ def plot_utility_curves(curves: pd.DataFrame) -> Figure:
     for axis, (name, rows) in zip(axes, shown, strict=False):
         knots = rows[rows["knot"]]
         axis.axhline(0, color=GREY, linewidth=0.8)
-        axis.fill_between(rows["value"], rows["low"], rows["high"], color=BLUE, alpha=0.2, linewidth=0)
-        axis.plot(rows["value"], rows["utility"], color=BLUE)
+        _banded(axis, rows, "value", "utility", BLUE)
         axis.plot(knots["value"], knots["utility"], "o", color=BLUE, markersize=3.5)
         axis.set(xlabel=short(name), ylabel="utility")
     _label(
         figure,
         "Each feature's utility" + (f": the {len(axes)} that vary most" if len(axes) < len(features) else ""),
         "In an average set, and measured from the median chosen item. Features are in their original units. "
-        "Bands are 95% intervals, and dots are knots.",
+        "Bands are 95% intervals, and dots are knots. A dashed line has no estimate of its error.",
     )
     return figure
+
+
+def _banded(axis: Axes, rows: pd.DataFrame, x: str, y: str, colour: str) -> None:
+    axis.plot(rows[x], rows[y], color=GREY, linestyle="--")
+    axis.fill_between(rows[x], rows["low"], rows["high"], color=colour, alpha=0.2, linewidth=0)
+    axis.plot(rows[x], rows[y].where(rows["low"].notna()), color=colour)
 
 
 def _label(figure: Figure, title: str, key: str) -> None:
