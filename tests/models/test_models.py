@@ -92,6 +92,14 @@ def test_knots_suit_features_that_are_binary_or_mostly_zero():
     assert fit.warnings == []
 
 
+def test_no_knot_lies_where_items_are_always_chosen():
+    sets = random_sets(2000, 1, smallest=3)
+    rows = sets.features.clone()
+    rows[(sets.ptr[:-1] + sets.chosen)[:300]] += 20
+    fit = quiet_fit(MNL(curves=True), ChoiceSets(rows, sets.ptr, sets.chosen))
+    assert 0 < fit.coefficients()["knot"].max() < 10
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [

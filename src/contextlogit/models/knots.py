@@ -8,10 +8,12 @@ from torch import Tensor
 
 from contextlogit import shards
 from contextlogit.choices import ChoiceSets
+from contextlogit.kernels import logit
+from contextlogit.kernels.basis import Basis, Order
 
 _SPLINE_QUANTILES = [0.02, 0.2, 0.4, 0.6, 0.8, 0.98]
-# A piece of a curve that holds fewer chosen items than this could have a slope of infinity.
-_FEWEST_A_PIECE = 10
+# A slope could be infinite in a piece with few chosen items, or past a knot where items are hardly ever passed over.
+_FEWEST_A_PIECE, _FEWEST_PASSED_OVER = 10, 3
 
 
 def _quantiles(values: np.ndarray, levels: Any, weights: np.ndarray) -> np.ndarray:
@@ -33,9 +35,8 @@ def hinge_knots(choices: ChoiceSets, most: int) -> tuple[Tensor, Tensor]:
     """
     features: list[int] = []
     knots: list[float] = []
-    weights = choices.set_weights().cpu().numpy()
-    if choices.origin.weight_type == "sampling":
-        weights = weights / weights.mean()
+    unit = float(choices.set_weights().mean()) if choices.origin.weight_type == "sampling" else 1.0
+    weights = choices.set_weights().cpu().numpy() / unit
     for feature, values in enumerate(chosen_features(choices).T.numpy() if most else []):
         above = (values > values[weights > 0].min()) & (weights > 0)
         if not above.any():
@@ -46,7 +47,18 @@ def hinge_knots(choices: ChoiceSets, most: int) -> tuple[Tensor, Tensor]:
             if min(weights[(values > last) & (values <= knot)].sum(), weights[values > knot].sum()) >= _FEWEST_A_PIECE:
                 features.append(feature)
                 knots.append(last := float(knot))
-    return torch.tensor(features, dtype=torch.long), torch.tensor(knots, dtype=torch.float64)
+    hinges = Basis(torch.tensor(features, dtype=torch.long), torch.tensor(knots, dtype=torch.float64))
+    kept = _times_passed_over(choices, hinges) / unit >= _FEWEST_PASSED_OVER if knots else slice(None)
+    return hinges.source[kept], hinges.floor[kept]
+
+
+def _times_passed_over(choices: ChoiceSets, hinges: Basis) -> Tensor:
+    """For each hinge, the weight of the sets whose chosen item has less of it than the set's average item."""
+    local = shards.mine(choices)
+    weights = local.set_weights()
+    indifferent = weights.new_zeros(1, len(local), len(hinges.source))
+    shortfall = logit.moments(local, hinges, indifferent, Order.GRADIENT).gradient[0]
+    return shards.total(weights @ (shortfall > 0).double()).cpu()
 
 
 def spline_basis(feature: int, values: Tensor, weights: Tensor) -> dict[str, Any] | None:

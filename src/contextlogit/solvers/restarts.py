@@ -17,8 +17,8 @@ from contextlogit.models.mnl import MNL
 from contextlogit.optim.first_order import LimitedMemoryBFGS
 from contextlogit.solvers.driver import Driver
 
-# With over twice this many item rows, starts are compared on a subsample of about this many.
-SEARCH_ROWS = 1_500_000
+# With over four times this many item rows, starts are compared on a subsample of about this many.
+SEARCH_ROWS = 750_000
 _FEWEST_SEARCHED = 2000
 _FINALISTS = 6
 _FEW_FEATURES = 12  # A step's cost grows as the fourth power of their number, so more get fewer starts.
@@ -67,16 +67,26 @@ def fit_mixture(model: ChoiceModel, choices: ChoiceSets, driver: Driver, baselin
         model.place(best.vector).progress = best.progress
         driver.log_losses(best.progress.losses)
     else:
-        objective, finalists = model.objective(choices), contained + [end.vector for end in ends[:_FINALISTS]]
-        model.progress = Progress()
-        driver.run(model.place(min(finalists, key=lambda each: objective(each, Order.VALUE).loss)), choices)
+        # Most steps from a subsample's optimum are as well taken on a sample of middling size.
+        middling = _drawn(choices, round((len(sample) * len(choices)) ** 0.5), generator)
+        _from_best(model, [end.vector for end in ends[:_FINALISTS]], middling, driver.unlogged("middling"))
+        _from_best(model, [*contained, model.vector.detach().clone()], choices, driver)
     return Starts(count, sum(end.loss <= best.loss * (1 + 1e-6) + 0.01 for end in ends), len(sample))
+
+
+def _from_best(model: ChoiceModel, starts: list[Tensor], choices: ChoiceSets, driver: Driver) -> None:
+    objective, model.progress = model.objective(choices), Progress()
+    driver.run(model.place(min(starts, key=lambda start: objective(start, Order.VALUE).loss)), choices)
 
 
 def _subsample(choices: ChoiceSets, generator: Generator) -> ChoiceSets:
     count = max(len(choices) * SEARCH_ROWS // choices.items, _FEWEST_SEARCHED)
-    if 2 * count > len(choices):
+    if 4 * count > len(choices):
         return choices
+    return _drawn(choices, count, generator)
+
+
+def _drawn(choices: ChoiceSets, count: int, generator: Generator) -> ChoiceSets:
     return choices[torch.randperm(len(choices), generator=generator)[:count].sort().values]
 
 
