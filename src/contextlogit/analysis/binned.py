@@ -1,6 +1,7 @@
 """Binned MNLs: a view of context effects that assumes no shape for them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from contextlogit import shards
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.kernels.basis import Order
-from contextlogit.models.design import Design, set_means
+from contextlogit.models.design import Design, row_moments, set_means
 from contextlogit.models.mnl import MNL
 from contextlogit.solvers.solve import refit
 
@@ -59,9 +60,7 @@ def bin_fits(
         for number in place[weights > 0].unique().tolist():
             members = (place == number).nonzero()[:, 0]
             sets, count = choices[members], float(weights[members].sum())
-            # Each bin has its own scales. On those of all the rows the penalty would shrink the bins in which a
-            # feature hardly varies, and so draw an effect where there is none.
-            scale = model.build(sets).design.scale[:d]
+            scale = model.adopt(_rescaled(design, sets, count)).design.scale[:d]
             model.vector.data[:d] = overall * scale
             converged = refit(model, sets)
             hessian = model.likelihood(sets)(model.vector, Order.HESSIAN).hessian
@@ -73,6 +72,15 @@ def bin_fits(
             mean = float(weights[members] @ values[members]) / count
             row = (design.names[q], design.names, number, mean, count, *(part.numpy() for part in estimates), converged)
             yield members, pd.DataFrame(dict(zip(_COLUMNS, row, strict=True)))
+
+
+def _rescaled(design: Design, sets: ChoiceSets, count: float) -> Design:
+    """A bin's own scales, with a floor that keeps the penalty strong where it has few choices.
+
+    On the scales of all the rows, the penalty would shrink the bins in which a feature hardly varies, and so draw
+    an effect where there is none.
+    """
+    return replace(design, scale=row_moments(sets)[1].maximum(design.scale / max(count, 1) ** 0.5))
 
 
 def _line(points: pd.DataFrame) -> tuple[float, ...]:
