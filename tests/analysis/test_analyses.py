@@ -50,6 +50,11 @@ def test_bins_hold_every_choice_and_their_line_is_weighted_least_squares():
     assert abs(line["slope"] - 0.8) < 3 * line["slope_error"] < 0.2
 
 
+def test_bins_allow_for_controls():
+    lines = binned_mnls(tailored_sets(0, effect=0), ["x0"], bins=8).drop_duplicates("on")
+    assert lines["converged"].all() and (lines["slope"].abs() < 3 * lines["slope_error"]).all()
+
+
 def test_mathoverflows_bins_show_the_papers_two_effects(shared):
     choices = data_of("mathoverflow", "data.intermediary=latest").choices
     lines = binned_mnls(choices, ["in_degree", "shared_neighbors"]).query("on == 'shared_neighbors'").groupby("of")

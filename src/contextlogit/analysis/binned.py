@@ -80,7 +80,9 @@ def _rescaled(design: Design, sets: ChoiceSets, count: float) -> Design:
     On the scales of all the rows, the penalty would shrink the bins in which a feature hardly varies, and so draw
     an effect where there is none.
     """
-    return replace(design, scale=row_moments(sets)[1].maximum(design.scale / max(count, 1) ** 0.5))
+    scale, d = design.scale.clone(), design.features
+    scale[:d] = row_moments(sets)[1].maximum(scale[:d] / max(count, 1) ** 0.5)
+    return replace(design, scale=scale)
 
 
 def _line(points: pd.DataFrame) -> tuple[float, ...]:
