@@ -1,6 +1,8 @@
 """Newton's method in a trust region, for mixtures, whose Hessian may be indefinite."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import torch
@@ -25,9 +27,10 @@ class TrustRegionNewton(Descent):
     def advance(self, closure: Closure, here: Evaluation) -> Evaluation:
         group, origin = self.param_groups[0], self.vector.clone()
         identity = torch.eye(len(origin), dtype=origin.dtype, device=origin.device)
-        metric = cholesky(here.complete + _FLOOR * here.terms * identity, here.terms)
-        whiten = torch.linalg.solve_triangular(metric, identity, upper=False)
-        values, vectors = torch.linalg.eigh(whiten @ here.hessian @ whiten.T)
+        with _one_thread():
+            metric = cholesky(here.complete + _FLOOR * here.terms * identity, here.terms)
+            whiten = torch.linalg.solve_triangular(metric, identity, upper=False)
+            values, vectors = torch.linalg.eigh(whiten @ here.hessian @ whiten.T)
         curvature, slope = values.cpu().numpy(), (vectors.T @ (whiten @ here.gradient)).cpu().numpy()
         decrement = float((slope**2 / curvature.clip(min=1e-10)).sum())
         self.converged = bool(curvature[0] > -1e-7) and self.small_enough(decrement, here)
@@ -50,6 +53,17 @@ class TrustRegionNewton(Descent):
         self.vector.copy_(origin)
         self.stalled = True
         return here
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """LAPACK's rounding depends on the thread count, and rounding can steer a search to another optimum."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 def _best_step(slope: np.ndarray, curvature: np.ndarray, radius: float) -> np.ndarray:
