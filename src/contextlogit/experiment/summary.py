@@ -10,6 +10,7 @@ from rich.text import Text
 from contextlogit.experiment import paper
 from contextlogit.experiment.jobs import Job, Sweep
 from contextlogit.experiment.overrides import key_of
+from contextlogit.files import shortened
 from contextlogit.report import screen, words
 from contextlogit.report.files import write_csv
 from contextlogit.report.page import write_sweep_page
@@ -147,8 +148,7 @@ def _show(sweep: Sweep, tables: list[pd.DataFrame], notes: list[str], table: pd.
     console.print()
     for note in notes:
         console.print(Text(note), soft_wrap=True)
-    here = Path.cwd()
-    folder = sweep.folder.relative_to(here) if sweep.folder.is_relative_to(here) else sweep.folder
+    folder = shortened(sweep.folder)
     console.print(f"{_count(table)} summary.csv and report.html are in {folder}", style="bold", soft_wrap=True)
     if (table["status"] != FINISHED).any():
         console.print(f"To run only the rest, repeat the command with hydra.sweep.dir={folder}", soft_wrap=True)

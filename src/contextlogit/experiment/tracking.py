@@ -18,6 +18,7 @@ from pytorch_lightning.utilities import rank_zero_only
 from contextlogit.environment import offline
 from contextlogit.errors import ContextLogitError
 from contextlogit.experiment.account import DEFAULT_PROJECT, has_credentials, wandb_settings
+from contextlogit.files import shortened
 
 Mode = Literal["auto", "online", "offline", "disabled"]
 
@@ -141,9 +142,9 @@ def tracking(
         synced_later = run.offline and not run.disabled and Path(run.dir).parent
         run.finish(exit_code=exit_code)
         if synced_later and exit_code == 0:
-            here = Path.cwd()
-            shown = synced_later.relative_to(here) if synced_later.is_relative_to(here) else synced_later
-            print(f"W&B ran offline. To upload: wandb sync {shlex.quote(str(shown))}", file=sys.stderr)
+            print(
+                f"W&B ran offline. To upload: wandb sync {shlex.quote(str(shortened(synced_later)))}", file=sys.stderr
+            )
 
 
 def _name(labels: dict[str, str | None]) -> str:

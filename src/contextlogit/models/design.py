@@ -13,7 +13,7 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
 from contextlogit.kernels import logit
 from contextlogit.kernels.basis import Basis
-from contextlogit.models.knots import hinge_knots, spline_basis, spline_terms
+from contextlogit.models.knots import hinge_knots, spline_basis, spline_terms, weight_unit
 
 _summaries: WeakKeyDictionary[ChoiceSets, tuple[Tensor, Tensor]] = WeakKeyDictionary()
 
@@ -41,8 +41,7 @@ def row_moments(choices: ChoiceSets) -> tuple[Tensor, Tensor]:
 
 
 def _moments(choices: ChoiceSets, values: Tensor, within: Tensor | float, sizes: Tensor | int) -> tuple[Tensor, Tensor]:
-    # Sampling weights have no scale of their own, so they are brought to a mean of 1.
-    unit = choices.set_weights().mean() if choices.origin.weight_type == "sampling" else 1.0
+    unit = weight_unit(choices)
     weights = shards.mine(choices).set_weights() * sizes / unit
     count = shards.total(weights.sum())
     mean = shards.total(weights @ values) / count

@@ -21,6 +21,11 @@ def _quantiles(values: np.ndarray, levels: Any, weights: np.ndarray) -> np.ndarr
     return np.unique(np.quantile(values, levels, weights=weights, method="inverted_cdf"))
 
 
+def weight_unit(choices: ChoiceSets) -> float:
+    """The weight that counts as one set. Sampling weights have no scale of their own, so it is their mean."""
+    return float(choices.set_weights().mean()) if choices.origin.weight_type == "sampling" else 1.0
+
+
 def chosen_features(choices: ChoiceSets) -> Tensor:
     """(n, d) the chosen items' features."""
     local = shards.mine(choices)
@@ -35,7 +40,7 @@ def hinge_knots(choices: ChoiceSets, most: int) -> tuple[Tensor, Tensor]:
     """
     features: list[int] = []
     knots: list[float] = []
-    unit = float(choices.set_weights().mean()) if choices.origin.weight_type == "sampling" else 1.0
+    unit = weight_unit(choices)
     weights = choices.set_weights().cpu().numpy() / unit
     for feature, values in enumerate(chosen_features(choices).T.numpy() if most else []):
         above = (values > values[weights > 0].min()) & (weights > 0)

@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from contextlogit.files import shortened
 from contextlogit.report import words
 
 
@@ -40,5 +41,4 @@ def show_run(result: words.Result, folder: Path) -> None:
         screen.print(Text.assemble((question, "bold"), answer), soft_wrap=True)
     for warning in result["warnings"]:
         screen.print(Text.assemble(("Note: ", "yellow"), warning), soft_wrap=True)
-    shown = folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
-    screen.print(f"\nDone in {result['seconds']['total']:.1f} s. Results are in {shown}", soft_wrap=True)
+    screen.print(f"\nDone in {result['seconds']['total']:.1f} s. Results are in {shortened(folder)}", soft_wrap=True)
