@@ -15,7 +15,7 @@ from torch_geometric.data import TemporalData
 
 from benchmarks.measure import best_seconds, network, one_read, show
 from contextlogit import ContextLogitError, NetworkDataModule, triadic_closures
-from contextlogit.data.edges import read_edges
+from contextlogit.networks.edges import read_edges
 
 PAPER = {"include_chooser": True, "self_loops": True}
 

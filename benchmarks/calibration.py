@@ -5,7 +5,7 @@ import torch
 
 from benchmarks.simulations import equal_sets, fitted, normal, p_value, scattered_items
 from contextlogit import LCL
-from contextlogit.inference.tests import wald_test
+from contextlogit.fitting.significance import wald_test
 
 SETS = 1000
 THETA = torch.tensor([1.0, -0.5, 0.3], dtype=torch.float64)

@@ -8,7 +8,7 @@ import torch
 from benchmarks.simulations import chosen_by, equal_sets, fitted, normal, p_value, scattered_items
 from contextlogit import LCL, MNL, context_curves
 from contextlogit.data.split import split
-from contextlogit.inference.tests import THRESHOLD
+from contextlogit.fitting.significance import THRESHOLD
 
 
 def standardised(choices):

@@ -3,7 +3,7 @@
 import torch
 
 from contextlogit import LCL, ChoiceSets, likelihood_ratio_test
-from contextlogit.inference.fit import appraise
+from contextlogit.fitting.fit import appraise
 from contextlogit.solvers.solve import choose_smoothing, refit
 
 

@@ -5,7 +5,7 @@ import pytest
 from hydra import compose, initialize_config_dir
 
 import contextlogit
-from contextlogit.report.files import read_result
+from contextlogit.report.result_files import read_result
 from tests.commands import shell
 from tests.support import ROOT, SHARED, expected
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from contextlogit.report.files import read_result
+from contextlogit.report.result_files import read_result
 from tests.commands import shell
 from tests.support import ROOT
 

@@ -19,11 +19,11 @@ _HOMES = {
     "EM": "solvers.solvers",
     "LBFGS": "solvers.solvers",
     "Adam": "solvers.solvers",
-    "Fit": "inference.fit",
-    "fit": "inference.fit",
-    "load": "inference.fit",
-    "identifiability": "inference.identifiability",
-    "likelihood_ratio_test": "inference.tests",
+    "Fit": "fitting.fit",
+    "fit": "fitting.fit",
+    "load": "fitting.fit",
+    "identifiability": "fitting.identifiability",
+    "likelihood_ratio_test": "fitting.significance",
     "single_effects": "analysis.effects",
     "binned_mnls": "analysis.binned",
     "l1_path": "analysis.sparsity",
@@ -44,7 +44,7 @@ _HOMES = {
     "CatalogueDataModule": "data.catalogue",
     "NetworkDataModule": "data.network",
     "SyntheticDataModule": "data.synthetic",
-    "triadic_closures": "data.closure",
+    "triadic_closures": "networks.closure",
 }
 
 __all__ = sorted(_HOMES)

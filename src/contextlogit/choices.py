@@ -17,12 +17,13 @@ from contextlogit.tables.layout import MAX_ITEMS, Coding, ColumnMap, Items, Labe
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from contextlogit.tables.table import Source
+    from contextlogit.reading.table import Source
 
 # Above this many feature values, builders store float32: half the memory and twice the vector width.
 LARGE_VALUES = 20_000_000
 
-_PER_SET = ("starts", "sizes", "chosen", "weights", "choosers", "controls", "set_numbers")
+_PER_SET = ("starts", "sizes", "chosen", "weights", "choosers", "controls", "set_numbers", "means")
+_PER_ROW = ("columns", "offsets", "paths")
 
 
 @dataclass
@@ -34,6 +35,9 @@ class Origin:
     nodes: int | None = None
     edges: int | None = None
     notes: list[str] = field(default_factory=list)  # Shown among a run's warnings.
+    doubts: list[str] = field(default_factory=list)  # Faults in the data that forbid any claim about context.
+    outside: str | None = None  # The 0/1 feature that marks the option to choose nothing.
+    everyone: bool = False  # Each set stands for all of a network's nodes, so its mean is no context.
     schema: dict[str, Any] | None = None  # How a raw table became features; saved with a model.
 
 
@@ -92,6 +96,9 @@ class ChoiceSets:
         self.controls = None if controls is None else torch.column_stack([_tensor(controls).double()])
         self.control_names = _names(control_names, "z", 0 if self.controls is None else self.controls.shape[1])
         self.set_numbers = torch.arange(len(self))
+        self.offsets: Tensor | None = None  # For each stored row, a known part of its utility.
+        self.paths: Tensor | None = None  # For each stored row of a closure, its number of intermediaries.
+        self.means: Tensor | None = None  # (n, d) where a set's rows are a sample: the means of the whole set.
         self.origin = Origin()
         self.labels: Labels | None = None
         self._check(offsets)
@@ -223,7 +230,9 @@ class ChoiceSets:
         if torch.device(device) == self.columns.device:
             return self
         moved = self._mapped(lambda values: values.to(device, non_blocking=non_blocking))
-        moved.columns = self.columns.to(device, non_blocking=non_blocking)
+        for name in _PER_ROW:
+            if (values := getattr(self, name)) is not None:
+                setattr(moved, name, values.to(device, non_blocking=non_blocking))
         return moved
 
     def with_chosen(self, chosen: Tensor | ArrayLike) -> "ChoiceSets":
@@ -270,8 +279,8 @@ def from_table(
 ) -> ChoiceSets:
     """The sets in a data frame or an open file; with `coding`, coded as an earlier table was."""
     # These import pandas, which most users of this module do not need.
+    from contextlogit.reading.table import FrameSource, Source
     from contextlogit.tables.build import build
-    from contextlogit.tables.table import FrameSource, Source
 
     source = table if isinstance(table, Source) else FrameSource(table)
     built = build(source, layout, coding, large_values=LARGE_VALUES, max_items=max_items, max_bytes=max_bytes)

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from contextlogit.analysis.embedding import embed
 from contextlogit.errors import ContextLogitError
-from contextlogit.report.embedding import plot_embedding
+from contextlogit.report.embedding_plot import plot_embedding
 
 
 def families(sizes):

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from contextlogit.cli.report import main
-from tests.experiment.sweeps import TINY, call, summary, sweep
+from tests.experiment.sweeps.launching import TINY, call, summary, sweep
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 from hydra.utils import get_class
 
-from tests.experiment.sweeps import BUGGY, ROOT, RUN_MODULE, TINY, stand_in, train
+from tests.experiment.sweeps.launching import BUGGY, ROOT, RUN_MODULE, TINY, stand_in, train
 from tests.support import config_of
 
 

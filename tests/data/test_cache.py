@@ -12,13 +12,14 @@ import torch
 from contextlogit import ContextLogitError, NetworkDataModule
 from contextlogit.choices import Labels
 from contextlogit.data import cache, storage
-from tests.data.networks import assert_same, disk_full_after, random_events, write_events
+from tests.networks.examples import assert_same, disk_full_after, random_events, write_events
 from tests.support import ROOT, random_sets
 
 # Builds the entry "a", and stops just before the write is complete until its input is closed.
 JOB = """
 import sys
-from contextlogit.data import cache, storage
+from contextlogit.data import cache
+from contextlogit.data import storage
 from tests.support import random_sets
 
 def write(*arguments, write=storage.write):
@@ -155,7 +156,7 @@ def test_a_full_disk_is_refused_before_the_features_are_built(tmp_path, entries,
     builds("a")
     usage = shutil.disk_usage(tmp_path)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=100))
-    monkeypatch.setattr("contextlogit.data.closure._fill", pytest.fail)
+    monkeypatch.setattr("contextlogit.networks.closure._fill", pytest.fail)
     with pytest.raises(ContextLogitError, match=r"kB of disk space .* has 100 bytes free.* CONTEXTLOGIT_CACHE"):
         NetworkDataModule(path=write_events(tmp_path / "a.txt", random_events())).build()
     assert not builds("a")

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 import pytest
 
 from contextlogit import ContextLogitError
-from tests.data.networks import assert_replayed, random_events, write_events
+from tests.networks.examples import assert_replayed, random_events, write_events
 from tests.support import data_of, expected
 
 REAL = ["mathoverflow", "college-msg", "email-eu", "bitcoin-alpha", "sms-c"]

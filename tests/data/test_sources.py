@@ -13,9 +13,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from contextlogit import ContextLogitError, ContextLogitWarning
-from contextlogit.data import unpack
 from contextlogit.data.sources import locate
-from tests.data.networks import disk_full_after
+from contextlogit.reading import unpack
+from tests.networks.examples import disk_full_after
 
 CONTENT = b"".join(b"%d %d %d\n" % (row, row * 7 % 100, row * row) for row in range(500))
 FILE = {"name": "net.txt.gz", "sha256": hashlib.sha256(CONTENT).hexdigest(), "strict": True}

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import softmax
 
 from contextlogit import LCL, MNL, ContextLogitError, SyntheticDataModule, fit, likelihood_ratio_test
-from tests.data.networks import PlainNetwork, assert_same, is_set
+from tests.networks.examples import PlainNetwork, assert_same, is_set
 from tests.support import data_of
 
 SMALL = ["data.nodes=70", "data.closures=150"]  # More nodes than one word of a bit set holds.

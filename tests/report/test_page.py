@@ -6,8 +6,8 @@ import pytest
 
 import contextlogit
 from contextlogit.report import words
-from contextlogit.report.files import read_result
 from contextlogit.report.page import write_run_page, write_sweep_page
+from contextlogit.report.result_files import read_result
 from tests.experiment.runs import small_config
 from tests.report.browser import browser
 

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 from contextlogit import DLCL, EM, MNL, Adam, ChoiceSets, MixedLogit, Newton, likelihood_ratio_test
-from contextlogit.inference.fit import appraise
+from contextlogit.fitting.fit import appraise
 from contextlogit.solvers import restarts
 from contextlogit.solvers.solve import refit
 from tests.support import data_of, lcl_choices, quiet_fit, random_sets

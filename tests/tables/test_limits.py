@@ -14,7 +14,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from contextlogit import ContextLogitError, WideDataModule
-from contextlogit.data import delimited, tabular, unpack
+from contextlogit.data import tabular
+from contextlogit.reading import delimited, unpack
 from tests.tables.trips import WIDE_KEYS, as_bytes, sets_of, trips, widened
 
 TRIPS = trips()
@@ -23,7 +24,7 @@ HEADER, MEGABYTE = b"trip,price,chosen\n", b"1,2,0\n" * (2**20 // 6)
 # Only the reader is imported, so that the cap is tight and the process starts at once.
 CAPPED = """
 import json, resource, sys
-from contextlogit.data.reader import read_table
+from contextlogit.reading.reader import read_table
 from contextlogit.errors import ContextLogitError
 
 resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))

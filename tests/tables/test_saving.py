@@ -14,7 +14,8 @@ import pyarrow as pa
 import pytest
 
 from contextlogit import ChoiceSets, ContextLogitError, WideDataModule
-from contextlogit.data import delimited, tabular
+from contextlogit.data import tabular
+from contextlogit.reading import delimited
 from tests.tables.trips import KEYS, WIDE_KEYS, as_bytes, assert_same_sets, sets_of, trips, widened
 
 TRIPS = trips(40)

@@ -6,10 +6,10 @@ import pandas as pd
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
-from contextlogit.inference.fit import Fit
-from contextlogit.inference.table import largest_effects
-from contextlogit.inference.tests import chi_square
-from contextlogit.inference.uncertainty import has_sampling_weights
+from contextlogit.fitting.coefficients import largest_effects
+from contextlogit.fitting.fit import Fit
+from contextlogit.fitting.significance import chi_square
+from contextlogit.fitting.uncertainty import has_sampling_weights
 from contextlogit.models.lcl import LCL
 from contextlogit.models.mnl import MNL
 from contextlogit.solvers.solve import refit

@@ -10,10 +10,10 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.data.module import ChoiceDataModule
 from contextlogit.data.network import NetworkDataModule
 from contextlogit.errors import ContextLogitError, first_few
-from contextlogit.inference.fit import Fit, appraise
-from contextlogit.inference.table import largest_effects
-from contextlogit.inference.tests import THRESHOLD, likelihood_ratio_test, wald_test
-from contextlogit.inference.uncertainty import Errors, errors_for, has_sampling_weights
+from contextlogit.fitting.coefficients import largest_effects
+from contextlogit.fitting.fit import Fit, appraise
+from contextlogit.fitting.significance import THRESHOLD, likelihood_ratio_test, wald_test
+from contextlogit.fitting.uncertainty import Errors, errors_for, has_sampling_weights
 from contextlogit.models.lcl import LCL
 from contextlogit.solvers.solve import refit
 from contextlogit.solvers.solvers import solver_for

@@ -10,9 +10,9 @@ from contextlogit import shards
 from contextlogit.analysis.binned import BIN_L2, bin_fits
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
-from contextlogit.inference.fit import Fit
-from contextlogit.inference.table import LEVEL
-from contextlogit.inference.uncertainty import delta_method
+from contextlogit.fitting.coefficients import LEVEL
+from contextlogit.fitting.fit import Fit
+from contextlogit.fitting.uncertainty import delta_method
 from contextlogit.models.design import set_means
 from contextlogit.models.knots import chosen_features
 

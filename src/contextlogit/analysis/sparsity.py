@@ -7,10 +7,10 @@ from scipy import stats
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
-from contextlogit.inference.fit import appraise
-from contextlogit.inference.table import ESTIMATED, FIXED
-from contextlogit.inference.tests import THRESHOLD
-from contextlogit.inference.uncertainty import has_sampling_weights
+from contextlogit.fitting.coefficients import ESTIMATED, FIXED
+from contextlogit.fitting.fit import appraise
+from contextlogit.fitting.significance import THRESHOLD
+from contextlogit.fitting.uncertainty import has_sampling_weights
 from contextlogit.models.base import ChoiceModel
 from contextlogit.models.design import Design
 from contextlogit.models.lcl import LCL

@@ -39,8 +39,8 @@ def _dashboard(project: str | None, entity: str | None, group: str | None, dry_r
     import wandb
     from wandb.sdk.lib.service.service_connection import WandbApiFailedError
 
-    from contextlogit.experiment.account import DEFAULT_PROJECT, has_credentials, wandb_settings
-    from contextlogit.experiment.workspace import outline, workspace
+    from contextlogit.experiment.tracking.wandb_mode import DEFAULT_PROJECT, has_credentials, wandb_settings
+    from contextlogit.experiment.tracking.workspace import outline, workspace
 
     settings = wandb_settings()
     project, entity = project or settings.project or DEFAULT_PROJECT, entity or settings.entity

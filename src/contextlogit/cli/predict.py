@@ -42,8 +42,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def _predict(options: argparse.Namespace) -> None:
     from contextlogit.data.prediction import choices_to_predict
-    from contextlogit.inference.fit import load
-    from contextlogit.report.files import write_csv
+    from contextlogit.fitting.fit import load
+    from contextlogit.report.result_files import write_csv
 
     fit = load(options.run)
     given = {key: value for key in _FILE_OPTIONS if (value := getattr(options, key)) is not None}

@@ -14,7 +14,7 @@ def main() -> None:
     parser.add_argument("folder", metavar="DIR", type=Path, help="a run's folder, a sweep's, or one above several")
     folder = parser.parse_args().folder
 
-    from contextlogit.experiment.rebuild import rebuild
+    from contextlogit.experiment.sweeps.rebuild import rebuild
 
     with plain_errors():
         rebuild(folder.expanduser())

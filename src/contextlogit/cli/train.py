@@ -43,6 +43,6 @@ def _sweep() -> int | None:
     if any(getattr(arguments, flag) for flag in flags) or not (arguments.multirun or by_config):
         return None
 
-    from contextlogit.experiment.sweep import sweep
+    from contextlogit.experiment.sweeps.sweep import sweep
 
     return sweep(arguments)

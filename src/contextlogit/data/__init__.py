@@ -1,1 +1,1 @@
-"""From files, downloads and generators to ChoiceSets."""
+"""LightningDataModules, the catalogue of named data sets, downloads, the cache and the split."""

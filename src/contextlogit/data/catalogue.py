@@ -14,8 +14,8 @@ from contextlogit.data.sources import locate
 from contextlogit.data.tabular import read_choices
 from contextlogit.environment import data_folder
 from contextlogit.errors import ContextLogitError
+from contextlogit.reading.table import FrameSource
 from contextlogit.tables.layout import MAX_ITEMS, Layout, Names
-from contextlogit.tables.table import FrameSource
 
 Recipe = Literal["district", "sushi", "expedia", "car-a", "car-b", "car-alt"]
 _FILE_COUNTS = {"district": 2, "sushi": 2, "expedia": 1, "car-a": 3, "car-b": 3, "car-alt": 1}

@@ -17,13 +17,13 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from contextlogit.choices import LARGE_VALUES, ChoiceSets
-from contextlogit.data.capacity import memory_bytes
-from contextlogit.data.delimited import BLOCK_BYTES, rest_of_line, single_spaced
 from contextlogit.data.module import ChoiceDataModule
-from contextlogit.data.reader import open_text
 from contextlogit.data.tabular import cached_if_large
-from contextlogit.data.unpack import UNPACKED_BYTES, UNPACKED_RATIO
 from contextlogit.errors import ContextLogitError, first_few
+from contextlogit.networks.capacity import memory_bytes
+from contextlogit.reading.delimited import BLOCK_BYTES, rest_of_line, single_spaced
+from contextlogit.reading.reader import open_text
+from contextlogit.reading.unpack import UNPACKED_BYTES, UNPACKED_RATIO
 from contextlogit.tables.build import allocate
 from contextlogit.tables.features import Term, survives_float32, unique_names
 from contextlogit.tables.layout import MAX_ITEMS, Coding, Layout, to_schema

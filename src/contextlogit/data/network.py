@@ -7,13 +7,13 @@ from typing import Any
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.cache import cached, fingerprint
-from contextlogit.data.capacity import require_items
-from contextlogit.data.closure import TOO_MANY_REMEDY, Intermediary, build_closures
-from contextlogit.data.edges import EdgeLayout, read_edges
 from contextlogit.data.module import ChoiceDataModule
-from contextlogit.data.reader import Decimal, Delimiter
 from contextlogit.data.sources import locate
 from contextlogit.errors import ContextLogitError
+from contextlogit.networks.capacity import require_items
+from contextlogit.networks.closure import TOO_MANY_REMEDY, Intermediary, build_closures
+from contextlogit.networks.edges import EdgeLayout, read_edges
+from contextlogit.reading.reader import Decimal, Delimiter
 from contextlogit.tables.layout import MAX_ITEMS
 
 

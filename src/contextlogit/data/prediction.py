@@ -10,8 +10,8 @@ from torch import Tensor
 
 from contextlogit.choices import ChoiceSets, Labels, from_table
 from contextlogit.data.choice_text import SETS, read_sets
-from contextlogit.data.reader import open_table
 from contextlogit.errors import ContextLogitError
+from contextlogit.reading.reader import open_table
 from contextlogit.tables.build import for_prediction
 from contextlogit.tables.layout import from_schema
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from contextlogit.data.reader import open_text, read_table
 from contextlogit.errors import ContextLogitError
-from contextlogit.tables.table import Column, Table
+from contextlogit.reading.reader import open_text, read_table
+from contextlogit.reading.table import Column, Table
 
 _CAR_BODIES = ("sportuv", "sportcar", "stwagon", "truck", "van")
 _CAR_FACTS = ("college", "hsg2", "coml5")

@@ -16,10 +16,10 @@ from urllib.parse import urlsplit
 
 from filelock import FileLock
 
-from contextlogit.data.progress import progress
-from contextlogit.data.unpack import DAMAGED, Content, NoScratchSpace
 from contextlogit.environment import cache_folder, data_folder, offline
 from contextlogit.errors import ContextLogitError, ContextLogitWarning, suggest
+from contextlogit.progress import progress
+from contextlogit.reading.unpack import DAMAGED, Content, NoScratchSpace
 
 _PACKED = (".gz", ".bz2", ".xz", ".zip")
 _SCRATCH = ".partial-"

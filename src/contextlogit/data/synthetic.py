@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from contextlogit.choices import ChoiceSets, Origin
-from contextlogit.data import growth
 from contextlogit.data.cache import cached
-from contextlogit.data.capacity import allocate_columns, memory_bytes, require_items
-from contextlogit.data.closure import FEATURES
 from contextlogit.data.module import ChoiceDataModule
-from contextlogit.data.progress import progress
 from contextlogit.errors import ContextLogitError
+from contextlogit.networks import growth
+from contextlogit.networks.capacity import allocate_columns, memory_bytes, require_items
+from contextlogit.networks.closure import FEATURES
+from contextlogit.progress import progress
 from contextlogit.tables.layout import MAX_ITEMS
 
 _STRIDE = 2_000  # Choices between two reports of progress.

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Literal
 
 from contextlogit.choices import ChoiceSets, from_table
 from contextlogit.data.cache import cached, fingerprint
-from contextlogit.data.capacity import memory_bytes
 from contextlogit.data.module import ChoiceDataModule
-from contextlogit.data.reader import Decimal, Delimiter, open_table
 from contextlogit.errors import ContextLogitError
+from contextlogit.networks.capacity import memory_bytes
+from contextlogit.reading.reader import Decimal, Delimiter, open_table
 from contextlogit.tables.layout import MAX_ITEMS, ColumnMap, Items, Label, Layout, Names, WeightType
 from contextlogit.tables.rows import check_size
 

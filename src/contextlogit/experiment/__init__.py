@@ -1,1 +1,1 @@
-"""One run, a sweep's summary, and logging."""
+"""One run, from a Hydra config to a folder of results."""

@@ -8,13 +8,13 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from contextlogit.experiment.study import Findings
-from contextlogit.experiment.tracking import Tracker
+from contextlogit.experiment.tracking.loggers import Tracker
 from contextlogit.report import words
-from contextlogit.report.files import finite, write_csv, write_json
 from contextlogit.report.heatmap import plot_heatmap
 from contextlogit.report.page import write_run_page
 from contextlogit.report.panels import plot_binned, plot_context_curves, plot_utility_curves
 from contextlogit.report.plots import plot_effects, plot_l1_path
+from contextlogit.report.result_files import finite, write_csv, write_json
 from contextlogit.report.style import save
 
 _PLOTS: dict[str, Callable[..., Figure]] = {

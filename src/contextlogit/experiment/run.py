@@ -17,7 +17,7 @@ from contextlogit.experiment.distributed import all_ranks
 from contextlogit.experiment.outputs import write_run
 from contextlogit.experiment.settings import Settings, checked
 from contextlogit.experiment.study import Findings, Study
-from contextlogit.experiment.tracking import Tracker, tracking
+from contextlogit.experiment.tracking.loggers import Tracker, tracking
 from contextlogit.report.screen import show_run
 from contextlogit.solvers.driver import Driver
 

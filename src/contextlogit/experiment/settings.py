@@ -11,7 +11,7 @@ from hydra.utils import instantiate
 from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
 
 from contextlogit.errors import ContextLogitError, suggest
-from contextlogit.inference.uncertainty import Errors
+from contextlogit.fitting.uncertainty import Errors
 
 _LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True)
 

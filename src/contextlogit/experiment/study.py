@@ -16,15 +16,15 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.data.module import ChoiceDataModule
 from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.experiment.settings import Settings, build, checked
-from contextlogit.inference import holdout, identifiability
-from contextlogit.inference.cautions import not_converged
-from contextlogit.inference.fit import Fit, fit_with
-from contextlogit.inference.table import largest_effects
-from contextlogit.inference.tests import likelihood_ratio_test, wald_test
-from contextlogit.inference.uncertainty import errors_for, has_sampling_weights
+from contextlogit.fitting import holdout, identifiability
+from contextlogit.fitting.cautions import not_converged
+from contextlogit.fitting.coefficients import largest_effects
+from contextlogit.fitting.fit import Fit, fit_with
+from contextlogit.fitting.significance import likelihood_ratio_test, wald_test
+from contextlogit.fitting.uncertainty import errors_for, has_sampling_weights
 from contextlogit.models.base import ChoiceModel
 from contextlogit.models.design import row_moments
-from contextlogit.report.files import RESULT_FORMAT
+from contextlogit.report.result_files import RESULT_FORMAT
 from contextlogit.solvers.driver import Driver
 from contextlogit.solvers.solve import solve
 from contextlogit.solvers.solvers import solver_for

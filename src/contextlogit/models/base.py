@@ -17,10 +17,10 @@ from contextlogit.models.layout import Layout, layout_from
 from contextlogit.models.likelihood import Chunk, Likelihood
 from contextlogit.models.objective import Objective
 from contextlogit.models.titles import title_of
-from contextlogit.optim.base import Descent
-from contextlogit.optim.first_order import LimitedMemoryBFGS
-from contextlogit.optim.newton import LineSearchNewton
-from contextlogit.optim.trust_region import TrustRegionNewton
+from contextlogit.solvers.descent import Descent
+from contextlogit.solvers.first_order import LimitedMemoryBFGS
+from contextlogit.solvers.newton import LineSearchNewton
+from contextlogit.solvers.trust_region import TrustRegionNewton
 
 CHECKPOINT_FORMAT = 1
 

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from contextlogit.kernels.basis import Order
+from contextlogit.kernels.null_space import null_space
 from contextlogit.models.likelihood import Likelihood
-from contextlogit.optim.base import Descent, Evaluation
-from contextlogit.optim.null_space import null_space
+from contextlogit.solvers.descent import Descent, Evaluation
 
 # Past this many parameters a Hessian is too slow to build and factor.
 MOST_FOR_A_HESSIAN = 3000

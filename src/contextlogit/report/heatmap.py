@@ -8,7 +8,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from contextlogit.inference.table import DIVERGES, LOST
+from contextlogit.fitting.coefficients import DIVERGES, LOST
 from contextlogit.report.style import GREY, INK, caption, short, styled
 
 _MOST_WITH_NUMBERS = 12

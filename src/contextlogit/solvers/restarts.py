@@ -14,8 +14,8 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.kernels.basis import Order
 from contextlogit.models.base import ChoiceModel, Progress
 from contextlogit.models.mnl import MNL
-from contextlogit.optim.first_order import LimitedMemoryBFGS
 from contextlogit.solvers.driver import Driver
+from contextlogit.solvers.first_order import LimitedMemoryBFGS
 
 # With over four times this many item rows, starts are compared on a subsample of about this many.
 SEARCH_ROWS = 750_000

@@ -6,9 +6,9 @@ from typing import ClassVar
 from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.models.base import ChoiceModel
 from contextlogit.models.objective import MOST_FOR_A_HESSIAN
-from contextlogit.optim.base import TOLERANCE, Descent
-from contextlogit.optim.em import ExpectationMaximisation
-from contextlogit.optim.first_order import AMSGrad, LimitedMemoryBFGS
+from contextlogit.solvers.descent import TOLERANCE, Descent
+from contextlogit.solvers.em import ExpectationMaximisation
+from contextlogit.solvers.first_order import AMSGrad, LimitedMemoryBFGS
 
 
 @dataclass(kw_only=True)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from contextlogit.errors import ContextLogitError, first_few
+from contextlogit.reading.table import Source
 from contextlogit.tables import features
 from contextlogit.tables.features import Variable
 from contextlogit.tables.layout import Coding, Layout, to_schema
 from contextlogit.tables.long import long_rows
 from contextlogit.tables.rows import Groups, Rows, group, id_text
-from contextlogit.tables.table import Source
 from contextlogit.tables.wide import wide_rows
 
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.errors import ContextLogitError, first_few, suggest
+from contextlogit.reading.table import Table, fold
 from contextlogit.tables.layout import Coding, Layout
 from contextlogit.tables.rows import Groups, Rows
-from contextlogit.tables.table import Table, fold
 
 MAX_CATEGORIES = 100  # More distinct texts than this are likelier ids or misread numbers.
 MAX_NUMBER_LIKE = 10  # More texts such as `12 min` than this are likelier amounts than age groups.

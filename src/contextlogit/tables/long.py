@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.errors import ContextLogitError
-from contextlogit.tables.codes import firsts
+from contextlogit.reading.codes import firsts
+from contextlogit.reading.table import Source, Table
 from contextlogit.tables.features import places_among
 from contextlogit.tables.layout import Coding, Layout
 from contextlogit.tables.query import Query
 from contextlogit.tables.rows import Rows, flags
-from contextlogit.tables.table import Source, Table
 
 
 def long_rows(source: Source, layout: Layout, coding: Coding, max_items: int) -> Rows:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.errors import ContextLogitError
+from contextlogit.reading.table import Table, as_text
 from contextlogit.tables.rows import flags
-from contextlogit.tables.table import Table, as_text
 
 _EXAMPLE = "An example, as typed in a shell: \"data.query='noalt == 4'\"."
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from contextlogit.errors import ContextLogitError, first_few
+from contextlogit.reading.table import Table
 from contextlogit.tables.layout import Layout
-from contextlogit.tables.table import Table
 
 
 @dataclass

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.errors import ContextLogitError, first_few, suggest
+from contextlogit.reading.table import Column, Source, Table, as_text, fold, matching
 from contextlogit.tables.layout import Coding, Layout
 from contextlogit.tables.long import read_filtered, set_codes
 from contextlogit.tables.rows import Rows, flags, id_text
-from contextlogit.tables.table import Column, Source, Table, as_text, fold, matching
 
 _SEPARATOR = r"[._ :-]"
 

@@ -1,0 +1,1 @@
+"""`+experiment=paper`: the paper's runs, tables and figures."""

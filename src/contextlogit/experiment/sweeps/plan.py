@@ -1,0 +1,130 @@
+"""From a sweep's command line to its jobs, each with a folder that is named after its whole config."""
+
+import hashlib
+import itertools
+import json
+import re
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import DictConfig, OmegaConf
+
+from contextlogit.errors import ContextLogitError
+from contextlogit.experiment.overrides import explaining, key_of, settle, unknown_key
+from contextlogit.experiment.sweeps.jobs import Job
+
+# These cannot change a result, so they play no part in telling jobs apart.
+_INCIDENTAL = ("hydra", "logger", "experiment", "resume")
+
+
+def grid(overrides: list[str], loader: ConfigLoader) -> dict[str, list[str]]:
+    """For each key, an override for each of its values. A later list for a key replaces an earlier."""
+    axes = {}
+    for override in OverridesParser.create(config_loader=loader).parse_overrides(overrides):
+        line, key = str(override.input_line), override.get_key_element()
+        if not override.is_sweep_override():
+            axes[key_of(line)] = [line]
+        elif override.is_discrete_sweep():
+            axes[key_of(line)] = [f"{key}={value}" for value in override.sweep_string_iterator()]
+        else:
+            raise ContextLogitError(f"{line} is not a list of values. List them, as in {key}=0.1,0.2.")
+        if not axes[key_of(line)]:
+            raise ContextLogitError(f"{line} gives no values, so the sweep has no jobs.")
+    return axes
+
+
+def combinations(axes: dict[str, list[str]]) -> list[Job]:
+    return [Job(list(overrides)) for overrides in itertools.product(*axes.values())]
+
+
+class Planner:
+    """Composes jobs' configs, as a launcher will, for the sweep whose own config is `master`."""
+
+    def __init__(self, master: DictConfig, loader: ConfigLoader) -> None:
+        self.master, self.loader = master, loader
+        self.left_out: dict[str, str] = {}  # Keys that some job lacks, each with the error that it gives.
+
+    def compose(self, job: Job) -> DictConfig | None:
+        """The job's config; or None, and it has a refusal. It loses overrides of keys that it lacks.
+
+        So `model=mnl,lcl model.l1=0,0.01` means three jobs, since an MNL has no `l1`.
+        """
+        try:
+            with explaining():
+                config = self.loader.load_sweep_config(self.master, job.overrides)
+                settle(config, config.hydra)
+                HydraConfig.instance().set_config(config)  # For ${hydra:...} in a value.
+                job.folder = _folder_name(config)
+        except ContextLogitError as error:
+            lacking = unknown_key(error.__cause__)
+            kept = [each for each in job.overrides if key_of(each) != lacking]
+            if lacking and kept != job.overrides:
+                self.left_out.setdefault(lacking, str(error))
+                job.overrides = kept
+                return self.compose(job)
+            job.refusal = " ".join(str(error).split())
+        else:
+            job.labels = _labels(config)
+            return config
+        typed = {key_of(each): each.partition("=")[2] for each in job.overrides}
+        job.labels = {key: typed.get(key) for key in ("model", "data", "seed")}
+        return None
+
+    def prepare(self, jobs: list[Job]) -> list[Job]:
+        """The distinct jobs, with their folders. A mistake that they all share is raised, as in a single run."""
+        for job in jobs:
+            self.compose(job)
+        sound = [job for job in jobs if job.folder]
+        if jobs and not sound:
+            raise ContextLogitError(jobs[0].refusal)
+        for key, message in self.left_out.items():
+            if sound and not any(key == key_of(each) for job in sound for each in job.overrides):
+                # The key may be meant for a job whose own name is mistyped.
+                raise ContextLogitError(next((job.refusal for job in jobs if job.refusal), message))
+        distinct: dict[object, Job] = {}
+        for job in jobs:
+            distinct.setdefault((job.folder or tuple(job.overrides), job.part), job)
+        return list(distinct.values())
+
+
+def _labels(config: DictConfig) -> dict[str, Any]:
+    choices = config.hydra.runtime.choices
+    data = config.data.get("name") or choices.get("data")
+    return {"model": choices.get("model"), "data": data, "seed": config.get("seed")}
+
+
+def _folder_name(config: DictConfig) -> str:
+    """Job numbers shift when a sweep's lists change. A digest of everything that decides the result does not."""
+    plain = {key: _resolved(config, key) for key in sorted(map(str, config)) if key not in _INCIDENTAL}
+    identity = [version("contextlogit"), plain, _stamps(config.data.get("path"))]
+    digest = hashlib.sha256(json.dumps(identity, default=str).encode()).hexdigest()[:12]
+    labels = _labels(config)
+    return re.sub(r"[^\w-]+", "_", f"{labels['model']}-{labels['data']}", flags=re.ASCII)[:60] + f"-{digest}"
+
+
+def _resolved(config: DictConfig, key: str) -> Any:
+    value = config[key]
+    return _whole(OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value)
+
+
+def _whole(value: Any) -> Any:
+    """`model.l2=0` is the default 0.0."""
+    if isinstance(value, dict):
+        return {str(key): _whole(each) for key, each in value.items()}
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _stamps(path: object) -> list[tuple[str, int, int]]:
+    """A user's file may be edited between two sweeps. Its size and time tell, without reading gigabytes."""
+    if not isinstance(path, str):
+        return []
+    found = Path(path).expanduser().resolve()
+    try:
+        files = sorted(each for each in found.iterdir() if each.is_file()) if found.is_dir() else [found]
+        return [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+    except OSError:  # The job will say what is wrong with it.
+        return []

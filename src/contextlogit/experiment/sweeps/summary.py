@@ -1,0 +1,154 @@
+"""The one table that a sweep ends with: on screen, as `summary.csv` and in `report.html`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from rich.text import Text
+
+from contextlogit.experiment.overrides import key_of
+from contextlogit.experiment.paper import replication
+from contextlogit.experiment.sweeps.jobs import Job, Sweep
+from contextlogit.files import shortened
+from contextlogit.report import screen, words
+from contextlogit.report.page import write_sweep_page
+from contextlogit.report.result_files import write_csv
+
+FINISHED, FAILED, UNFINISHED = "finished", "failed", "unfinished"
+ADAM_GRID, _GRID_KEYS = "adam_grid", ["solver.lr", "model.l2"]
+_LABELS = ["model", "data", "seed"]
+_MOST_HEATMAPS = 24
+# Each column's place in result.json.
+_FIGURES = {
+    "choices": ("data", "choices"),
+    "nll": ("fit", "nll"),
+    "baseline_nll": ("baseline", "nll"),
+    "lrt": ("lrt", "statistic"),
+    "df": ("lrt", "df"),
+    "p_value": ("lrt", "p_value"),
+    "relative_rank": ("holdout", "relative_rank"),
+    "baseline_relative_rank": ("holdout", "baseline_relative_rank"),
+    "wilcoxon_p": ("holdout", "wilcoxon_p"),
+    "holdout_nll": ("holdout", "nll"),
+    "validation_nll": ("holdout", "validation_nll"),
+    "converged": ("fit", "converged"),
+    "seconds": ("seconds", "total"),
+}
+# The few that fit a screen, with their headings.
+_SHOWN: dict[str, tuple[str, Callable[[float], str]]] = {
+    "nll": ("NLL", "{:,.2f}".format),
+    "p_value": ("context p", lambda p: words.p_text(p).removeprefix("p ").removeprefix("= ")),
+    "relative_rank": ("held-out rank", "{:.4f}".format),
+    "validation_nll": ("validation NLL", "{:,.2f}".format),
+    "seconds": ("seconds", "{:.1f}".format),
+}
+
+
+def summarise(sweep: Sweep, others: list[Job] | None = None, show: bool = True) -> None:
+    """`others` are finished runs in the folder that are not the sweep's. They get rows, and no more."""
+    jobs = sweep.jobs + (others or [])
+    table, notes = summary_table(sweep, jobs), []
+    settings = list(table.columns[: table.columns.get_loc("status")])
+    if sweep.experiment == ADAM_GRID:
+        notes += _choose(table, settings, len(sweep.jobs))
+    write_csv(table, sweep.folder / "summary.csv")
+    tables: dict[str, pd.DataFrame] = {}
+    if sweep.experiment == replication.NAME:
+        from contextlogit.experiment.paper.exhibits import write_paper  # Its figures import torch.
+
+        title, (tables, figures, key) = "The paper, redone", write_paper(sweep)
+        notes += key
+    else:
+        title, figures = f"Sweep {sweep.folder.name}", _heatmaps(sweep, table, settings)
+    left_out = pd.DataFrame({"Data": list(sweep.missing), "How to get it": list(sweep.missing.values())})
+    listed = tables | ({"Data sets left out": left_out} if sweep.missing else {})
+    listed["Jobs"] = table.dropna(axis="columns", how="all")
+    failures = _failures(table, settings)
+    write_sweep_page(sweep.folder, title, listed, figures, [_count(table), *failures, *notes])
+    if show:
+        notes += [f"Left out {name}: {how}" for name, how in sweep.missing.items()]
+        _show(sweep, [_worded(table, settings), *list(tables.values())[:1]], notes + failures, table)
+
+
+def summary_table(sweep: Sweep, jobs: list[Job]) -> pd.DataFrame:
+    """A row to a job: its labels, the keys in which jobs differ, its status and figures, and why it failed."""
+    typed = [{key_of(each): each.partition("=")[2] for each in job.overrides} for job in jobs]
+    keys = [key for key in dict.fromkeys(key for each in typed for key in each) if key not in _LABELS]
+    keys = [key for key in keys if len({each.get(key) for each in typed}) > 1]
+    if sweep.experiment == replication.NAME:
+        keys = ["part", *(key for key in keys if key == "solver.lr")]
+    elif sweep.experiment == ADAM_GRID:
+        keys = list(dict.fromkeys(keys + _GRID_KEYS))
+    rows = []
+    for job, values in zip(jobs, typed, strict=True):
+        result = sweep.result(job)
+        reason = None if result else sweep.failure(job)
+        row = values | job.labels | {"part": job.part, "folder": job.folder, "reason": reason}
+        row["status"] = FINISHED if result else UNFINISHED if reason is None else FAILED
+        rows.append(row | {name: ((result or {}).get(part) or {}).get(key) for name, (part, key) in _FIGURES.items()})
+    return pd.DataFrame(rows, columns=[*_LABELS, *keys, "status", *_FIGURES, "folder", "reason"]).convert_dtypes()
+
+
+def _choose(table: pd.DataFrame, settings: list[str], count: int) -> list[str]:
+    """Adds the column `chosen`: the least validation NLL among the first jobs that differ only in the grid."""
+    rest = [key for key in settings if key not in _GRID_KEYS]
+    scored = table.head(count).dropna(subset="validation_nll")
+    best = scored.groupby(rest, dropna=False, sort=False)["validation_nll"].idxmin()
+    table.insert(len(settings) + 1, "chosen", table.index.isin(best))
+    return [
+        f"Chosen for {_named(row, rest)}: {' '.join(f'{key}={row[key]}' for key in _GRID_KEYS)}, with validation "
+        f"NLL {row['validation_nll']:,.2f}."
+        for row in table[table["chosen"]].to_dict("records")
+    ]
+
+
+def _failures(table: pd.DataFrame, settings: list[str]) -> list[str]:
+    """A line to a reason, naming the settings that its jobs share."""
+    lines = []
+    for reason, rows in table[table["status"] == FAILED].groupby("reason", sort=False):
+        shared = [key for key in settings if rows[key].nunique(dropna=False) == 1]
+        count = f" {len(rows)} jobs" if len(rows) > 1 else ""
+        names = _named(rows.to_dict("records")[0], shared)
+        lines.append(f"Failed{count}{f' ({names})' if names else ''}: {reason}")
+    return lines
+
+
+def _named(row: dict[Any, Any], settings: list[str]) -> str:
+    return " ".join(f"{key}={row[key]}" for key in settings if pd.notna(row[key]))
+
+
+def _count(table: pd.DataFrame) -> str:
+    counts = table["status"].value_counts()
+    parts = [f"{counts[status]} {status}" for status in (FINISHED, FAILED, UNFINISHED) if status in counts]
+    return f"{len(table)} job{'s' * (len(table) != 1)}{': ' if parts else ''}{', '.join(parts)}."
+
+
+def _heatmaps(sweep: Sweep, table: pd.DataFrame, settings: list[str]) -> dict[str, Path]:
+    """None for a large sweep, whose page they would swell."""
+    finished = table[table["status"] == FINISHED].to_dict("records")
+    paths = {_named(row, settings): sweep.folder / row["folder"] / "A.png" for row in finished}
+    return {name: path for name, path in paths.items() if path.is_file() and len(paths) <= _MOST_HEATMAPS}
+
+
+def _worded(table: pd.DataFrame, settings: list[str]) -> pd.DataFrame:
+    cells = table[[key for key in settings if key != "seed" or table[key].nunique() > 1]].astype("string")
+    for column, (heading, form) in _SHOWN.items():
+        if table[column].notna().any() and (column != "validation_nll" or "chosen" in table):
+            cells[heading] = table[column].astype(float).map(form, na_action="ignore")
+    status = table["status"].mask(table["converged"].isin([False]), "not converged")
+    cells["status"] = status.mask(table["chosen"], "chosen") if "chosen" in table else status
+    return cells.astype(object).fillna("-")
+
+
+def _show(sweep: Sweep, tables: list[pd.DataFrame], notes: list[str], table: pd.DataFrame) -> None:
+    console = screen.console()
+    for cells in (cells for cells in tables if len(cells)):
+        console.print("", screen.table(cells.to_dict("records")))
+    console.print()
+    for note in notes:
+        console.print(Text(note), soft_wrap=True)
+    folder = shortened(sweep.folder)
+    console.print(f"{_count(table)} summary.csv and report.html are in {folder}", style="bold", soft_wrap=True)
+    if (table["status"] != FINISHED).any():
+        console.print(f"To run only the rest, repeat the command with hydra.sweep.dir={folder}", soft_wrap=True)

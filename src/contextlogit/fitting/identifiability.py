@@ -1,0 +1,107 @@
+"""The paper's three results on whether sets can identify an LCL, from per-set sums."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+import torch
+from torch import Tensor
+
+from contextlogit import shards
+from contextlogit.choices import ChoiceSets
+from contextlogit.kernels import logit
+from contextlogit.kernels.basis import Order, triangle_places
+from contextlogit.kernels.null_space import null_space
+from contextlogit.models.base import ChoiceModel
+from contextlogit.models.design import Design
+from contextlogit.models.layout import Layout
+from contextlogit.models.likelihood import Likelihood
+from contextlogit.models.objective import MOST_FOR_A_HESSIAN
+
+
+@dataclass(frozen=True)
+class Identifiability:
+    """Whether any choices from some sets could determine theta and A.
+
+    Attributes:
+        rank, needed: the span of the vectors [x_C; 1] kron (x_i - x_C), and d^2 + d. The LCL is identified exactly
+            when they are equal. `rank` is None where d is too large to compute it.
+        affine_rank, affine_needed: how many set means are affinely independent, and d + 1. Equality is necessary.
+        sufficient: whether d + 1 sets with affinely independent means each hold d + 1 affinely independent items.
+        lost: for each missing dimension, the features whose coefficients it moves (`on`) and the features
+            through whose set means it does so (`of`).
+    """
+
+    rank: int | None
+    needed: int
+    affine_rank: int
+    affine_needed: int
+    sufficient: bool | None
+    lost: list[dict[str, list[str]]]
+
+
+def identifiability(choices: ChoiceSets) -> Identifiability:
+    """Check whether these sets identify an LCL. The choices made from them play no part."""
+    return check(Design.learn(choices), choices)
+
+
+def check(design: Design, choices: ChoiceSets, model: ChoiceModel | None = None) -> Identifiability:
+    """A `model` that is the plain LCL of these sets lends its Gram matrix."""
+    d = design.features
+    layout = Layout(torch.arange(d + 1)[None], torch.ones(d + 1, d, dtype=torch.bool))
+    if (
+        model is not None
+        and torch.equal(model.layout.terms, layout.terms)
+        and torch.equal(model.layout.free, layout.free)
+    ):
+        likelihood = model.likelihood(choices)
+    else:
+        linear = replace(design, hinge_features=design.hinge_features[:0], hinge_knots=design.hinge_knots[:0])
+        likelihood = Likelihood(linear.without_splines(), layout, choices)
+    means = likelihood.context[: d + 1]
+    affine_rank = _rank(shards.total(means * likelihood.local.set_weights() @ means.T), likelihood)
+    if layout.size > MOST_FOR_A_HESSIAN:
+        return Identifiability(None, layout.size, affine_rank, d + 1, None, [])
+    lost = null_space(likelihood.gram, likelihood.weight, choices.columns.dtype)
+    named = [features_in(direction, likelihood.design, layout) for direction in sparsest(lost).T]
+    sufficient = not named and _rich_sets_span(likelihood)
+    return Identifiability(layout.size - len(named), layout.size, affine_rank, d + 1, sufficient, named)
+
+
+def sparsest(directions: Tensor) -> Tensor:
+    """A basis of the same span in echelon form, so that each direction involves few parameters."""
+    if directions.shape[1] == 0:
+        return directions
+    pivots = scipy.linalg.qr(directions.T.numpy(), mode="r", pivoting=True)[1][: directions.shape[1]]
+    return torch.linalg.solve(directions[np.sort(pivots)], directions, left=False)
+
+
+def features_in(direction: Tensor, design: Design, layout: Layout, least: float = 1e-5) -> dict[str, list[str]]:
+    """The features whose coefficients a direction moves, and the set means and controls through which it does."""
+    moved = (layout.dense(direction, design.terms).abs() > least * direction.abs().max()).any(0)
+    acting = [None, *design.names, *design.control_names, *(design.names[q] for q in design.spline_features)]
+    on = {design.names[feature]: None for feature in design.basis.source[moved.any(1)].tolist()}
+    of = {name: None for name, used in zip(acting, moved.any(0), strict=True) if used and name is not None}
+    return {"on": list(on), "of": list(of)}
+
+
+def _rank(gram: Tensor, likelihood: Likelihood) -> int:
+    return len(gram) - null_space(gram.cpu(), likelihood.weight, likelihood.choices.columns.dtype).shape[1]
+
+
+def _rich_sets_span(likelihood: Likelihood) -> bool:
+    """Whether the sets whose covariance has full rank have d + 1 affinely independent means."""
+    d, basis = likelihood.design.features, likelihood.design.basis
+    least = 1e-5 if likelihood.choices.columns.dtype == torch.float32 else 1e-11
+    gram = likelihood.context.new_zeros(d + 1, d + 1)
+    for sets, context, weights in likelihood.chunks(10 * d * d):
+        large = (sets.sizes > d) & (weights > 0)
+        found = logit.moments(sets[large], basis, context.new_zeros(1, int(large.sum()), d), Order.HESSIAN)
+        covariance = found.covariance[0][:, triangle_places(d)]
+        scale = covariance.diagonal(dim1=1, dim2=2).rsqrt().nan_to_num(posinf=0)
+        rich = torch.linalg.eigvalsh(covariance * scale[:, None] * scale[..., None])[:, 0] > least
+        means = context[: d + 1, large][:, rich]
+        gram += means @ means.T
+        if _rank(gram, likelihood) == d + 1:
+            break
+    return _rank(shards.total(gram), likelihood) == d + 1

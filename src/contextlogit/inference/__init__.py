@@ -1,1 +1,0 @@
-"""Identifiability, covariances and tests."""

@@ -1,0 +1,257 @@
+"""The compiled passes of triadic closure: find the choices, then fill in their features.
+
+Whatever concerns a pair (chooser, candidate) is worked out one chooser at a time, in arrays with a slot for
+each node. So there is no hash table, nothing grows as nodes squared, and ranges of choosers are independent.
+Whatever concerns the candidate alone is worked out in order of time. Each pass takes a range `first:last`,
+writes only that range's results, and leaves the caller to spread ranges over threads.
+"""
+
+import numpy as np
+
+from contextlogit.kernels.jit import compiled
+from contextlogit.networks.history import History, Lists
+
+IN_DEGREE, SHARED, RECIPROCAL_WEIGHT, SEND_RECENCY, RECEIVE_RECENCY, RECIPROCAL_RECENCY = range(6)
+NEVER = np.iinfo(np.int32).max  # Later than every event.
+SEARCH_COST = 16  # A binary search costs about as much as scanning this many entries.
+
+
+@compiled()
+def _search(values: np.ndarray, low: int, high: int, value: int) -> int:
+    """The first place in the sorted `values[low:high]` that holds at least `value`."""
+    while low < high:
+        middle = (low + high) >> 1
+        if values[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@compiled()
+def _end(lists: Lists, owner: int, event: int) -> int:
+    """Where the owner's list ended just before the event."""
+    return _search(lists.event, lists.start[owner], lists.start[owner + 1], event)
+
+
+@compiled()
+def _mark(since: np.ndarray, lists: Lists, owner: int, present: bool) -> None:
+    for place in range(lists.start[owner], lists.start[owner + 1]):
+        since[lists.node[place]] = lists.event[place] if present else NEVER
+
+
+@compiled()
+def _common(
+    mine: Lists,
+    me: int,
+    since: np.ndarray,
+    theirs: Lists,
+    by_id: Lists,
+    them: int,
+    event: int,
+    found: np.ndarray,
+) -> int:
+    """Put the nodes in both my list and theirs just before the event in `found`, and count them.
+
+    `since` marks my list. Their list is scanned unless it is far longer, so that a hub costs little.
+    """
+    my_end, their_end = _end(mine, me, event), _end(theirs, them, event)
+    count = 0
+    if their_end - theirs.start[them] <= SEARCH_COST * (my_end - mine.start[me]):
+        for node in theirs.node[theirs.start[them] : their_end]:
+            found[count] = node
+            count += since[node] < event
+        return count
+    stop = by_id.start[them + 1]
+    for node in mine.node[mine.start[me] : my_end]:
+        place = _search(by_id.node, by_id.start[them], stop, node)
+        if place < stop and by_id.node[place] == node and by_id.event[place] < event:
+            found[count] = node
+            count += 1
+    return count
+
+
+@compiled()
+def _lot(seed: int, event: int, other_event: int) -> int:
+    """A random number that depends on its arguments alone (the SplitMix64 mixer)."""
+    bits = np.uint64(seed) + np.uint64((event << 32) + other_event) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(1))  # type: ignore[return-value]
+
+
+@compiled()
+def find_choices(
+    first: int,
+    last: int,
+    since: np.ndarray,
+    scratch: np.ndarray,
+    past: History,
+    latest: bool,
+    seed: int,
+    include_chooser: bool,
+    via: np.ndarray,
+    sizes: np.ndarray,
+    offers_chooser: np.ndarray,
+) -> None:
+    """For each event of these senders that closes a triangle: its intermediary and the size of its set."""
+    last_sent, found = scratch[0], scratch[1]
+    sent, out, out_by_id = past.sent, past.outgoing, past.outgoing_by_id
+    for u in range(first, last):
+        _mark(since, out, u, True)
+        for place in range(sent.start[u], sent.start[u + 1]):
+            w, event = np.int64(sent.node[place]), np.int64(sent.event[place])
+            if since[w] == event and w != u:
+                v, best = np.int64(-1), -1
+                for node in found[: _common(out, u, since, past.incoming, past.incoming_by_id, w, event, found)]:
+                    # The highest lot is a uniform draw that ignores the order and the numbering of the nodes.
+                    claim = last_sent[node] if latest else _lot(seed, event, since[node])
+                    if claim > best:
+                        v, best = np.int64(node), claim
+                if v >= 0:
+                    size = _end(out, v, event) - out.start[v]
+                    size -= _common(out, u, since, out, out_by_id, v, event, found)
+                    back = _search(out_by_id.node, out.start[v], out.start[v + 1], u)
+                    if back < out.start[v + 1] and out_by_id.node[back] == u:
+                        offers_chooser[event] = out_by_id.event[back] < event < since[u]
+                    via[event] = v
+                    sizes[event] = size - (offers_chooser[event] and not include_chooser)
+            last_sent[w] = event
+        _mark(since, out, u, False)
+
+
+@compiled()
+def _catch_up(shared: np.ndarray, cursor: np.ndarray, near: Lists, u: int, event: int) -> None:
+    """Bring `shared[i]`, the number of neighbours common to u and i, up to just before the event."""
+    for x in near.node[near.start[u] : _end(near, u, event)]:
+        place, stop = near.start[x] + cursor[x], near.start[x + 1]
+        while place < stop and near.event[place] < event:
+            shared[near.node[place]] += 1
+            place += 1
+        cursor[x] = place - near.start[x]
+
+
+@compiled()
+def _forget(shared: np.ndarray, cursor: np.ndarray, near: Lists, u: int, walks: int) -> None:
+    wipe = walks > len(shared) // 8
+    if wipe:
+        shared[:] = 0
+    for x in near.node[near.start[u] : near.start[u + 1]]:
+        if not wipe:
+            for node in near.node[near.start[x] : near.start[x] + cursor[x]]:
+                shared[node] = 0
+        cursor[x] = 0
+
+
+@compiled()
+def fill_pairs(
+    first: int,
+    last: int,
+    marks: np.ndarray,
+    scratch: np.ndarray,
+    past: History,
+    include_chooser: bool,
+    via: np.ndarray,
+    starts: np.ndarray,
+    logs: np.ndarray,
+    columns: np.ndarray,
+    candidates: np.ndarray,
+    chosen: np.ndarray,
+) -> None:
+    """For these senders' choices: who is in the set, who was chosen, and the three features of a pair."""
+    out_since, near_since = marks[0], marks[1]
+    shared, cursor, heard, last_heard, found = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    out, near, received, time = past.outgoing, past.neighbours, past.received, past.time
+    for u in range(first, last):
+        rows, walks = 0, 0
+        for event in out.event[out.start[u] : out.start[u + 1]]:
+            rows += starts[event + 1] - starts[event]
+        if rows == 0:
+            continue
+        for x in near.node[near.start[u] : near.start[u + 1]]:
+            walks += near.start[x + 1] - near.start[x]
+        # Running counts visit each two-step walk from u once, which loses only for a few rows beside a hub.
+        running = walks <= SEARCH_COST * rows * (near.start[u + 1] - near.start[u])
+        _mark(out_since, out, u, True)
+        _mark(near_since, near, u, True)
+        inbox = received.start[u]
+        for place in range(out.start[u], out.start[u + 1]):
+            w, event = out.node[place], np.int64(out.event[place])
+            v, row = np.int64(via[event]), starts[event]
+            if v < 0:
+                continue
+            while inbox < received.start[u + 1] and received.event[inbox] < event:
+                heard[received.node[inbox]] += 1
+                last_heard[received.node[inbox]] = received.event[inbox]
+                inbox += 1
+            for i in out.node[out.start[v] : _end(out, v, event)]:
+                if out_since[i] >= event and (include_chooser or i != u):
+                    candidates[row] = i
+                    row += 1
+            members = candidates[starts[event] : row]
+            if running:
+                _catch_up(shared, cursor, near, u, event)
+            else:
+                for i in members:
+                    shared[i] = _common(near, u, near_since, near, past.neighbours_by_id, np.int64(i), event, found)
+            for row, i in enumerate(members, starts[event]):
+                if i == w:
+                    chosen[event] = row - starts[event]
+                columns[SHARED, row] = logs[shared[i]]
+                columns[RECIPROCAL_WEIGHT, row] = logs[1 + heard[i]]
+                columns[RECIPROCAL_RECENCY, row] = (
+                    1.0 / np.log(2.0 + (time[event] - time[last_heard[i]])) if heard[i] else 0.0
+                )
+            if not running:
+                for i in members:
+                    shared[i] = 0
+        if running:
+            _forget(shared, cursor, near, u, walks)
+        for node in received.node[received.start[u] : inbox]:
+            heard[node] = 0
+        _mark(out_since, out, u, False)
+        _mark(near_since, near, u, False)
+
+
+def fill_nodes(
+    first: int,
+    last: int,
+    past: History,
+    starts: np.ndarray,
+    logs: np.ndarray,
+    columns: np.ndarray,
+    candidates: np.ndarray,
+) -> None:
+    """For the choices among these events: the three features of a candidate alone."""
+    nodes = len(past.sent.start) - 1
+    in_degree, last_times = np.zeros(nodes, np.int32), np.full((2, nodes), -np.inf)
+    _fill_waits(first, last, in_degree, last_times, past, starts, logs, columns, candidates)
+    for feature in (SEND_RECENCY, RECEIVE_RECENCY):  # NumPy vectorises the logarithm, and numba does not.
+        waits = columns[feature, starts[first] : starts[last]]
+        np.reciprocal(np.log(waits, out=waits), out=waits)
+
+
+@compiled()
+def _fill_waits(
+    first: int,
+    last: int,
+    in_degree: np.ndarray,
+    last_times: np.ndarray,
+    past: History,
+    starts: np.ndarray,
+    logs: np.ndarray,
+    columns: np.ndarray,
+    candidates: np.ndarray,
+) -> None:
+    """The in-degree, and 2 + the seconds behind each recency. Never is infinity, whose recency is 0."""
+    last_sent, last_received = last_times[0], last_times[1]
+    for event in range(last):
+        now = past.time[event]
+        if event >= first:
+            for row in range(np.uint64(starts[event]), np.uint64(starts[event + 1])):
+                i = np.uint32(candidates[row])  # Unsigned indices skip the check for a negative one.
+                columns[IN_DEGREE, row] = logs[np.uint32(in_degree[i])]
+                columns[SEND_RECENCY, row] = 2.0 + (now - last_sent[i])
+                columns[RECEIVE_RECENCY, row] = 2.0 + (now - last_received[i])
+        last_sent[past.sender[event]] = last_received[past.receiver[event]] = now
+        in_degree[past.receiver[event]] += past.is_new[event]

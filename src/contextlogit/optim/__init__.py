@@ -1,1 +1,0 @@
-"""Second-order torch optimisers, which know nothing of choices."""

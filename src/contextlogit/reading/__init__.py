@@ -1,0 +1,1 @@
+"""From files to columns: archives, encodings, dialects, numbers and dates."""

@@ -1,0 +1,200 @@
+"""Table: columns that know where their rows came from, so that every error can point at a cell."""
+
+import sys
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from contextlogit.errors import ContextLogitError, suggest
+from contextlogit.reading.codes import factorize, firsts
+from contextlogit.reading.numbers import decimal_mark, decimal_marks, is_missing, is_unclear, parse_numbers, parse_truth
+
+Column = str | int
+
+
+@dataclass
+class Table:
+    """Columns under the names or positions that they were asked for by. Rows are counted from 0."""
+
+    frame: pd.DataFrame
+    lines: Any  # Array-like: each row's line in the file, or its label in the user's data frame.
+    source: str = "the data frame"
+    unit: str = "row"
+    titles: dict[Column, str] = field(default_factory=dict)  # Each column's own name in the source.
+    decimal: str | None = None  # The decimal mark, if it is known.
+    notes: list[str] = field(default_factory=list)  # What had to be guessed.
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def line(self, row: int) -> Any:
+        """The row's line in the file, counted from 1."""
+        return self.lines[row]
+
+    def where(self, column: Column, row: int) -> str:
+        """`column 'price', line 7 of trips.csv`."""
+        return f"column {self.titles.get(column, column)!r}, {self.unit} {self.line(row)} of {self.source}"
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """Some of the rows, by mask or by number."""
+        return replace(self, frame=self.frame.iloc[rows].reset_index(drop=True), lines=self.lines[rows])
+
+    def refuse(self, column: Column, bad: np.ndarray, wanted: str, remedy: str = "") -> None:
+        """Raise for the first of the rows that `bad` marks, if there is one."""
+        if not bad.any():
+            return
+        row, count = int(bad.argmax()), int(bad.sum())
+        cell = self.frame[column].iloc[row : row + 1].tolist()[0]
+        found = "a blank or NaN" if pd.isna(cell) or cell == "" else repr(cell)[:60]
+        others = f" {count:,} rows are like this." if count > 1 else ""
+        raise ContextLogitError(
+            f"Expected {wanted} in {self.where(column, row)} (got {found}).{others} {remedy}".strip()
+        )
+
+    def is_text(self, column: Column) -> bool:
+        """Whether the column is stored as anything but numbers."""
+        return self.frame[column].dtype.kind not in "biuf"
+
+    def parsed(self, column: Column, *, truth: bool = True) -> np.ndarray:
+        """The column as float64, with NaN for what is no number. With `truth`, yes is 1 and no is 0."""
+        if not self.is_text(column):
+            return self.frame[column].to_numpy(dtype=float, na_value=np.nan)
+        codes, texts = self.distinct(column)
+        mark = decimal_mark(texts) or self.decimal
+        if self.decimal not in (None, mark) and is_unclear(texts).any():
+            mark = self.decimal  # One slip, such as 12,50, must not turn every 1,500 into one and a half.
+        if mark is None:
+            self.refuse_unclear(column, codes, texts, ",")
+        values = parse_numbers(texts, mark or ".")
+        if truth:
+            values = np.where(np.isnan(values), parse_truth(texts), values)
+        return values[codes]
+
+    def refuse_unclear(self, column: Column, codes: np.ndarray, texts: pd.Series, sign: str) -> None:
+        """Raise if nothing that `distinct` found tells whether `sign` marks decimals or thousands."""
+        unclear = is_unclear(texts) & texts.str.contains(sign, regex=False).to_numpy()
+        if unclear.any() and not decimal_marks(texts):
+            remedy = "Say which the decimal mark is: data.decimal=point or data.decimal=comma."
+            self.refuse(column, unclear[codes], "a number that can be read in one way only", remedy)
+
+    def numbers(self, column: Column, needed: np.ndarray | None = None, remedy: str = "") -> np.ndarray:
+        """The column as float64, checked to be finite in every row, or in those that `needed` marks."""
+        values, rows = self.parsed(column), True if needed is None else needed
+        if self.is_text(column) and (np.isfinite(values) & (values != 0) & (values != 1)).any(where=rows):
+            values = self.parsed(column, truth=False)  # Among prices, "n" is a slip and not a 0.
+        bad = ~np.isfinite(values)
+        self.refuse(column, bad & rows, "a finite number", remedy)
+        return values
+
+    def missing(self, column: Column) -> np.ndarray:
+        """Which cells are blank, or hold a mark such as NA."""
+        codes, texts = self.distinct(column)
+        return is_missing(texts)[codes]
+
+    def distinct(self, column: Column) -> tuple[np.ndarray, pd.Series]:
+        """Each row's code, and the distinct texts in order of first appearance. A missing value is ""."""
+        codes, values = factorize(self.frame[column])
+        trimmed = as_text(pd.Series(values))
+        if trimmed.equals(pd.Series(values)):
+            return codes, trimmed
+        merged, texts = pd.factorize(trimmed)
+        return codes if len(texts) == len(values) else merged[codes], pd.Series(texts)
+
+    def ids(self, column: Column, needed: np.ndarray | None = None) -> tuple[np.ndarray, pd.Series]:
+        """As `distinct`, checked to have no blank in any row, or in those that `needed` marks."""
+        codes, texts = self.distinct(column)
+        if (blank := (texts == "").to_numpy()).any():
+            self.refuse(column, blank[codes] if needed is None else blank[codes] & needed, "a value")
+        return codes, texts
+
+    def as_written(self, column: Column, codes: np.ndarray, texts: pd.Series) -> pd.Series:
+        """What `distinct` found, in the column's own type."""
+        values = self.frame[column]
+        return texts if values.dtype == texts.dtype else values.iloc[firsts(codes)]
+
+
+def as_text(values: pd.Series) -> pd.Series:
+    """Values as trimmed text. 7.0 is "7", since pandas turns whole numbers into floats beside a blank."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object)
+    if values.dtype.kind == "f" or values.dtype == object:
+        whole = [int(each) if isinstance(each, float) and each.is_integer() else each for each in values]
+        values = pd.Series(whole, dtype=object)
+    texts = values.astype("str").fillna("").str.strip()
+    if pc.all(pc.string_is_ascii(pa.array(texts))).as_py() is not False:
+        return texts
+    return texts.str.normalize("NFC").str.replace("\u00a0", " ")  # These differences cannot be seen.
+
+
+def fold(name: Hashable) -> str:
+    """A name without what people do not see as a difference: case, stray spaces, composed accents."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def matching(name: Column, names: Sequence[str]) -> list[int]:
+    """The positions of the columns called `name`: exactly if there are any, else but for case and spaces."""
+    exact = [place for place, each in enumerate(names) if each == str(name)]
+    return exact or [place for place, each in enumerate(names) if fold(each) == fold(name)]
+
+
+def locate(column: Column, names: Sequence[str], source: str) -> int:
+    """The position of a column that is given by name or by position."""
+    if isinstance(column, int):
+        if not 0 <= column < len(names):
+            raise ContextLogitError(
+                f"There is no column {column} in {source}, which has {len(names)}. Positions count from 0."
+            )
+        return column
+    places = matching(column, names)
+    if not places:
+        figures = sum(name[:1].isdigit() for name in names) > len(names) / 2
+        remedy = " With data.header=false, columns go by their 0-based positions." * figures
+        raise ContextLogitError(f"There is no column {column!r} in {source}. {suggest(column, names)}{remedy}")
+    if len(places) > 1:
+        raise ContextLogitError(f"{len(places)} columns of {source} are called {column!r}. Rename one.")
+    return places[0]
+
+
+class Source(ABC):
+    """A file or a data frame whose column names are known, and whose columns are read on request."""
+
+    name: str
+    names: list[str]
+    max_rows = sys.maxsize  # Reading stops at this many, before they take up memory.
+
+    def check_rows(self, rows: int) -> None:
+        if rows > self.max_rows:
+            raise ContextLogitError(
+                f"There are more item rows in {self.name} than data.max_items allows: it has at least {rows:,} "
+                f"rows, and may have {self.max_rows:,}. Raise that limit if there is memory for them."
+            )
+
+    @abstractmethod
+    def read(self, columns: Sequence[Column], text: Collection[Column] = ()) -> Table:
+        """These columns. Those in `text` are never turned into numbers."""
+
+
+class FrameSource(Source):
+    """The user's data frame, which is never changed. Named levels of its index count as columns."""
+
+    def __init__(self, frame: pd.DataFrame, name: str = "the data frame") -> None:
+        if not isinstance(frame, pd.DataFrame):
+            raise ContextLogitError(f"Expected a pandas DataFrame (got {type(frame).__name__}).")
+        levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
+        self.index = frame.index
+        self.frame = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
+        self.name, self.names = name, [str(title) for title in self.frame.columns]
+
+    def read(self, columns: Sequence[Column], text: Collection[Column] = ()) -> Table:
+        if self.frame.empty:
+            raise ContextLogitError(f"There are no rows in {self.name}: it is empty.")
+        self.check_rows(len(self.frame))
+        found = {column: self.frame.iloc[:, locate(column, self.names, self.name)] for column in columns}
+        return Table(pd.DataFrame(found, copy=False), self.index, self.name)

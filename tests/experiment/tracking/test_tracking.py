@@ -1,0 +1,228 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+import wandb
+from omegaconf import OmegaConf
+
+import contextlogit
+from contextlogit import ContextLogitError
+from contextlogit.experiment.tracking.loggers import tracking
+from contextlogit.experiment.tracking.wandb_mode import has_credentials, wandb_settings
+from tests.experiment.runs import KEY, history, no_account, records, refuse, small_config, stand_in
+from tests.support import ROOT
+
+LABELS = {"model": "lcl", "data": "trips", "sweep": None}
+WANDB = {"kind": "wandb"}
+
+
+@pytest.fixture
+def patch(tmp_path):
+    with no_account(tmp_path / "home") as patch:
+        yield patch
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """`train.py` at a terminal, by a user who has no account and has not forbidden traffic."""
+    folder = tmp_path_factory.mktemp("tracked")
+    keys = ["data=table", "data.name=diners", f"data.path='{ROOT / 'examples' / 'restaurants.csv'}'"]
+    keys += ["data.situation=outing", "data.choice=chosen", "data.features=[price,speed]"]
+    keys += ["model.l2=0", "seed=3", "hydra.run.dir=run"]
+    with no_account(folder / "home") as patch, stand_in(patch, refuse) as requests:
+        keyboard, terminal = pty.openpty()
+        # W&B prompts when these two are a terminal. Nobody answers, so a prompt would time out.
+        subprocess.run(
+            [sys.executable, ROOT / "train.py", *keys],
+            cwd=folder,
+            stdin=terminal,
+            stderr=terminal,
+            stdout=subprocess.DEVNULL,
+            check=True,
+            timeout=240,
+        )
+        said = os.read(keyboard, 65536).decode()
+        os.close(keyboard)
+        os.close(terminal)
+    run = folder / "run"
+    return {
+        "folder": run,
+        "result": json.loads((run / "result.json").read_text()),
+        "records": records(run),
+        "overview": records(run, "--summary"),
+        "said": said,
+        "requests": requests,
+    }
+
+
+def test_with_no_account_a_run_is_offline_and_says_how_to_sync(finished):
+    assert finished["requests"] == []
+    command = finished["said"].strip().splitlines()[-1].removeprefix("W&B ran offline. To upload: wandb sync ")
+    assert len(list((finished["folder"].parent / command).glob("*.wandb"))) == 1
+    assert (finished["overview"]["state"], finished["overview"]["exit_code"]) == ("finished", 0)
+
+
+def test_the_config_is_logged_resolved(finished):
+    overview = finished["overview"]
+    composed = OmegaConf.load(finished["folder"] / ".hydra" / "config.yaml")
+    # W&B's reader has no key for a group that holds nothing.
+    assert overview["config"] | {"analysis": {}} == OmegaConf.to_container(composed, resolve=True)
+    assert overview["config"]["data"]["seed"] == 3
+
+
+def test_a_runs_name_tells_it_from_other_penalties_but_not_from_other_seeds(finished):
+    overview = finished["overview"]
+    assert (overview["project"], overview["name"]) == ("contextlogit", "lcl on diners, model.l2=0")
+
+
+@pytest.mark.parametrize("stage", ["baseline", "fit", "holdout_baseline", "holdout_fit"])
+def test_each_stage_has_its_loss_at_every_step_on_an_axis_of_its_own(finished, stage):
+    rows = [row for row in history(finished["records"]) if f"{stage}/step" in row]
+    losses = [row[f"{stage}/loss"] for row in rows]
+    assert len(rows) > 2
+    assert [row[f"{stage}/step"] for row in rows] == list(range(len(rows)))
+    assert losses == sorted(losses, reverse=True)
+    metrics = [record["metric"] for record in finished["records"] if record["type"] == "metric"]
+    assert {each["name"]: each.get("step_metric") for each in metrics}[f"{stage}/loss"] == f"{stage}/step"
+    if fit := finished["result"].get(stage):
+        assert len(rows) == fit["iterations"]
+        assert losses[-1] == pytest.approx(fit["nll"] / finished["result"]["data"]["choices"], rel=1e-6)
+
+
+def test_the_final_metrics_are_those_of_the_result(finished):
+    summary, result = finished["overview"]["summary"], finished["result"]
+    for key in ("fit/nll", "baseline/nll", "lrt/statistic", "lrt/p_value", "holdout/relative_rank"):
+        part, name = key.split("/")
+        assert summary[key] == result[part][name]
+    assert summary["fit/converged"] is True
+
+
+def logged_file(finished, key):
+    row = history(finished["records"])[-1]
+    (files,) = finished["folder"].glob("wandb/offline-run-*/files")
+    return files / row[f"{key}.path"]
+
+
+def test_the_heatmap_is_logged(finished):
+    assert logged_file(finished, "figures/A").read_bytes() == (finished["folder"] / "A.png").read_bytes()
+
+
+def test_the_coefficient_table_and_the_entries_of_a_are_logged(finished):
+    def table(name):
+        content = json.loads(logged_file(finished, f"tables/{name}").read_text())
+        return pd.DataFrame(content["data"], columns=content["columns"])
+
+    parameters = finished["result"]["fit"]["parameters"]
+    entries = [value for row in parameters["A"] for value in row]
+    assert table("coefficients")["estimate"].tolist() == parameters["theta"] + entries
+    assert table("A_entries").set_index(["on", "of"])["estimate"]["speed", "price"] == parameters["A"][1][0]
+
+
+def test_an_offline_run_keeps_its_tables_in_its_own_folder(finished):
+    artifacts = [record["artifact"] for record in finished["records"] if record["type"] == "artifact"]
+    staged = [entry["local_path"] for each in artifacts for entry in each["manifest"]["contents"]]
+    assert len(staged) == 2
+    assert all(path.startswith(str(finished["folder"])) for path in staged)
+
+
+def test_a_failed_run_has_a_failing_exit_code_and_the_next_is_a_run_of_its_own(patch, tmp_path):
+    missing = small_config(logger=WANDB, model={"effects": {"price": ["sped"]}})
+    with pytest.raises(ContextLogitError, match="sped"):
+        contextlogit.run(missing, tmp_path / "bad")
+    mixture = {"_target_": "contextlogit.MixedLogit", "restarts": 2}
+    result = contextlogit.run(small_config(logger=WANDB, model=mixture, holdout=False), tmp_path / "good")
+    wandb.teardown()
+    bad, good = records(tmp_path / "bad", "--summary"), records(tmp_path / "good", "--summary")
+    assert (bad["state"], bad["exit_code"], good["exit_code"]) == ("failed", 1, 0)
+    assert bad["run_id"] != good["run_id"]
+    # Of a mixture's starts, only the best has a curve.
+    assert good["summary"]["fit/step"] == result["fit"]["iterations"] - 1
+
+
+def test_adams_validation_loss_is_on_the_axis_of_its_batches(patch, tmp_path):
+    solver = {"_target_": "contextlogit.Adam", "batch_size": 80, "max_iterations": 2}
+    config = small_config(logger=WANDB, solver=solver, model={"_target_": "contextlogit.MNL"})
+    contextlogit.run(config, tmp_path)
+    wandb.teardown()
+    rows = history(records(tmp_path))
+    assert [row["holdout_fit/step"] for row in rows if "holdout_fit/loss" in row] == [0, 1, 2, 3, 4, 5]
+    assert [row["holdout_fit/step"] for row in rows if "holdout_fit/val_loss" in row] == [2, 5]
+
+
+def test_a_key_that_the_server_refuses_costs_only_the_upload(patch, tmp_path, capsys):
+    patch.setenv("WANDB_API_KEY", KEY)
+    with stand_in(patch, refuse) as requests, tracking(tmp_path, {}, LABELS, **WANDB) as tracker:
+        assert tracker.run.offline
+    assert requests
+    assert "logged offline" in capsys.readouterr().err
+
+
+class Asked(Exception):
+    """Stops a run where W&B would start."""
+
+
+@pytest.mark.parametrize(
+    ("mode", "variables", "chosen"),
+    [
+        ("auto", {}, "offline"),
+        ("online", {}, "offline"),
+        ("auto", {"WANDB_API_KEY": KEY}, "online"),
+        ("offline", {"WANDB_API_KEY": KEY}, "offline"),
+        ("auto", {"WANDB_API_KEY": KEY, "WANDB_MODE": "offline"}, "offline"),
+        ("online", {"WANDB_API_KEY": KEY, "CONTEXTLOGIT_OFFLINE": "1"}, "offline"),
+        ("auto", {"WANDB_MODE": "disabled"}, "disabled"),
+    ],
+)
+def test_the_mode_and_usage_reports_are_settled_before_the_service_starts(patch, tmp_path, mode, variables, chosen):
+    def init(mode, **_):
+        raise Asked(mode, os.environ.get("WANDB_ERROR_REPORTING"))
+
+    patch.setattr(wandb, "init", init)
+    patch.setattr(subprocess, "Popen", lambda *_, **__: pytest.fail("a process started"))
+    patch.delenv("CONTEXTLOGIT_OFFLINE")
+    patch.delenv("WANDB_ERROR_REPORTING")
+    for name, value in variables.items():
+        patch.setenv(name, value)
+    with pytest.raises(Asked) as asked, tracking(tmp_path, {}, LABELS, mode=mode, **WANDB):
+        pass
+    assert asked.value.args == (chosen, None if chosen == "online" else "false")
+
+
+@pytest.mark.parametrize(
+    ("entry", "found"),
+    [
+        (f"machine localhost:8080 login user password {KEY}", True),
+        (f"machine localhost:9090 login user password {KEY}", False),
+        ("machine localhost:8080 login user", False),
+        ("default login user password other", False),
+        ("not a netrc", False),
+    ],
+)
+def test_a_login_counts_only_for_its_own_server(patch, tmp_path, entry, found):
+    patch.setenv("WANDB_BASE_URL", "http://localhost:8080")
+    (tmp_path / "home" / ".netrc").touch(0o600)
+    (tmp_path / "home" / ".netrc").write_text(entry + "\n")
+    assert has_credentials(wandb_settings()) is found
+
+
+def test_a_project_name_that_wandb_refuses_is_a_plain_error(patch, tmp_path):
+    refused = pytest.raises(ContextLogitError, match=r"W&B cannot start.*a/b")
+    with refused, tracking(tmp_path, {}, LABELS, project="a/b", **WANDB):
+        pass
+
+
+def test_a_disabled_run_still_gives_its_result(patch, tmp_path):
+    result = contextlogit.run(small_config(logger=WANDB | {"mode": "disabled"}), tmp_path)
+    assert result["fit"]["converged"]
+    assert not list(tmp_path.rglob("*.wandb"))
+
+
+def test_the_csv_logger_has_the_same_losses_and_metrics(tmp_path):
+    result = contextlogit.run(small_config(logger={"kind": "csv"}), tmp_path)
+    logged = pd.read_csv(tmp_path / "csv" / "metrics.csv")
+    assert logged["fit/loss"].count() == result["fit"]["iterations"]
+    assert logged["fit/nll"].dropna().tolist() == pytest.approx([result["fit"]["nll"]])

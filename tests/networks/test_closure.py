@@ -1,0 +1,161 @@
+import itertools
+import math
+import random
+import tracemalloc
+from collections import Counter
+
+import numba
+import pytest
+import torch
+from scipy import stats
+from torch_geometric.data import TemporalData
+
+from contextlogit import ContextLogitError, ContextLogitWarning, triadic_closures
+from tests.networks.examples import assert_replayed, assert_same, is_set, plain_replay, random_events
+
+RULES = [
+    {"include_chooser": chooser, "self_loops": loops} for chooser, loops in itertools.product([False, True], repeat=2)
+]
+
+
+def temporal(events, dtype=torch.int64):
+    src, dst, t = zip(*events, strict=True)
+    return TemporalData(src=torch.tensor(src), dst=torch.tensor(dst), t=torch.tensor(t, dtype=dtype))
+
+
+def with_hubs(seed):
+    """Lists so unequal that the builder searches them, where it would otherwise scan."""
+    draw = random.Random(seed).randrange
+    events = [(hub, leaf, draw(60)) for hub in (0, 1) for leaf in range(2, 200) if draw(4)]
+    events += [(leaf, 2, draw(60)) for leaf in range(3, 200)]
+    events += [(draw(200), draw(4), draw(100)) for _ in range(60)]
+    events += [(draw(200), draw(200), draw(100)) for _ in range(100)]
+    for u in range(200, 260, 3):  # Small triangles whose chooser has a hub for a neighbour.
+        events += [(draw(2), u, 61), (u, u + 1, 62), (u + 1, u + 2, 63), (u + 2, u, 64), (u, u + 2, 65)]
+    return events
+
+
+def test_a_triangle_worked_by_hand():
+    u, v, w, other = 10, 20, 30, 40
+    events = [(u, v, 0), (v, w, 1), (v, other, 2), (other, u, 4), (other, u, 7), (u, w, 10)]
+    choices = triadic_closures(temporal(events))
+    rows = [
+        [0, 0, 0, 0, 1 / math.log(11), 0],
+        [0, 0, math.log(3), 1 / math.log(5), 1 / math.log(10), 1 / math.log(5)],
+    ]
+    assert len(choices) == 1
+    assert is_set(choices, 0, rows, 0)
+    assert choices.choosers.tolist() == [u]
+    assert (choices.origin.nodes, choices.origin.edges, choices.origin.ordered) == (4, 5, True)
+
+
+@pytest.mark.parametrize("rules", RULES, ids=str)
+def test_latest_agrees_with_a_plain_replay(rules):
+    graphs = [random_events(seed, nodes=5 + seed, events=40 + 8 * seed) for seed in range(15)]
+    for events in [*graphs, with_hubs(0), with_hubs(1)]:
+        choices = triadic_closures(temporal(events), intermediary="latest", **rules)
+        assert_replayed(choices, events, **rules)
+        network, closures = plain_replay(events, **rules)
+        assert choices.choosers.tolist() == [u for u, _ in closures]
+        assert choices.origin.edges == len(network.count)
+        assert choices.origin.nodes == len(set(itertools.chain(*network.count)))
+
+
+@pytest.mark.parametrize("rules", RULES, ids=str)
+def test_uniform_gives_the_set_of_one_of_the_intermediaries(rules):
+    for seed, events in enumerate([*map(random_events, range(6)), with_hubs(2)]):
+        choices = triadic_closures(temporal(events), seed=seed, **rules)
+        _, closures = plain_replay(events, **rules)
+        assert len(choices) == len(closures)
+        for number, (_, sets) in enumerate(closures):
+            assert any(is_set(choices, number, *each) for each in sets)
+
+
+def test_the_draw_is_uniform_and_independent_between_choices():
+    # 900 senders reach node 0 through any of three intermediaries, which the set's size tells apart.
+    events = [(v, i, 0) for v in (1, 2, 3) for i in [0, *range(10 * v, 11 * v)]]
+    events += [(u, w, 1) for u in range(100, 1000) for w in (1, 1, 2, 3, 0)]
+    sizes = triadic_closures(temporal(events)).sizes.tolist()
+    pairs = Counter(zip(sizes[::2], sizes[1::2], strict=True))
+    assert len(pairs) == 9
+    assert stats.chisquare(list(pairs.values())).pvalue > 0.001
+
+
+def test_the_draw_depends_on_the_seed_and_not_on_ids():
+    events = random_events(events=200)
+    renamed = [(10**15 - 7 * u, 10**15 - 7 * w, time) for u, w, time in events]
+    choices = triadic_closures(temporal(events), seed=3)
+    assert_same(choices, triadic_closures(temporal(renamed), seed=3))
+    assert not torch.equal(choices.sizes, triadic_closures(temporal(events), seed=4).sizes)
+
+
+def test_threads_do_not_change_the_sets():
+    events, before = temporal(with_hubs(0)), torch.get_num_threads()
+    try:
+        torch.set_num_threads(1)
+        alone = triadic_closures(events)
+        torch.set_num_threads(numba.config.NUMBA_NUM_THREADS)
+        assert_same(alone, triadic_closures(events))
+    finally:
+        torch.set_num_threads(before)
+
+
+def test_large_networks_are_float32_and_keep_their_seconds(monkeypatch):
+    monkeypatch.setattr("contextlogit.choices.LARGE_VALUES", 0)
+    events = [(u, w, 1_700_000_000 + time / 4) for u, w, time in random_events()] + [(0, 1, 0)]
+    choices = triadic_closures(temporal(events, torch.float64), intermediary="latest")
+    assert choices.columns.dtype == torch.float32
+    assert_replayed(choices, events, tolerance=1e-6)
+
+
+def test_ties_keep_the_order_given():
+    events = [(0, 1, 5), (1, 2, 5), (0, 2, 5)]
+    assert len(triadic_closures(temporal(events))) == 1
+    with pytest.raises(ContextLogitError, match="None of the network's 3 events closes a triangle"):
+        triadic_closures(temporal(events[::-1]))
+
+
+def test_notes_name_the_keys_that_change_the_sets():
+    events = temporal([(0, 0, 0), (0, 1, 1), (1, 2, 2), (3, 4, 3), (4, 3, 4), (4, 5, 5), (3, 5, 6)])
+    (loops,) = triadic_closures(events).origin.notes
+    (chooser,) = triadic_closures(events, include_chooser=True, self_loops=True).origin.notes
+    assert "1 of 7 events" in loops and "data.self_loops" in loops
+    assert "In 1 sets" in chooser and "data.include_chooser" in chooser
+
+
+def test_memory_grows_with_the_nodes_and_not_their_square():
+    def peak(nodes):
+        edges = [(u + a, u + b, 0) for u in range(0, nodes, 3) for a, b in ((0, 1), (1, 2), (0, 2))]
+        events = temporal(edges)
+        tracemalloc.start()  # Sees every array, since the compiled passes allocate none.
+        try:
+            assert len(triadic_closures(events)) == nodes // 3
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(30)  # Compiles.
+    assert peak(90_000) < 12 * peak(9_000)
+
+
+def test_float32_times_that_merge_seconds_get_a_warning():
+    with pytest.warns(ContextLogitWarning, match="merge neighbouring seconds"):
+        triadic_closures(temporal([(0, 1, 1.7e9), (1, 2, 1.7e9), (0, 2, 1.7e9)], torch.float32))
+
+
+@pytest.mark.parametrize(
+    ("events", "options", "message"),
+    [
+        (temporal([(0, 0, 0), (1, 1, 1)]), {}, "closes a triangle"),
+        (temporal([(0, 1, math.nan)], torch.float64), {}, "t must be finite"),
+        (temporal([(0.5, 1.5, 0)]), {}, "must be integer ids"),
+        (TemporalData(src=torch.arange(2), dst=torch.arange(3), t=torch.arange(2)), {}, "equally long"),
+        ([(0, 1, 2)], {}, "Expected a TemporalData"),
+        (temporal(random_events()), {"intermediary": "lastest"}, "Did you mean 'latest'"),
+        (temporal(random_events()), {"max_items": 10}, r"more than data.max_items \(10\)"),
+    ],
+    ids=["loops", "nan", "float ids", "lengths", "list", "intermediary", "max_items"],
+)
+def test_bad_events_are_refused(events, options, message):
+    with pytest.raises(ContextLogitError, match=message):
+        triadic_closures(events, **options)
