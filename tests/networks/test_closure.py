@@ -10,8 +10,18 @@ import torch
 from scipy import stats
 from torch_geometric.data import TemporalData
 
-from contextlogit import ContextLogitError, ContextLogitWarning, triadic_closures
-from tests.networks.examples import assert_replayed, assert_same, is_set, plain_replay, random_events
+from benchmarks.redrawn import TRUTH, redrawn_made_up
+from contextlogit import (
+    LCL,
+    MNL,
+    ContextLogitError,
+    ContextLogitWarning,
+    NetworkDataModule,
+    likelihood_ratio_test,
+    triadic_closures,
+)
+from tests.networks.examples import PlainNetwork, assert_replayed, assert_same, is_set, plain_replay, random_events
+from tests.support import quiet_fit
 
 RULES = [
     {"include_chooser": chooser, "self_loops": loops} for chooser, loops in itertools.product([False, True], repeat=2)
@@ -69,6 +79,76 @@ def test_uniform_gives_the_set_of_one_of_the_intermediaries(rules):
         assert len(choices) == len(closures)
         for number, (_, sets) in enumerate(closures):
             assert any(is_set(choices, number, *each) for each in sets)
+
+
+def closing(events, choices, directed=True):
+    """For each of the sets in turn: the plain network before its event, the event, and its candidates' ids."""
+    network, sets = PlainNetwork(), iter(choices[number] for number in range(len(choices)))
+    for u, w, time in sorted(events, key=lambda event: event[2]):
+        if u == w:
+            continue
+        if w not in network.out[u] and network.into[w].intersection(network.out[u]):
+            one = next(sets)
+            ids = [choices.labels.item_names[code] for code in choices.labels.item_codes[one.stored_rows().numpy()]]
+            assert ids[one.chosen] == w
+            yield network, (u, time), one, ids
+        network.send(u, w, time)
+        if not directed:
+            network.send(w, u, time)
+    assert next(sets, None) is None
+
+
+def test_candidates_keep_their_ids_and_their_number_of_intermediaries():
+    for events in [*map(random_events, range(4)), with_hubs(3)]:
+        choices = triadic_closures(temporal(events), paths=True)
+        assert choices.names[6:] == ["log_paths"] and choices.paths.dtype == torch.int16
+        assert torch.equal(choices.columns[:6], triadic_closures(temporal(events)).columns)
+        for network, (u, _), one, ids in closing(events, choices):
+            counts = [len(network.into[i].intersection(network.out[u])) for i in ids]
+            assert choices.paths[one.stored_rows()].tolist() == counts
+            assert one.features[:, 6].tolist() == pytest.approx([math.log(count) for count in counts])
+
+
+def test_log_paths_undoes_the_bias_of_the_intermediary():
+    events, truth = redrawn_made_up(), [*TRUTH.values(), 0, 0, 0, 0, -1]
+    plain, corrected = triadic_closures(events), triadic_closures(events, paths=True)
+    assert ["data.paths=true" in note for note in plain.origin.notes] == [True]
+    assert corrected.origin.notes == []
+    for choices, biased in ((plain, True), (corrected, False)):
+        fit = quiet_fit(MNL(), choices)
+        table = fit.coefficients()
+        misses = (table["estimate_original"] - truth[: len(table)]).abs() / table["std_error_original"]
+        assert (misses[:2] > 5).all() if biased else (misses < 3).all()
+        assert (likelihood_ratio_test(quiet_fit(LCL(), choices), fit).p_value < 0.01) == biased
+
+
+def test_undirected_sets_hold_those_who_share_the_receivers_intermediary():
+    for events in [*(random_events(seed, nodes=20, span=10**6) for seed in range(4))]:
+        choices = triadic_closures(temporal(events), directed=False, intermediary="latest")
+        for network, (u, time), one, ids in closing(events, choices, directed=False):
+            own = {i: v for v in sorted(network.out[u], key=lambda v: network.turn[u, v]) for i in network.out[v]}
+            strangers = own.keys() - {u, *network.out[u]}
+            assert set(ids) == {i for i in strangers if own[i] == own[ids[one.chosen]]}
+            rows = [[network.features(u, i, time)[place] for place in (0, 1, 3)] for i in ids]
+            assert is_set(one, 0, rows, int(one.chosen))
+
+
+def test_a_contact_counts_once_however_it_is_listed():
+    events = random_events(nodes=20, span=10**6)
+    once = triadic_closures(temporal(events), directed=False)
+    assert_same(once, triadic_closures(temporal(events + [(w, u, t) for u, w, t in events]), directed=False))
+    assert once.origin.edges == len({frozenset(event[:2]) for event in events if event[0] != event[1]})
+
+
+def test_random_contacts_listed_both_ways_cannot_be_predicted(shared):
+    module = NetworkDataModule(path=shared / "faults/undirected-both-ways.csv")
+    assert "data.directed=false" in module.choices.origin.doubts[0]
+    assert module.choices.origin.doubts[0] in module.choices.origin.notes
+    undirected = module.variant(directed=False)
+    assert (len(undirected.choices), undirected.choices.origin.notes) == (len(module.choices) // 2, [])
+    fit = quiet_fit(MNL(), undirected.split.train)
+    assert fit.warnings == [] and (fit.coefficients()["p_value"] > 0.01).all()
+    assert float(fit.model.relative_ranks(undirected.split.test).nanmean()) == pytest.approx(0.5, abs=0.08)
 
 
 def test_the_draw_is_uniform_and_independent_between_choices():
@@ -134,7 +214,7 @@ def test_memory_grows_with_the_nodes_and_not_their_square():
         finally:
             tracemalloc.stop()
 
-    peak(30)  # Compiles.
+    peak(30), peak(33_000)  # Compiles, for both widths of node number.
     assert peak(90_000) < 12 * peak(9_000)
 
 

@@ -18,4 +18,6 @@ sheet: null                 # Of a workbook; null is the first
 intermediary: uniform       # Whose contacts form the set: a uniform draw, or the latest one sent to
 include_chooser: false      # Leave the chooser in its own set when the intermediary has sent to it
 self_loops: false           # Count an event from a node to itself as an edge
+directed: true              # false links both ways, and counts a contact that is listed both ways once
+paths: false                # Add log_paths, which corrects for the draw of the intermediary
 max_items: 500000000        # Refuse to build more item rows than this

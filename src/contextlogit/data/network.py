@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from contextlogit.choices import ChoiceSets
-from contextlogit.data.cache import cached, fingerprint
+from contextlogit.data.cache import cached, fingerprint, make_room
 from contextlogit.data.module import ChoiceDataModule
 from contextlogit.data.sources import locate
 from contextlogit.errors import ContextLogitError
 from contextlogit.networks.capacity import require_items
 from contextlogit.networks.closure import TOO_MANY_REMEDY, Intermediary, build_closures
 from contextlogit.networks.edges import EdgeLayout, read_edges
+from contextlogit.networks.events import in_order
 from contextlogit.reading.reader import Decimal, Delimiter
 from contextlogit.tables.layout import MAX_ITEMS
 
@@ -31,7 +32,7 @@ class NetworkDataModule(ChoiceDataModule):
         start, end: keep the events with start <= time < end; each is seconds or a date such as 2020-03-31.
         header, delimiter, decimal, encoding: detected if None.
         sheet: of a workbook; the first if None.
-        intermediary, include_chooser, self_loops, max_items: see `triadic_closures`.
+        intermediary, include_chooser, self_loops, directed, paths, max_items: see `triadic_closures`.
         name: what results call the data, and the folder of `files` within CONTEXTLOGIT_DATA.
         seed: seeds the draw of intermediaries.
     """
@@ -52,6 +53,8 @@ class NetworkDataModule(ChoiceDataModule):
     intermediary: Intermediary = "uniform"
     include_chooser: bool = False
     self_loops: bool = False
+    directed: bool = True
+    paths: bool = False
     max_items: int = MAX_ITEMS
     name: str = "edges"
     seed: int = 0
@@ -68,17 +71,20 @@ class NetworkDataModule(ChoiceDataModule):
         rules: dict[str, Any] = {
             "intermediary": self.intermediary,
             "include_chooser": bool(self.include_chooser),
-            "self_loops": bool(self.self_loops),
+            "paths": bool(self.paths),
             "seed": int(self.seed) if self.intermediary == "uniform" else 0,  # `latest` draws nothing.
         }
 
+        reading: dict[str, Any] = {"directed": bool(self.directed), "self_loops": bool(self.self_loops)}
+
         def closures() -> ChoiceSets:
             events, notes = read_edges(paths, layout)
-            choices = build_closures(events, **rules, max_items=self.max_items, for_cache=True)
+            choices = build_closures(in_order(events, **reading), **rules, max_items=self.max_items, reserve=make_room)
             choices.origin.notes += notes
             return choices
 
-        choices = cached({"edges": [fingerprint(path) for path in paths], **asdict(layout), **rules}, closures)
+        key = {"edges": [fingerprint(path) for path in paths], **asdict(layout), **reading, **rules}
+        choices = cached(key, closures)
         require_items(choices.items, self.max_items, TOO_MANY_REMEDY)
         return choices
 

@@ -1,26 +1,33 @@
 """Room for a network's feature array, checked before it is allocated."""
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from contextlogit import choices
-from contextlogit.data.cache import make_room
 from contextlogit.errors import ContextLogitError
 
+Reserve = Callable[[int], None]
 
-def allocate_columns(features: int, rows: int, *, max_items: int, for_cache: bool, remedy: str) -> np.ndarray:
-    """An unfilled (features, rows) array, or an error that ends with `remedy`."""
+
+def allocate_columns(
+    features: int, rows: int, *, max_items: int, remedy: str, reserve: Reserve | None = None, for_cache: bool = False
+) -> np.ndarray:
+    """An unfilled (features, rows) array, or an error that ends with `remedy`.
+
+    `reserve` is told the size in bytes, so that a cache can refuse what its disk cannot hold before it is built.
+    """
     require_items(rows, max_items, remedy)
     dtype = np.dtype(np.float32 if features * rows > choices.LARGE_VALUES else np.float64)
     size = features * rows * dtype.itemsize
     with suppress(MemoryError):
         if size <= memory_bytes():
             columns = np.empty((features, rows), dtype)  # Takes no memory until it is filled.
-            if for_cache:
-                make_room(size)
+            if reserve is not None:
+                reserve(size)
             return columns
     raise ContextLogitError(
         f"The choice sets' {rows:,} item rows need {size / 1e9:,.1f} GB, more memory than is free. {remedy}"

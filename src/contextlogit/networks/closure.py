@@ -1,20 +1,20 @@
 """Triadic closure as choice: whom, among a contact's contacts, a sender reaches out to."""
 
-import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
-import pandas as pd
+import torch
 
-from contextlogit.choices import ChoiceSets, Origin
-from contextlogit.errors import ContextLogitError, ContextLogitWarning, suggest
+from contextlogit.choices import ChoiceSets, Labels, Origin
+from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.kernels.jit import torch_threads
 from contextlogit.networks import replay
-from contextlogit.networks.capacity import allocate_columns
-from contextlogit.networks.history import History, index_history
+from contextlogit.networks.capacity import Reserve, allocate_columns
+from contextlogit.networks.events import Events, both_ways_notes, in_order
+from contextlogit.networks.history import History, Lists, index_history
 from contextlogit.progress import progress
 from contextlogit.tables.layout import MAX_ITEMS
 
@@ -31,9 +31,16 @@ FEATURES = (
     "receive_recency",
     "reciprocal_recency",
 )
+# Without direction, sending is receiving, and no candidate has ever met the chooser.
+UNDIRECTED_FEATURES = ("in_degree", "shared_neighbors", "send_recency")
+LOG_PATHS = "log_paths"
 
 TOO_MANY_REMEDY = "data.start and data.end keep fewer events."
 
+_BIAS_NOTE = (
+    "Each set comes from one intermediary, drawn from those that lead to the receiver. That biases the coefficients, "
+    "and can pass for a context effect in the paper's test; data.paths=true corrects for it."
+)
 _PIECES = 32  # Enough for an even load on the threads and a smooth progress bar.
 
 
@@ -43,6 +50,8 @@ def triadic_closures(
     intermediary: Intermediary = "uniform",
     include_chooser: bool = False,
     self_loops: bool = False,
+    directed: bool = True,
+    paths: bool = False,
     seed: int = 0,
     max_items: int = MAX_ITEMS,
 ) -> ChoiceSets:
@@ -56,121 +65,154 @@ def triadic_closures(
         intermediary: v is drawn uniformly, or is the one that u sent to last.
         include_chooser: leave u in its own set when v -> u, as the paper does. It can never be chosen.
         self_loops: count u -> u as an edge, as the paper does. Otherwise such events are ignored.
+        directed: if false, an event links its nodes both ways, and one that is listed both ways counts once.
+            Each candidate then gets one intermediary, as w does, and the set is those who share w's.
+        paths: add `log_paths`, the log of the number of intermediaries that lead to the candidate.
         seed: seeds the uniform draw.
         max_items: refuse to build more item rows than this.
     """
-    return build_closures(events, intermediary, include_chooser, self_loops, seed, max_items, for_cache=False)
+    ordered = in_order(events, directed=directed, self_loops=self_loops)
+    return build_closures(ordered, intermediary, bool(include_chooser), paths, seed, max_items)
 
 
 def build_closures(
-    events: "TemporalData",
+    events: Events,
     intermediary: Intermediary,
     include_chooser: bool,
-    self_loops: bool,
+    paths: bool,
     seed: int,
     max_items: int,
-    *,
-    for_cache: bool,
+    reserve: Reserve | None = None,
 ) -> ChoiceSets:
-    """`triadic_closures`; with `for_cache`, it also refuses at once what the cache's disk cannot hold."""
+    """`triadic_closures`, for events that are already in order."""
     if intermediary not in get_args(Intermediary):
         raise ContextLogitError(
             f"There is no data.intermediary {intermediary!r}. {suggest(intermediary, get_args(Intermediary))}"
         )
-    sender, receiver, time = _in_replay_order(events)
-    kept = np.ones_like(time, dtype=bool) if self_loops else sender != receiver
-    numbers, ids = pd.factorize(np.concatenate([sender[kept], receiver[kept]]), sort=True)
-    ends = numbers.reshape(2, -1)
-    past = index_history(ends[0], ends[1], time[kept], len(ids))
-
-    via, sizes, offers_chooser = _find(past, intermediary == "latest", bool(include_chooser), seed)
+    names = [*FEATURES, *[LOG_PATHS] * bool(paths)] if events.directed else [*UNDIRECTED_FEATURES]
+    include_chooser = include_chooser and events.directed  # Otherwise it would be in every set.
+    past = index_history(events.sender, events.receiver, events.time, events.nodes)
+    latest, key = (
+        intermediary == "latest",
+        int(np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64)[0] >> 1),
+    )
+    via, sizes, offers_chooser = _find(past, events.chooses, latest, include_chooser, key)
     is_choice = via >= 0
     if not is_choice.any():
         raise ContextLogitError(
-            f"None of the network's {len(time):,} events closes a triangle (a new edge u -> w after u -> v "
-            "and v -> w), so there are no choices to fit. Check data.source, data.target and data.time."
+            f"None of the network's {events.chooses.sum():,} events closes a triangle (a new edge u -> w after "
+            "u -> v and v -> w), so there are no choices to fit. Check data.source, data.target and data.time."
         )
     starts = np.concatenate([[0], sizes.cumsum()])
     columns = allocate_columns(
-        len(FEATURES), int(starts[-1]), max_items=max_items, for_cache=for_cache, remedy=TOO_MANY_REMEDY
+        len(names), int(starts[-1]), max_items=max_items, remedy=TOO_MANY_REMEDY, reserve=reserve
     )
-    chosen = _fill(columns, past, via, starts, bool(include_chooser))
+    chosen, candidates, counts = _fill(dict(zip(names, columns, strict=True)), past, via, starts, include_chooser)
+    if not events.directed:
+        # log_paths cannot correct for the intermediary here, since it equals shared_neighbors.
+        rows = np.flatnonzero(_own_rows(past, latest, key, via, starts, candidates))
+        chosen, starts = rows.searchsorted(starts[:-1] + chosen), rows.searchsorted(starts)
+        chosen -= starts[:-1]
+        columns, candidates, counts = columns.take(rows, 1), candidates[rows], counts[rows]
 
-    ptr = np.append(starts[:-1][is_choice], starts[-1])
-    choices = ChoiceSets(columns.T, ptr, chosen[is_choice], FEATURES, choosers=ids[past.sender[is_choice]])
-    choices.origin = Origin(ordered=True, nodes=len(ids), edges=int(past.is_new.sum()))
+    ptr, senders = np.append(starts[:-1][is_choice], starts[-1]), past.sender[is_choice]
+    choosers = senders if events.ids.dtype == object else events.ids[senders]
+    choices = ChoiceSets(columns.T, ptr, chosen[is_choice], names, choosers=choosers)
+    choices.paths = torch.from_numpy(counts)
+    choices.labels = Labels(np.arange(len(choices)), events.ids.tolist(), candidates)
+    edges = int((past.is_new & events.chooses).sum())
+    choices.origin = Origin(ordered=True, nodes=events.nodes, edges=edges, doubts=both_ways_notes(events))
+    notes = choices.origin.notes
     if include_chooser and offers_chooser.any():
-        choices.origin.notes.append(
+        notes.append(
             f"In {offers_chooser.sum():,} sets the chooser is its own candidate, as in the paper, "
             "which biases the fit; data.include_chooser=false removes it."
         )
-    if not kept.all():
-        choices.origin.notes.append(
-            f"Ignored self-loops ({(~kept).sum():,} of {len(kept):,} events); data.self_loops=true keeps them."
-        )
+    notes += [f"{note}; data.self_loops=true keeps them." for note in events.notes] + choices.origin.doubts
+    if paths and not events.directed:
+        notes.append("data.paths added nothing: without direction, log_paths is the same as shared_neighbors.")
+    if events.directed and not latest and LOG_PATHS not in names and counts.max() > 1:
+        notes.append(_BIAS_NOTE)
     return choices
 
 
-def _in_replay_order(events: "TemporalData") -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Senders, receivers and float64 seconds from the first event. TemporalData itself checks nothing."""
-    try:
-        sender, receiver, time = (each.detach().cpu().numpy() for each in (events.src, events.dst, events.t))
-    except AttributeError:
-        raise ContextLogitError(
-            f"Expected a TemporalData with tensors src, dst and t (got {type(events).__name__})."
-        ) from None
-    if time.ndim != 1 or not sender.shape == receiver.shape == time.shape or not 0 < len(time) < replay.NEVER:
-        raise ContextLogitError(
-            "src, dst and t must be flat, equally long and not empty "
-            f"(got shapes {sender.shape}, {receiver.shape} and {time.shape})."
-        )
-    if sender.dtype.kind not in "iu" or receiver.dtype.kind not in "iu":
-        raise ContextLogitError(f"src and dst must be integer ids (got {sender.dtype} and {receiver.dtype}).")
-    if not np.isfinite(time).all():
-        raise ContextLogitError(f"t must be finite (event {np.isfinite(time).argmin()} is not).")
-    if time.dtype.kind == "f" and np.spacing(np.abs(time).max()) > 1 and time.dtype != np.float64:
-        message = f"Times this large merge neighbouring seconds in {time.dtype}; give t as int64 or float64."
-        warnings.warn(message, ContextLogitWarning, stacklevel=4)
-    time = time.astype(np.float64 if time.dtype.kind == "f" else np.int64)
-    order = np.argsort(time, kind="stable")
-    return sender[order], receiver[order], (time[order] - time.min()).astype(np.float64)
-
-
-def _find(past: History, latest: bool, include_chooser: bool, seed: int) -> tuple[np.ndarray, ...]:
+def _find(past: History, chooses: np.ndarray, latest: bool, include_chooser: bool, key: int) -> tuple[np.ndarray, ...]:
     """For each event: its intermediary or -1, the size of its set, and whether the rule offers its sender."""
     nodes, events = len(past.sent.start) - 1, len(past.time)
     via, sizes, offers_chooser = np.full(events, -1), np.zeros(events, np.int64), np.zeros(events, bool)
-    key = int(np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64)[0] >> 1)
 
     def find(first: int, last: int) -> None:
         since, scratch = np.full(nodes, replay.NEVER, np.int32), np.zeros((2, nodes), np.int32)
-        replay.find_choices(first, last, since, scratch, past, latest, key, include_chooser, via, sizes, offers_chooser)
+        replay.find_choices(
+            first, last, since, scratch, past, chooses, latest, key, include_chooser, via, sizes, offers_chooser
+        )
 
     _spread("Finding closures", find, past.outgoing.start)
     return via, sizes, offers_chooser
 
 
-def _fill(columns: np.ndarray, past: History, via: np.ndarray, starts: np.ndarray, include_chooser: bool) -> np.ndarray:
-    """Write the features into `columns`, and return the chosen item's place for each event."""
+def _fill(
+    wanted: dict[str, np.ndarray], past: History, via: np.ndarray, starts: np.ndarray, include_chooser: bool
+) -> tuple[np.ndarray, ...]:
+    """Write the paper's features and `log_paths` into their columns of `wanted`.
+
+    Returns the chosen item's place for each event, and for each row its node and its number of intermediaries.
+    """
     nodes = len(past.sent.start) - 1
-    chosen = np.zeros_like(via)
-    logs = np.log(np.arange(2 * len(via) + 2).clip(1)).astype(columns.dtype)
-    # Each row's node id waits in the in-degree column, which the second pass overwrites.
-    candidates = columns[replay.IN_DEGREE].view(f"i{columns.itemsize}")
+    chosen, unwanted = np.zeros_like(via), np.empty_like(next(iter(wanted.values())))
+    columns = tuple(wanted.get(name, unwanted) for name in FEATURES)
+    candidates, counts = (np.empty(len(unwanted), np.int16 if nodes < 2**15 else np.int32) for _ in range(2))
+    logs = np.log(np.arange(2 * len(via) + 2).clip(1)).astype(unwanted.dtype)
 
     def fill_pairs(first: int, last: int) -> None:
-        marks, scratch = np.full((2, nodes), replay.NEVER, np.int32), np.zeros((5, nodes), np.int32)
+        since, (heard, scratch) = np.full(nodes, replay.NEVER, np.int32), np.zeros((2, 3, nodes), np.int32)
+
+        def count(near: Lists, back: Lists, back_by_id: Lists, values: np.ndarray, result: np.ndarray) -> None:
+            replay.count_walks(
+                first, last, since, scratch, past, near, back, back_by_id, starts, candidates, values, result
+            )
+
         replay.fill_pairs(
-            first, last, marks, scratch, past, include_chooser, via, starts, logs, columns, candidates, chosen
+            first,
+            last,
+            since,
+            heard,
+            past,
+            include_chooser,
+            via,
+            starts,
+            logs,
+            columns,
+            candidates,
+            chosen,
         )
+        count(past.neighbours, past.neighbours, past.neighbours_by_id, logs, columns[replay.SHARED])
+        count(past.outgoing, past.incoming, past.incoming_by_id, np.arange(nodes + 1, dtype=counts.dtype), counts)
 
     def fill_nodes(first: int, last: int) -> None:
         replay.fill_nodes(first, last, past, starts, logs, columns, candidates)
+        if LOG_PATHS in wanted:
+            rows = slice(starts[first], starts[last])
+            np.log(counts[rows], out=wanted[LOG_PATHS][rows], dtype=logs.dtype)
 
     rows_by_sender = np.bincount(past.sender, np.diff(starts), minlength=nodes)
     _spread("Counting shared neighbours", fill_pairs, np.append(0, rows_by_sender.cumsum()))
     _spread("Timing recent activity", fill_nodes, starts)
-    return chosen
+    return chosen, candidates, counts
+
+
+def _own_rows(
+    past: History, latest: bool, key: int, via: np.ndarray, starts: np.ndarray, candidates: np.ndarray
+) -> np.ndarray:
+    """Which candidates have the set's intermediary as their own. Any of them, if chosen, gives the same set."""
+    nodes, kept = len(past.sent.start) - 1, np.ones(len(candidates), bool)
+
+    def keep(first: int, last: int) -> None:
+        since, last_sent = np.full((2, nodes), replay.NEVER, np.int32)
+        replay.keep_own(first, last, since, last_sent, past, latest, key, via, starts, candidates, kept)
+
+    _spread("Assigning intermediaries", keep, past.outgoing.start)
+    return kept
 
 
 def _spread(description: str, work: Callable[[int, int], None], cost_before: np.ndarray) -> None:

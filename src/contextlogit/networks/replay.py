@@ -12,6 +12,7 @@ from contextlogit.kernels.jit import compiled
 from contextlogit.networks.history import History, Lists
 
 IN_DEGREE, SHARED, RECIPROCAL_WEIGHT, SEND_RECENCY, RECEIVE_RECENCY, RECIPROCAL_RECENCY = range(6)
+Columns = tuple[np.ndarray, ...]  # The paper's six features, in the order above.
 NEVER = np.iinfo(np.int32).max  # Later than every event.
 SEARCH_COST = 16  # A binary search costs about as much as scanning this many entries.
 
@@ -87,6 +88,7 @@ def find_choices(
     since: np.ndarray,
     scratch: np.ndarray,
     past: History,
+    chooses: np.ndarray,
     latest: bool,
     seed: int,
     include_chooser: bool,
@@ -101,7 +103,7 @@ def find_choices(
         _mark(since, out, u, True)
         for place in range(sent.start[u], sent.start[u + 1]):
             w, event = np.int64(sent.node[place]), np.int64(sent.event[place])
-            if since[w] == event and w != u:
+            if since[w] == event and w != u and chooses[event]:
                 v, best = np.int64(-1), -1
                 for node in found[: _common(out, u, since, past.incoming, past.incoming_by_id, w, event, found)]:
                     # The highest lot is a uniform draw that ignores the order and the numbering of the nodes.
@@ -121,8 +123,39 @@ def find_choices(
 
 
 @compiled()
+def keep_own(
+    first: int,
+    last: int,
+    since: np.ndarray,
+    last_sent: np.ndarray,
+    past: History,
+    latest: bool,
+    seed: int,
+    via: np.ndarray,
+    starts: np.ndarray,
+    candidates: np.ndarray,
+    kept: np.ndarray,
+) -> None:
+    """For these senders' choices: unmark the candidates who, had they been chosen, would have given another set."""
+    sent, into = past.sent, past.incoming
+    for u in range(first, last):
+        _mark(since, past.outgoing, u, True)
+        for place in range(sent.start[u], sent.start[u + 1]):
+            event = np.int64(sent.event[place])
+            for row in range(starts[event], starts[event + 1]):
+                i, v = np.int64(candidates[row]), via[event]
+                best = last_sent[v] if latest else _lot(seed, event, since[v])
+                for node in into.node[into.start[i] : _end(into, i, event)]:
+                    if since[node] < event and (last_sent[node] if latest else _lot(seed, event, since[node])) > best:
+                        kept[row] = False
+                        break
+            last_sent[sent.node[place]] = event
+        _mark(since, past.outgoing, u, False)
+
+
+@compiled()
 def _catch_up(shared: np.ndarray, cursor: np.ndarray, near: Lists, u: int, event: int) -> None:
-    """Bring `shared[i]`, the number of neighbours common to u and i, up to just before the event."""
+    """Bring `shared[i]`, the number of two-step walks from u to i along `near`, up to just before the event."""
     for x in near.node[near.start[u] : _end(near, u, event)]:
         place, stop = near.start[x] + cursor[x], near.start[x + 1]
         while place < stop and near.event[place] < event:
@@ -144,36 +177,81 @@ def _forget(shared: np.ndarray, cursor: np.ndarray, near: Lists, u: int, walks: 
 
 
 @compiled()
+def _walks(near: Lists, u: int) -> int:
+    walks = 0
+    for x in near.node[near.start[u] : near.start[u + 1]]:
+        walks += near.start[x + 1] - near.start[x]
+    return walks
+
+
+@compiled()
+def count_walks(
+    first: int,
+    last: int,
+    since: np.ndarray,
+    scratch: np.ndarray,
+    past: History,
+    near: Lists,
+    back: Lists,
+    back_by_id: Lists,
+    starts: np.ndarray,
+    candidates: np.ndarray,
+    values: np.ndarray,
+    result: np.ndarray,
+) -> None:
+    """For these senders' choices: `values` at the number of two-step walks along `near` to each candidate.
+
+    `back` is `near` with its edges reversed.
+    """
+    counts, cursor, found, out = scratch[0], scratch[1], scratch[2], past.outgoing
+    for u in range(first, last):
+        rows = 0
+        for event in out.event[out.start[u] : out.start[u + 1]]:
+            rows += starts[event + 1] - starts[event]
+        if rows == 0:
+            continue
+        # Running counts visit each two-step walk from u once, which loses only for a few rows beside a hub.
+        walks = _walks(near, u)
+        running = walks <= SEARCH_COST * rows * (near.start[u + 1] - near.start[u])
+        _mark(since, near, u, True)
+        for place in range(out.start[u], out.start[u + 1]):
+            event = np.int64(out.event[place])
+            if starts[event] == starts[event + 1]:
+                continue
+            if running:
+                _catch_up(counts, cursor, near, u, event)
+                for row in range(np.uint64(starts[event]), np.uint64(starts[event + 1])):
+                    result[row] = values[np.uint32(counts[np.uint32(candidates[row])])]
+            else:
+                for row in range(starts[event], starts[event + 1]):
+                    i = np.int64(candidates[row])
+                    result[row] = values[_common(near, u, since, back, back_by_id, i, event, found)]
+        if running:
+            _forget(counts, cursor, near, u, walks)
+        _mark(since, near, u, False)
+
+
+@compiled()
 def fill_pairs(
     first: int,
     last: int,
-    marks: np.ndarray,
+    since: np.ndarray,
     scratch: np.ndarray,
     past: History,
     include_chooser: bool,
     via: np.ndarray,
     starts: np.ndarray,
     logs: np.ndarray,
-    columns: np.ndarray,
+    columns: Columns,
     candidates: np.ndarray,
     chosen: np.ndarray,
 ) -> None:
-    """For these senders' choices: who is in the set, who was chosen, and the three features of a pair."""
-    out_since, near_since = marks[0], marks[1]
-    shared, cursor, heard, last_heard, found = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
-    out, near, received, time = past.outgoing, past.neighbours, past.received, past.time
+    """For these senders' choices: who is in the set, who was chosen, and what each has sent to the chooser."""
+    heard, last_heard = scratch[0], scratch[1]
+    weights, recencies = columns[RECIPROCAL_WEIGHT], columns[RECIPROCAL_RECENCY]
+    out, received, time = past.outgoing, past.received, past.time
     for u in range(first, last):
-        rows, walks = 0, 0
-        for event in out.event[out.start[u] : out.start[u + 1]]:
-            rows += starts[event + 1] - starts[event]
-        if rows == 0:
-            continue
-        for x in near.node[near.start[u] : near.start[u + 1]]:
-            walks += near.start[x + 1] - near.start[x]
-        # Running counts visit each two-step walk from u once, which loses only for a few rows beside a hub.
-        running = walks <= SEARCH_COST * rows * (near.start[u + 1] - near.start[u])
-        _mark(out_since, out, u, True)
-        _mark(near_since, near, u, True)
+        _mark(since, out, u, True)
         inbox = received.start[u]
         for place in range(out.start[u], out.start[u + 1]):
             w, event = out.node[place], np.int64(out.event[place])
@@ -185,32 +263,15 @@ def fill_pairs(
                 last_heard[received.node[inbox]] = received.event[inbox]
                 inbox += 1
             for i in out.node[out.start[v] : _end(out, v, event)]:
-                if out_since[i] >= event and (include_chooser or i != u):
-                    candidates[row] = i
+                if since[i] >= event and (include_chooser or i != u):
+                    if i == w:
+                        chosen[event] = row - starts[event]
+                    candidates[row], weights[row] = i, logs[1 + heard[i]]
+                    recencies[row] = 1.0 / np.log(2.0 + (time[event] - time[last_heard[i]])) if heard[i] else 0.0
                     row += 1
-            members = candidates[starts[event] : row]
-            if running:
-                _catch_up(shared, cursor, near, u, event)
-            else:
-                for i in members:
-                    shared[i] = _common(near, u, near_since, near, past.neighbours_by_id, np.int64(i), event, found)
-            for row, i in enumerate(members, starts[event]):
-                if i == w:
-                    chosen[event] = row - starts[event]
-                columns[SHARED, row] = logs[shared[i]]
-                columns[RECIPROCAL_WEIGHT, row] = logs[1 + heard[i]]
-                columns[RECIPROCAL_RECENCY, row] = (
-                    1.0 / np.log(2.0 + (time[event] - time[last_heard[i]])) if heard[i] else 0.0
-                )
-            if not running:
-                for i in members:
-                    shared[i] = 0
-        if running:
-            _forget(shared, cursor, near, u, walks)
         for node in received.node[received.start[u] : inbox]:
             heard[node] = 0
-        _mark(out_since, out, u, False)
-        _mark(near_since, near, u, False)
+        _mark(since, out, u, False)
 
 
 def fill_nodes(
@@ -219,7 +280,7 @@ def fill_nodes(
     past: History,
     starts: np.ndarray,
     logs: np.ndarray,
-    columns: np.ndarray,
+    columns: Columns,
     candidates: np.ndarray,
 ) -> None:
     """For the choices among these events: the three features of a candidate alone."""
@@ -227,8 +288,9 @@ def fill_nodes(
     in_degree, last_times = np.zeros(nodes, np.int32), np.full((2, nodes), -np.inf)
     _fill_waits(first, last, in_degree, last_times, past, starts, logs, columns, candidates)
     for feature in (SEND_RECENCY, RECEIVE_RECENCY):  # NumPy vectorises the logarithm, and numba does not.
-        waits = columns[feature, starts[first] : starts[last]]
-        np.reciprocal(np.log(waits, out=waits), out=waits)
+        waits = columns[feature][starts[first] : starts[last]]
+        with np.errstate(all="ignore"):  # Features that are not wanted share one column.
+            np.reciprocal(np.log(waits, out=waits), out=waits)
 
 
 @compiled()
@@ -240,18 +302,19 @@ def _fill_waits(
     past: History,
     starts: np.ndarray,
     logs: np.ndarray,
-    columns: np.ndarray,
+    columns: Columns,
     candidates: np.ndarray,
 ) -> None:
     """The in-degree, and 2 + the seconds behind each recency. Never is infinity, whose recency is 0."""
     last_sent, last_received = last_times[0], last_times[1]
+    degrees, send_waits, receive_waits = columns[IN_DEGREE], columns[SEND_RECENCY], columns[RECEIVE_RECENCY]
     for event in range(last):
         now = past.time[event]
         if event >= first:
             for row in range(np.uint64(starts[event]), np.uint64(starts[event + 1])):
                 i = np.uint32(candidates[row])  # Unsigned indices skip the check for a negative one.
-                columns[IN_DEGREE, row] = logs[np.uint32(in_degree[i])]
-                columns[SEND_RECENCY, row] = 2.0 + (now - last_sent[i])
-                columns[RECEIVE_RECENCY, row] = 2.0 + (now - last_received[i])
+                degrees[row] = logs[np.uint32(in_degree[i])]
+                send_waits[row] = 2.0 + (now - last_sent[i])
+                receive_waits[row] = 2.0 + (now - last_received[i])
         last_sent[past.sender[event]] = last_received[past.receiver[event]] = now
         in_degree[past.receiver[event]] += past.is_new[event]

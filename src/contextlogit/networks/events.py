@@ -1,0 +1,153 @@
+"""A network's events, checked, put in order of time and numbered."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from contextlogit.errors import ContextLogitError, ContextLogitWarning
+
+if TYPE_CHECKING:
+    from torch_geometric.data import TemporalData
+
+_MIRRORED = 0.5  # Replies within the same second, or the same day, stay well below this share.
+
+
+@dataclass
+class Events:
+    """Events in order of time, ties in the order given, between nodes numbered from 0.
+
+    An undirected contact is two events in a row, one each way, and only the first `chooses`.
+    """
+
+    sender: np.ndarray
+    receiver: np.ndarray
+    time: np.ndarray  # float64 seconds since `began`.
+    chooses: np.ndarray
+    msg: np.ndarray | None
+    ids: np.ndarray  # Each node's own id.
+    began: float
+    directed: bool = True
+    first_receiver: int = 0  # In a bipartite network, the nodes before this one are the senders.
+    notes: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.ids)
+
+    @property
+    def bipartite(self) -> bool:
+        return self.first_receiver > 0
+
+
+def in_order(
+    data: "TemporalData",
+    ids: np.ndarray | None = None,
+    *,
+    directed: bool = True,
+    bipartite: bool = False,
+    self_loops: bool = False,
+) -> Events:
+    """The events of `data`, whose whole numbers are the nodes' ids or else places in `ids`.
+
+    Nodes are numbered in the order of their ids, so the numbering does not depend on the order of the events.
+    """
+    sender, receiver, time = _checked(data)
+    rows = np.argsort(time, kind="stable")
+    began, notes = time[rows[0]], []
+    if not (self_loops or bipartite) and (loops := sender == receiver).any():
+        notes.append(f"Ignored self-loops ({loops.sum():,} of {len(loops):,} events)")
+        rows = rows[~loops[rows]]
+    if bipartite:
+        (senders, sender_ids), (receivers, receiver_ids) = _numbered(sender[rows], ids), _numbered(receiver[rows], ids)
+        ends, ids = np.stack([senders, receivers + len(sender_ids)]), np.concatenate([sender_ids, receiver_ids])
+    else:
+        numbers, ids = _numbered(np.concatenate([sender[rows], receiver[rows]]), ids)
+        ends = numbers.reshape(2, -1)
+    seconds, chooses = (time[rows] - began).astype(np.float64), np.ones(len(rows), bool)
+    if not directed:
+        contacts = np.flatnonzero(~_mirrors(ends, seconds))
+        twice = contacts.repeat(1 + (ends[0, contacts] != ends[1, contacts]))
+        chooses = np.diff(twice, prepend=-1) > 0
+        ends, seconds, rows = np.where(chooses, ends[:, twice], ends[::-1, twice]), seconds[twice], rows[twice]
+    return Events(
+        ends[0],
+        ends[1],
+        seconds,
+        chooses,
+        _messages(data, len(time), rows),
+        ids,
+        float(began),
+        directed,
+        len(sender_ids) if bipartite else 0,
+        notes,
+    )
+
+
+def both_ways_notes(events: Events) -> list[str]:
+    """A note if a network read as directed looks like contacts that were listed once each way."""
+    if not events.directed or events.bipartite:
+        return []
+    tied = np.diff(events.time) == 0
+    rows = np.flatnonzero(np.append(tied, False) | np.append(False, tied))
+    if len(rows) <= _MIRRORED * len(events):
+        return []
+    mirrored = 2 * _mirrors(np.stack([events.sender[rows], events.receiver[rows]]), events.time[rows]).sum()
+    if mirrored <= _MIRRORED * len(events):
+        return []
+    return [
+        f"{mirrored / len(events):.0%} of the events have a twin that runs the other way at the same time, as when "
+        "each contact is listed both ways. A contact then counts twice, and its first row can give the second away. "
+        "If contacts have no direction, set data.directed=false."
+    ]
+
+
+def _mirrors(ends: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """Which rows repeat an earlier one backwards, at the same time. Each row has at most one such twin."""
+    rows = pd.DataFrame({"time": time, "low": ends.min(0), "high": ends.max(0), "up": ends[0] < ends[1]})
+    rows["turn"] = rows.groupby(list(rows), sort=False).cumcount()
+    return rows.duplicated(["time", "low", "high", "turn"]).to_numpy()
+
+
+def _numbered(values: np.ndarray, ids: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    numbers, found = pd.factorize(values, sort=ids is None)
+    if ids is None:
+        return numbers.astype(np.int32), found
+    places, found = pd.factorize(pd.Series(ids[found], dtype="str"), sort=True)
+    return places.astype(np.int32)[numbers], np.asarray(found, dtype=object)
+
+
+def _messages(data: "TemporalData", count: int, rows: np.ndarray) -> np.ndarray | None:
+    if (msg := getattr(data, "msg", None)) is None:
+        return None
+    if len(msg) != count:
+        raise ContextLogitError(f"msg needs a row for each of the {count:,} events (got {len(msg):,}).")
+    return msg.detach().cpu().numpy().reshape(count, -1)[rows]
+
+
+def _checked(events: "TemporalData") -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Senders, receivers and 64-bit times. TemporalData itself checks nothing."""
+    try:
+        sender, receiver, time = (each.detach().cpu().numpy() for each in (events.src, events.dst, events.t))
+    except AttributeError:
+        raise ContextLogitError(
+            f"Expected a TemporalData with tensors src, dst and t (got {type(events).__name__})."
+        ) from None
+    if time.ndim != 1 or not sender.shape == receiver.shape == time.shape or not 0 < len(time) < 2**30:
+        raise ContextLogitError(
+            "src, dst and t must be flat, equally long and not empty "
+            f"(got shapes {sender.shape}, {receiver.shape} and {time.shape})."
+        )
+    if sender.dtype.kind not in "iu" or receiver.dtype.kind not in "iu":
+        raise ContextLogitError(f"src and dst must be integer ids (got {sender.dtype} and {receiver.dtype}).")
+    if not np.isfinite(time).all():
+        raise ContextLogitError(f"t must be finite (event {np.isfinite(time).argmin()} is not).")
+    if time.dtype.kind == "f" and np.spacing(np.abs(time).max()) > 1 and time.dtype != np.float64:
+        message = f"Times this large merge neighbouring seconds in {time.dtype}; give t as int64 or float64."
+        warnings.warn(message, ContextLogitWarning, stacklevel=4)
+    return sender, receiver, time.astype(np.float64 if time.dtype.kind == "f" else np.int64)
