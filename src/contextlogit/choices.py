@@ -1,7 +1,8 @@
 """ChoiceSets: ragged choice data, the one type that crosses layers."""
 
+from __future__ import annotations
+
 import copy
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,18 +12,17 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from contextlogit.errors import ContextLogitError, ContextLogitWarning
-from contextlogit.tables.layout import MAX_ITEMS, Coding, ColumnMap, Items, Label, Layout, Names, WeightType
+from contextlogit.errors import ContextLogitError
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from contextlogit.reading.table import Source
+    from contextlogit.tables.layout import ColumnMap, Items, Label, Names, WeightType
 
 # Above this many feature values, builders store float32: half the memory and twice the vector width.
 LARGE_VALUES = 20_000_000
 
-_PER_SET = ("starts", "sizes", "chosen", "weights", "choosers", "controls", "set_numbers", "means")
+_PER_SET = ("starts", "sizes", "chosen", "weights", "choosers", "controls", "traits", "set_numbers", "means")
 _PER_ROW = ("columns", "offsets", "paths")
 
 
@@ -37,6 +37,8 @@ class Origin:
     notes: list[str] = field(default_factory=list)  # Shown among a run's warnings.
     doubts: list[str] = field(default_factory=list)  # Faults in the data that forbid any claim about context.
     outside: str | None = None  # The 0/1 feature that marks the option to choose nothing.
+    traits: list[str] = field(default_factory=list)  # Features whose set mean is only a fact about the chooser.
+    trait_names: list[str] = field(default_factory=list)  # Those facts: the columns of `ChoiceSets.traits`.
     everyone: bool = False  # Each set stands for all of a network's nodes, so its mean is no context.
     schema: dict[str, Any] | None = None  # How a raw table became features; saved with a model.
 
@@ -51,6 +53,7 @@ class Labels:
     input_rows: np.ndarray | None = None  # For each stored row, its place in the input; None if the same.
     unavailable: np.ndarray | None = None  # (3, k): the input row, set and item code of rows left out.
     input_index: Any = None  # The index of the long data frame that the rows came from.
+    chooser_ids: Any = None  # Array-like; index it with `ChoiceSets.choosers`. None if those are the ids.
 
 
 class ChoiceSets:
@@ -68,6 +71,8 @@ class ChoiceSets:
 
     `choices[a:b]` and `choices[indices]` are views: they share the item rows and never copy them.
     """
+
+    traits: Tensor | None = None  # (n, t) facts about the chooser that some features were made from.
 
     def __init__(
         self,
@@ -92,7 +97,7 @@ class ChoiceSets:
         self.chosen = torch.zeros_like(self.sizes) if chosen is None else _integers(chosen, "chosen")
         self.names = _names(names, "x", rows.shape[1])
         self.weights = None if weights is None else _tensor(weights).double().flatten()
-        self.choosers = None if choosers is None else _codes(choosers)
+        self.choosers, chooser_ids = (None, None) if choosers is None else _codes(choosers)
         self.controls = None if controls is None else torch.column_stack([_tensor(controls).double()])
         self.control_names = _names(control_names, "z", 0 if self.controls is None else self.controls.shape[1])
         self.set_numbers = torch.arange(len(self))
@@ -100,13 +105,13 @@ class ChoiceSets:
         self.paths: Tensor | None = None  # For each stored row of a closure, its number of intermediaries.
         self.means: Tensor | None = None  # (n, d) where a set's rows are a sample: the means of the whole set.
         self.origin = Origin()
-        self.labels: Labels | None = None
+        self.labels = None if chooser_ids is None else Labels(np.arange(len(self)), chooser_ids=chooser_ids)
         self._check(offsets)
 
     @classmethod
     def from_long(
         cls,
-        frame: "DataFrame",
+        frame: DataFrame,
         *,
         situation: Names,
         choice: str,
@@ -123,7 +128,7 @@ class ChoiceSets:
         controls: Names | None = None,
         categorical: Names | None = None,
         drop_invalid: bool = False,
-    ) -> "ChoiceSets":
+    ) -> ChoiceSets:
         """Sets from a table with a row for each item of each set, in any order.
 
         Args:
@@ -143,13 +148,12 @@ class ChoiceSets:
             categorical: columns to turn into indicators although they hold numbers.
             drop_invalid: whether sets with no single, available chosen item are dropped, not refused.
         """
-        keys = {key: value for key, value in locals().items() if key not in ("cls", "frame")}
-        return _with_warnings(from_table(frame, Layout.of("long", **keys)))
+        return _from_frame("long", locals())
 
     @classmethod
     def from_wide(
         cls,
-        frame: "DataFrame",
+        frame: DataFrame,
         *,
         choice: str,
         features: Names | None = None,
@@ -167,7 +171,7 @@ class ChoiceSets:
         controls: Names | None = None,
         categorical: Names | None = None,
         drop_invalid: bool = False,
-    ) -> "ChoiceSets":
+    ) -> ChoiceSets:
         """Sets from a table with a row for each set. Arguments not listed are as for `from_long`.
 
         Args:
@@ -179,8 +183,7 @@ class ChoiceSets:
             columns: columns that a stem does not find, as `{"price": {"bus": "fare", "walk": None}}`.
                 None is a feature of 0, or an item that is always available.
         """
-        keys = {key: value for key, value in locals().items() if key not in ("cls", "frame")}
-        return _with_warnings(from_table(frame, Layout.of("wide", **keys)))
+        return _from_frame("wide", locals())
 
     def _check(self, offsets: Tensor) -> None:
         rows = self.columns.shape[1]
@@ -210,7 +213,7 @@ class ChoiceSets:
     def __len__(self) -> int:
         return len(self.sizes)
 
-    def __getitem__(self, index: int | slice | Tensor | np.ndarray | list[int]) -> "ChoiceSets":
+    def __getitem__(self, index: int | slice | Tensor | np.ndarray | list[int]) -> ChoiceSets:
         if not isinstance(index, slice) and np.ndim(index) == 0:
             index = [int(index)]  # type: ignore[arg-type]
         return self._mapped(lambda values: values[index].contiguous())
@@ -218,14 +221,14 @@ class ChoiceSets:
     def __repr__(self) -> str:
         return f"ChoiceSets({len(self):,} choices, {self.items:,} items, features={self.names})"
 
-    def _mapped(self, change: Any) -> "ChoiceSets":
+    def _mapped(self, change: Any) -> ChoiceSets:
         view = copy.copy(self)
         for name in _PER_SET:
             if (values := getattr(self, name)) is not None:
                 setattr(view, name, change(values))
         return view
 
-    def to(self, device: torch.device | str, non_blocking: bool = False) -> "ChoiceSets":
+    def to(self, device: torch.device | str, non_blocking: bool = False) -> ChoiceSets:
         """The same sets on another device."""
         if torch.device(device) == self.columns.device:
             return self
@@ -235,7 +238,7 @@ class ChoiceSets:
                 setattr(moved, name, values.to(device, non_blocking=non_blocking))
         return moved
 
-    def with_chosen(self, chosen: Tensor | ArrayLike) -> "ChoiceSets":
+    def with_chosen(self, chosen: Tensor | ArrayLike) -> ChoiceSets:
         """The same sets with other choices made from them."""
         view = copy.copy(self)
         view.chosen, view.has_choices = _integers(chosen, "chosen"), True
@@ -270,31 +273,10 @@ class ChoiceSets:
         return torch.ones_like(self.sizes, dtype=torch.float64) if self.weights is None else self.weights
 
 
-def from_table(
-    table: "DataFrame | Source",
-    layout: Layout,
-    coding: Coding | None = None,
-    max_items: int = MAX_ITEMS,
-    max_bytes: float = np.inf,
-) -> ChoiceSets:
-    """The sets in a data frame or an open file; with `coding`, coded as an earlier table was."""
-    # These import pandas, which most users of this module do not need.
-    from contextlogit.reading.table import FrameSource, Source
-    from contextlogit.tables.build import build
+def _from_frame(shape: Literal["long", "wide"], arguments: dict[str, Any]) -> ChoiceSets:
+    from contextlogit.tables.build import from_frame  # Late, since tables are built on this module.
 
-    source = table if isinstance(table, Source) else FrameSource(table)
-    built = build(source, layout, coding, large_values=LARGE_VALUES, max_items=max_items, max_bytes=max_bytes)
-    choices = ChoiceSets(built.columns.T, built.ptr, built.chosen, built.names, **built.extras)
-    choices.origin, choices.labels = Origin(**built.origin), Labels(**built.labels)
-    if isinstance(source, FrameSource) and layout.shape == "long":
-        choices.labels.input_index = source.index
-    return choices
-
-
-def _with_warnings(choices: ChoiceSets) -> ChoiceSets:
-    for note in choices.origin.notes:
-        warnings.warn(note, ContextLogitWarning, stacklevel=3)
-    return choices
+    return from_frame(shape, **{key: value for key, value in arguments.items() if key != "cls"})
 
 
 def _tensor(values: Tensor | ArrayLike) -> Tensor:
@@ -314,10 +296,14 @@ def _integers(values: Tensor | ArrayLike, name: str) -> Tensor:
     return tensor.long().contiguous()
 
 
-def _codes(ids: Tensor | ArrayLike) -> Tensor:
+def _codes(ids: Tensor | ArrayLike) -> tuple[Tensor, np.ndarray | None]:
+    """Whole numbers as they are; other ids as places among the distinct ones, with those."""
     array = np.asarray(ids)
     array = array.astype(str) if array.dtype == object else array  # Numbers and texts do not sort together.
-    return _tensor(array if array.dtype.kind in "iu" else np.unique(array, return_inverse=True)[1]).long()
+    if array.dtype.kind in "iu":
+        return _tensor(array).long(), None
+    distinct, codes = np.unique(array, return_inverse=True)
+    return _tensor(codes).long(), distinct
 
 
 def _names(given: Sequence[str] | None, stem: str, count: int) -> list[str]:

@@ -5,8 +5,15 @@ import pandas as pd
 import pytest
 import torch
 
-from contextlogit import LCL, MNL, ChoiceDataModule, ContextLogitError, ContextLogitWarning, likelihood_ratio_test
-from contextlogit import choices as choices_module
+from contextlogit import (
+    LCL,
+    MNL,
+    ChoiceDataModule,
+    ChoiceSets,
+    ContextLogitError,
+    ContextLogitWarning,
+    likelihood_ratio_test,
+)
 from tests.support import quiet_fit
 from tests.tables.trips import KEYS, assert_same_sets, lcl_nll, sets_of, trips
 
@@ -96,7 +103,7 @@ def test_invalid_sets_are_counted_and_can_be_dropped(fault):
 @pytest.mark.parametrize("large", [False, True], ids=["small", "large"])
 def test_prices_near_a_million_beside_indicators(monkeypatch, large):
     rescaled = lcl_nll(sets_of(TRIPS))
-    monkeypatch.setattr(choices_module, "LARGE_VALUES", 0 if large else 10**9)
+    monkeypatch.setattr("contextlogit.tables.build.LARGE_VALUES", 0 if large else 10**9)
     assert sets_of(TRIPS).columns.dtype == (torch.float32 if large else torch.float64)
     assert lcl_nll(sets_of(TRIPS.assign(price=TRIPS.price + 1e6))) == pytest.approx(rescaled, rel=1e-9)
 
@@ -267,3 +274,13 @@ def test_a_wrong_key_says_what_to_do(keys, message):
     frame = TRIPS.assign(debt=-TRIPS.income, ticket=TRIPS.index.map("t{}".format), wait=TRIPS.time.map("{} min".format))
     with pytest.raises(ContextLogitError, match=message):
         sets_of(frame, **keys)
+
+
+@pytest.mark.parametrize("spell", [lambda person: 1000 - person, "p{}".format], ids=["numbers", "text"])
+def test_choosers_keep_their_own_ids(spell):
+    frame = TRIPS.assign(person=TRIPS.person.map(spell))
+    choices, own = sets_of(frame, chooser="person", query="trip > 7")[10:], frame.groupby("trip").person.first()[17:]
+    assert choices.labels.chooser_ids[choices.choosers].tolist() == own.tolist()
+    direct = ChoiceSets(choices.features, choices.ptr, choices.chosen, choosers=own)
+    ids = direct.choosers if direct.labels is None else direct.labels.chooser_ids[direct.choosers]
+    assert ids.tolist() == own.tolist()

@@ -7,7 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
-from contextlogit.choices import ChoiceSets, from_table
+from contextlogit.choices import ChoiceSets
 from contextlogit.data import recipes
 from contextlogit.data.module import ChoiceDataModule
 from contextlogit.data.sources import locate
@@ -15,6 +15,7 @@ from contextlogit.data.tabular import read_choices
 from contextlogit.environment import data_folder
 from contextlogit.errors import ContextLogitError
 from contextlogit.reading.table import FrameSource
+from contextlogit.tables.build import from_table
 from contextlogit.tables.layout import MAX_ITEMS, Layout, Names
 
 Recipe = Literal["district", "sushi", "expedia", "car-a", "car-b", "car-alt"]

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from torch import Tensor
 
-from contextlogit.choices import ChoiceSets, Labels, from_table
+from contextlogit.choices import ChoiceSets, Labels
 from contextlogit.data.choice_text import SETS, read_sets
 from contextlogit.errors import ContextLogitError
 from contextlogit.reading.reader import open_table
-from contextlogit.tables.build import for_prediction
+from contextlogit.tables.build import for_prediction, from_table
 from contextlogit.tables.layout import from_schema
 
 

@@ -5,12 +5,13 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
-from contextlogit.choices import ChoiceSets, from_table
+from contextlogit.choices import ChoiceSets
 from contextlogit.data.cache import cached, fingerprint
 from contextlogit.data.module import ChoiceDataModule
 from contextlogit.errors import ContextLogitError
 from contextlogit.networks.capacity import memory_bytes
 from contextlogit.reading.reader import Decimal, Delimiter, open_table
+from contextlogit.tables.build import from_table
 from contextlogit.tables.layout import MAX_ITEMS, ColumnMap, Items, Label, Layout, Names, WeightType
 from contextlogit.tables.rows import check_size
 

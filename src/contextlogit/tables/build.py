@@ -1,38 +1,41 @@
-"""From a source and a layout to the arrays of choice sets."""
+"""From a source and a layout to choice sets."""
 
+import warnings
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
-from contextlogit.errors import ContextLogitError, first_few
-from contextlogit.reading.table import Source
+from contextlogit.choices import LARGE_VALUES, ChoiceSets, Labels, Origin
+from contextlogit.errors import ContextLogitError, ContextLogitWarning, first_few
+from contextlogit.reading.table import FrameSource, Source
 from contextlogit.tables import features
 from contextlogit.tables.features import Variable
-from contextlogit.tables.layout import Coding, Layout, to_schema
+from contextlogit.tables.layout import MAX_ITEMS, Coding, Layout, to_schema
 from contextlogit.tables.long import long_rows
 from contextlogit.tables.rows import Groups, Rows, group, id_text
 from contextlogit.tables.wide import wide_rows
 
 
-@dataclass
-class Arrays:
-    """The parts of a ChoiceSets."""
-
-    columns: np.ndarray  # (d, rows)
-    ptr: np.ndarray
-    chosen: np.ndarray | None
-    names: list[str]
-    extras: dict[str, Any]  # Its keyword arguments.
-    origin: dict[str, Any]  # The fields of its Origin.
-    labels: dict[str, Any]  # The fields of its Labels.
+def from_frame(shape: Literal["long", "wide"], frame: pd.DataFrame, **keys: Any) -> ChoiceSets:
+    """What `ChoiceSets.from_long` and `from_wide` do."""
+    choices = from_table(frame, Layout.of(shape, **keys))
+    for note in choices.origin.notes:
+        warnings.warn(note, ContextLogitWarning, stacklevel=4)
+    return choices
 
 
-def build(
-    source: Source, layout: Layout, known: Coding | None, *, large_values: int, max_items: int, max_bytes: float
-) -> Arrays:
+def from_table(
+    table: pd.DataFrame | Source,
+    layout: Layout,
+    known: Coding | None = None,
+    max_items: int = MAX_ITEMS,
+    max_bytes: float = np.inf,
+) -> ChoiceSets:
     """The sets in a table, coded as `known` says, or as the table itself suggests if that is None."""
+    source = table if isinstance(table, Source) else FrameSource(table)
     coding = known or Coding()
     rows = (long_rows if layout.shape == "long" else wide_rows)(source, layout, coding, max_items)
     groups = group(rows, layout)
@@ -44,17 +47,20 @@ def build(
         extras |= _controls(rows, groups, layout, coding, variables)
     places = features.known_labels(rows, items, coding.labels) if coding.labels and items is not None else None
     terms = features.feature_terms(layout, coding)
-    small = len(terms) * groups.ptr[-1] <= large_values
+    small = len(terms) * groups.ptr[-1] <= LARGE_VALUES
     exact = small or not all(features.survives_float32(variables[name].values) for name in layout.variables)
     columns = allocate(len(terms), groups.ptr[-1], np.float64 if exact else np.float32, max_bytes)
     for place, values in enumerate(features.term_values(terms, variables, places, coding.labels)):
         columns[place] = values
     chosen = None if rows.chosen is None else np.flatnonzero(rows.chosen[groups.order]) - groups.ptr[:-1]
-    origin = {"weight_type": layout.weight_type, "notes": rows.notes, "schema": to_schema(layout, coding)}
-    if layout.weight is None:
-        del origin["weight_type"]
-    labels = _labels(rows, groups, items)
-    return Arrays(columns, groups.ptr, chosen, coding.feature_names, extras, origin, labels)
+    chooser_ids = extras.pop("chooser_ids", None)
+    choices = ChoiceSets(columns.T, groups.ptr, chosen, coding.feature_names, **extras)
+    weight_type = layout.weight_type if layout.weight else "frequency"
+    choices.origin = Origin(weight_type=weight_type, notes=rows.notes, schema=to_schema(layout, coding))
+    choices.labels = Labels(**_labels(rows, groups, items), chooser_ids=chooser_ids)
+    if isinstance(source, FrameSource) and layout.shape == "long":
+        choices.labels.input_index = source.index
+    return choices
 
 
 def for_prediction(layout: Layout) -> Layout:
@@ -78,7 +84,8 @@ def _read_variables(
             table.refuse(column, (weights < 0) & groups.used, "a weight of 0 or more")
             extras["weights"] = _per_set(weights[groups.order], rows, groups, column, "weight")
         if column == layout.chooser:
-            codes, _ = table.ids(column, groups.used)
+            codes, texts = table.ids(column, groups.used)
+            extras["chooser_ids"] = table.as_written(column, codes, texts).to_numpy()
             extras["choosers"] = _per_set(codes[groups.order], rows, groups, column, "chooser")
         if column in wanted and known is None:
             variables[column] = features.learn_variable(table, column, groups, column in layout.categorical)
