@@ -12,6 +12,7 @@ weight: null                # The column of the sets' weights
 weight_type: frequency      # frequency (a weight of 2 is a repeated set) or sampling
 chooser: null               # The column that says who chose, for errors=clustered and the split
 query: null                 # A row filter, typed in a shell as "data.query='noalt == 4'"
+derive: null                # New columns, typed in a shell as "data.derive={time:'ivt + ovt'}"
 constants: false            # Give each item label but the base a constant
 by_item: []                 # Columns with a coefficient for each label
 base: null                  # The label left out; null is the first in sorted order

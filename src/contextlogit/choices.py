@@ -128,6 +128,7 @@ class ChoiceSets:
         controls: Names | None = None,
         categorical: Names | None = None,
         drop_invalid: bool = False,
+        derive: dict[str, str] | None = None,
     ) -> ChoiceSets:
         """Sets from a table with a row for each item of each set, in any order.
 
@@ -140,13 +141,14 @@ class ChoiceSets:
             weight: the column of the sets' weights.
             weight_type: `frequency` if a weight of 2 is a repeated set, `sampling` for survey weights.
             chooser: the column that says who chose, for clustered errors and the split.
-            query: a pandas expression that picks the rows to use.
+            query: an expression that picks the rows to use.
             constants: whether each label but `base` gets a constant.
             by_item: columns with a coefficient for each label; but for `base`, if the same across a set.
             base: the label left out; by default the first in sorted order.
             controls: columns about the chooser that may shift the coefficients.
             categorical: columns to turn into indicators although they hold numbers.
             drop_invalid: whether sets with no single, available chosen item are dropped, not refused.
+            derive: new columns, as `{"time": "ivt + ovt"}`. They are computed again at prediction.
         """
         return _from_frame("long", locals())
 
@@ -171,6 +173,7 @@ class ChoiceSets:
         controls: Names | None = None,
         categorical: Names | None = None,
         drop_invalid: bool = False,
+        derive: dict[str, str] | None = None,
     ) -> ChoiceSets:
         """Sets from a table with a row for each set. Arguments not listed are as for `from_long`.
 
@@ -182,6 +185,7 @@ class ChoiceSets:
             items: the labels, if not all that the stems find; or a map from the codes in `choice` to them.
             columns: columns that a stem does not find, as `{"price": {"bus": "fare", "walk": None}}`.
                 None is a feature of 0, or an item that is always available.
+            derive: an expression that uses a stem, or `item` for the label, makes a new stem.
         """
         return _from_frame("wide", locals())
 

@@ -181,6 +181,12 @@ def test_the_choice_may_be_a_label_repeated_down_its_set(read, labels):
         "rich and trip < 90",
         "~rich",
         "code.str.startswith('00')",
+        "code.str.len() == 3 and code.str.slice(0, 2) != '01'",
+        "`day out`.str.contains('Y|Z', case=False)",
+        "30 <= income < 70 | person == [1, 2]",
+        "income > income.mean() and not person.isin([4, 5])",
+        "income.between(30, 60) & (abs(person - 20) % 3 != 1)",
+        "person not in (1, 2, -3) and log(income) > 3.5",
     ],
 )
 def test_a_query_keeps_the_rows_that_pandas_keeps(read, query):

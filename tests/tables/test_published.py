@@ -1,86 +1,66 @@
 """Real data against figures that were computed elsewhere: mlogit's, Biogeme's and an independent Newton fit's."""
 
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
+from hydra.utils import instantiate
 
-from contextlogit import LCL, MNL, ChoiceSets, ContextLogitWarning, MixedLogit
-from tests.support import data_of, expected, quiet_fit
+from contextlogit import LCL, MNL, MixedLogit, run
+from tests.support import config_of, data_of, expected, quiet_fit
 
 
 def published(name):
     return next(each for each in expected("published") if each["id"] == name)
 
 
-def assert_reproduced(choices, name, renamed=None):
+QUICK_MNL = ["model=mnl", "holdout=false", "logger=none"]
+TABLE, WIDE = "data=table data.choice=choice", "data=wide"
+CANADA = f"{TABLE} data.situation=case data.item=alt data.constants=true"
+HEATING = f"{WIDE} data.choice=depvar 'data.features=[ic,oc]'"
+SWISSMETRO = r"""data=wide data.choice=CHOICE 'data.items={1:TRAIN,2:SM,3:CAR}' data.available=AV data.chooser=ID
+    "data.query='PURPOSE in [1, 3] and CHOICE != 0'" 'data.features=[time,cost]' data.constants=true data.base=SM
+    "data.derive={time:'TT / 100', cost:'CO * (GA == 0 or item == \"CAR\") / 100'}" """
+COMMANDS = {
+    "swissmetro_mnl": SWISSMETRO,
+    "modecanada_mnl": f"""{CANADA} "data.query='noalt == 4'" 'data.features=[cost,freq,ovt]'
+        'data.by_item=[income,ivt]' data.base=air""",
+    "modecanada_mnl_3alt": rf"""{CANADA} "data.query='noalt == 4 and alt != \"bus\"'" data.drop_invalid=true
+        "data.derive={{time:'ivt + ovt'}}" 'data.features=[cost,freq]' 'data.by_item=[income,time]' data.base=car""",
+    "electricity_mnl": f"{TABLE} data.situation=chid 'data.features=[pf,cl,loc,wk,tod,seas]'",
+    "heating_mnl": HEATING,
+    "heating_mnl_asc": f"{HEATING} data.constants=true data.base=hp",
+    "travelmode_mnl": rf"""{TABLE} data.situation=individual data.item=mode data.constants=true data.base=car
+        "data.derive={{incair:'income * (mode == \"air\")'}}" 'data.features=[gcost,wait,incair]'""",
+}
+SWISSMETRO_NAMES = {"asc_train": "asc_TRAIN", "b_time": "time", "b_cost": "cost", "asc_car": "asc_CAR"}
+
+
+def command_line(shared, name):
+    return config_of(*shlex.split(COMMANDS[name]), f"data.path='{shared / published(name)['file']}'", *QUICK_MNL)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_a_published_fit_runs_from_one_command_line(shared, tmp_path, name):
     """The likelihood to the digits published or 1e-5; coefficients and classical errors to 1e-4 of their size."""
-    want, fit = published(name), quiet_fit(MNL(), choices)
+    want, result = published(name), run(command_line(shared, name), tmp_path)
     digits = len(str(want["log_likelihood"]).partition(".")[2])
-    assert len(choices) == want["n_choices"]
-    assert -fit.nll == pytest.approx(want["log_likelihood"], abs=max(0.5 * 10**-digits, 1e-5))
-    names = [(renamed or {}).get(each, each.replace(":", "_")) for each in want["names"]]
-    table = fit.coefficients().set_index("on")
+    assert result["data"]["choices"] == want["n_choices"]
+    assert -result["fit"]["nll"] == pytest.approx(want["log_likelihood"], abs=max(0.5 * 10**-digits, 1e-5))
+    names = [SWISSMETRO_NAMES.get(each, each.replace(":", "_")) for each in want["names"]]
+    table = pd.read_csv(tmp_path / "coefficients.csv", index_col="on")
     assert sorted(table.index) == sorted(names)
     np.testing.assert_allclose(table.loc[names, "estimate_original"], want["coef"], rtol=1e-4)
     if want["std_err"]:
         np.testing.assert_allclose(table.loc[names, "std_error_original"], want["std_err"], rtol=1e-4)
-    assert fit.warnings == []
-
-
-FILES_AS_THEY_ARE = {
-    "modecanada_mnl": (
-        "table ModeCanada.csv situation=case item=alt choice=choice query='noalt==4' features=[cost,freq,ovt] "
-        "by_item=[income,ivt] constants=true base=air"
-    ),
-    "electricity_mnl": "table electricity_long.csv situation=chid choice=choice features=[pf,cl,loc,wk,tod,seas]",
-    "heating_mnl": "wide heating_wide.csv choice=depvar features=[ic,oc]",
-    "heating_mnl_asc": "wide heating_wide.csv choice=depvar features=[ic,oc] constants=true base=hp",
-}
-
-
-@pytest.mark.parametrize("name", FILES_AS_THEY_ARE)
-def test_files_that_need_only_overrides(shared, name):
-    kind, file, *keys = FILES_AS_THEY_ARE[name].split()
-    data = data_of(kind, f"data.path='{shared / 'data/tables' / file}'", *(f"data.{key}" for key in keys))
-    assert_reproduced(data.choices, name)
-
-
-def test_mode_canada_without_the_bus(shared):
-    frame = pd.read_csv(shared / "data/tables/ModeCanada.csv").assign(time=lambda rows: rows.ivt + rows.ovt)
-    keys = {"situation": "case", "item": "alt", "choice": "choice", "constants": True, "base": "car"}
-    keys |= {"features": ["cost", "freq"], "by_item": ["income", "time"], "query": "noalt == 4 and alt != 'bus'"}
-    with pytest.warns(ContextLogitWarning, match=r"10 with a chosen item that data\.query removes"):
-        choices = ChoiceSets.from_long(frame, drop_invalid=True, **keys)
-    assert_reproduced(choices, "modecanada_mnl_3alt")
-
-
-def test_travel_mode(shared):
-    frame = pd.read_csv(shared / "data/tables/TravelMode.csv")
-    frame["incair"] = frame["income"] * (frame["mode"] == "air")
-    keys = {"situation": "individual", "item": "mode", "choice": "choice", "constants": True, "base": "car"}
-    assert_reproduced(ChoiceSets.from_long(frame, features=["gcost", "wait", "incair"], **keys), "travelmode_mnl")
-
-
-SWISSMETRO_NAMES = {"asc_train": "asc_TRAIN", "b_time": "TT", "b_cost": "CO", "asc_car": "asc_CAR"}
+    dropped = ["Dropped 10 of 2,779 choice sets"] if name == "modecanada_mnl_3alt" else []
+    assert [warning.split(":")[0] for warning in result["warnings"]] == dropped
 
 
 @pytest.fixture
 def swissmetro(shared):
-    frame = pd.read_csv(shared / "data/tables/swissmetro.dat", sep="\t").astype(float)
-    frame.loc[frame["GA"] == 1, ["TRAIN_CO", "SM_CO"]] = 0
-    frame.loc[frame["SP"] == 0, ["TRAIN_AV", "CAR_AV"]] = 0
-    frame[frame.filter(regex="_(TT|CO)$").columns] /= 100
-    return ChoiceSets.from_wide(
-        frame,
-        choice="CHOICE",
-        items={1: "TRAIN", 2: "SM", 3: "CAR"},
-        features=["TT", "CO"],
-        available="AV",
-        chooser="ID",
-        constants=True,
-        base="SM",
-        query="PURPOSE in [1, 3] and CHOICE != 0",
-    )
+    return instantiate(command_line(shared, "swissmetro_mnl").data, _convert_="all").choices
 
 
 def swissmetro_errors(choices, errors):
@@ -88,8 +68,7 @@ def swissmetro_errors(choices, errors):
     return table.loc[list(SWISSMETRO_NAMES.values()), "std_error_original"].to_numpy()
 
 
-def test_swissmetro(swissmetro):
-    assert_reproduced(swissmetro, "swissmetro_mnl", SWISSMETRO_NAMES)
+def test_swissmetro_offers_what_biogeme_does(swissmetro):
     null = published("swissmetro_mnl")["null_log_likelihood"]
     assert -swissmetro.sizes.double().log().sum() == pytest.approx(null, abs=1e-5)
 

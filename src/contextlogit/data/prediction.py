@@ -24,9 +24,10 @@ def choices_to_predict(
     Every row is used: the fit's `query` chose what to learn from, and may name the outcome. `options` are
     for `open_table`, and replace those that the fitted file was read with.
     """
-    if schema is None:
+    if schema is None or "layout" not in schema:
         raise ContextLogitError(
-            "This model was not fitted on a table, so it cannot read one. In Python, pass it ChoiceSets."
+            "This model was not fitted on a table, so it cannot read one. In Python, pass it ChoiceSets. "
+            "For a network, use next_receivers, or contextlogit-predict --sender."
         )
     layout, coding = from_schema(schema)
     layout = for_prediction(layout)
@@ -73,7 +74,8 @@ def label_predictions(choices: ChoiceSets, probabilities: Tensor) -> pd.DataFram
 
 
 def _id_columns(choices: ChoiceSets, labels: Labels, sets: np.ndarray, items: np.ndarray) -> pd.DataFrame:
-    layout = from_schema(choices.origin.schema)[0] if choices.origin.schema else None
+    schema = choices.origin.schema or {}
+    layout = from_schema(schema)[0] if "layout" in schema else None
     ids = sets if labels.set_ids is None else np.asarray(labels.set_ids)[sets]
     frame = pd.DataFrame(ids, columns=(layout and layout.situation) or ["situation"]).infer_objects()
     if layout is None or layout.item is not None or layout.shape == "wide":

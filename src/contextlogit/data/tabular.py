@@ -1,7 +1,7 @@
 """The data modules for a user's own table, long or wide."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
@@ -51,6 +51,7 @@ class TableDataModule(ChoiceDataModule):
     controls: Names | None = None
     categorical: Names | None = None
     drop_invalid: bool = False
+    derive: dict[str, str] | None = None
     ordered: bool = False
     header: bool = True
     delimiter: Delimiter | None = None
@@ -99,7 +100,7 @@ def read_choices(path: Path, layout: Layout, options: dict[str, Any], max_items:
         choices.origin.schema = (choices.origin.schema or {}) | {"file": options}
         return choices
 
-    choices = cached_if_large([path], {"layout": asdict(layout), **options}, read)
+    choices = cached_if_large([path], {"layout": repr(layout), **options}, read)
     check_size(choices.items, max_items)
     return choices
 

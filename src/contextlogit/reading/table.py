@@ -30,6 +30,7 @@ class Table:
     titles: dict[Column, str] = field(default_factory=dict)  # Each column's own name in the source.
     decimal: str | None = None  # The decimal mark, if it is known.
     notes: list[str] = field(default_factory=list)  # What had to be guessed.
+    origins: dict[Column, dict[str, np.ndarray]] = field(default_factory=dict)  # What a derived column was made of.
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -84,13 +85,17 @@ class Table:
             remedy = "Say which the decimal mark is: data.decimal=point or data.decimal=comma."
             self.refuse(column, unclear[codes], "a number that can be read in one way only", remedy)
 
-    def numbers(self, column: Column, needed: np.ndarray | None = None, remedy: str = "") -> np.ndarray:
-        """The column as float64, checked to be finite in every row, or in those that `needed` marks."""
+    def amounts(self, column: Column, needed: np.ndarray | None = None) -> np.ndarray:
+        """As `parsed`, but yes and no count only if the `needed` rows hold no numbers other than 1 and 0."""
         values, rows = self.parsed(column), True if needed is None else needed
         if self.is_text(column) and (np.isfinite(values) & (values != 0) & (values != 1)).any(where=rows):
-            values = self.parsed(column, truth=False)  # Among prices, "n" is a slip and not a 0.
-        bad = ~np.isfinite(values)
-        self.refuse(column, bad & rows, "a finite number", remedy)
+            return self.parsed(column, truth=False)  # Among prices, "n" is a slip and not a 0.
+        return values
+
+    def numbers(self, column: Column, needed: np.ndarray | None = None, remedy: str = "") -> np.ndarray:
+        """The column as float64, checked to be finite in every row, or in those that `needed` marks."""
+        values = self.amounts(column, needed)
+        self.refuse(column, ~np.isfinite(values) & (True if needed is None else needed), "a finite number", remedy)
         return values
 
     def missing(self, column: Column) -> np.ndarray:

@@ -36,6 +36,7 @@ class Layout:
     controls: list[str] = field(default_factory=list)
     categorical: list[str] = field(default_factory=list)
     drop_invalid: bool = False
+    derive: dict[str, str] = field(default_factory=dict)
     items: dict[str, str] = field(default_factory=dict)  # Wide: each value of `choice`, and its label.
     columns: dict[str, dict[str, str | None]] = field(default_factory=dict)  # Wide: stem, label, column.
     zero_if_missing: list[str] = field(default_factory=list)  # Columns where a blank means 0.
@@ -123,6 +124,12 @@ def _plain(key: str, value: Any) -> Any:
         value = [value] if isinstance(value, str | int) else value
         pairs = value.items() if isinstance(value, Mapping) else zip(value, value, strict=True)
         return {str(code): str(label) for code, label in pairs}
+    if key == "derive":
+        if not (isinstance(value, Mapping) and all(isinstance(each, str | int | float) for each in value.values())):
+            raise ContextLogitError(
+                f"data.derive must map each new column to an expression, as in {{time:'ivt + ovt'}} (got {value!r})."
+            )
+        return {str(name): str(written) for name, written in value.items()}
     if key == "columns":
         if not (isinstance(value, Mapping) and all(isinstance(names, Mapping) for names in value.values())):
             raise ContextLogitError(f"data.columns must map each stem to a map of labels to columns (got {value!r}).")

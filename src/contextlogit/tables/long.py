@@ -9,6 +9,7 @@ import pandas as pd
 from contextlogit.errors import ContextLogitError
 from contextlogit.reading.codes import firsts
 from contextlogit.reading.table import Source, Table
+from contextlogit.tables.derive import DerivedSource, formulas_of
 from contextlogit.tables.features import places_among
 from contextlogit.tables.layout import Coding, Layout
 from contextlogit.tables.query import Query
@@ -19,6 +20,7 @@ def long_rows(source: Source, layout: Layout, coding: Coding, max_items: int) ->
     """Read the columns that the layout names, and no others."""
     ids = [*layout.situation, layout.item, layout.chooser]
     others = [layout.choice, layout.available, layout.weight, *layout.variables, *layout.controls]
+    source = DerivedSource(source, formulas_of(layout.derive)) if layout.derive else source
     source.max_rows = max_items
     table, kept = read_filtered(source, layout, ids + others, [*ids, *layout.categorical, *coding.categories])
     available = kept if layout.available is None else kept & flags(table, layout.available, kept, "available")

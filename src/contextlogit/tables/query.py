@@ -1,68 +1,93 @@
-"""The row filter, `data.query`: a pandas expression over columns that need not be in the model."""
+"""The row filter, `data.query`: an expression in pandas' manner, over columns that need not be in the model."""
 
 import ast
 import re
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from contextlogit.errors import ContextLogitError
 from contextlogit.reading.table import Table, as_text
+from contextlogit.tables.expression import FUNCTIONS, Expression, constants
 from contextlogit.tables.rows import flags
 
-_EXAMPLE = "An example, as typed in a shell: \"data.query='noalt == 4'\"."
+# The attributes of a series that a filter may use. None takes a function or a path, or builds anything large.
+_ATTRIBUTES = frozenset(
+    re.findall(
+        r"\w+",
+        "isna isnull notna notnull isin between eq ne lt le gt ge abs round clip fillna astype duplicated "
+        "mean median min max std quantile sum rank shift diff "
+        "str startswith endswith contains match fullmatch lower upper strip lstrip rstrip len slice count "
+        "isdigit isalpha isnumeric dt year quarter month day hour minute dayofweek weekday dayofyear",
+    )
+)
+_TRIGONOMETRY = [f"{arc}{name}{h}" for arc in ("", "arc") for name in ("sin", "cos", "tan") for h in ("", "h")]
 
 
-class Query:
-    """Each column is read as what it is compared with: `id == '007'` as text, `id > 7` as numbers."""
+class Query(Expression):
+    """As in pandas, a comparison with a missing value is false, and a column has some of a series' methods."""
 
-    def __init__(self, expression: str) -> None:
-        self.expression = expression
-        quoted = re.findall(r"`([^`]*)`", expression)
-        bare = re.sub(r"`([^`]*)`", lambda found: f"_quoted{quoted.index(found[1])}", expression)
-        try:
-            tree = ast.parse(bare.replace("&", " and ").replace("|", " or ").strip(), mode="eval")
-        except SyntaxError as error:
-            raise self._error(f"could not be read: {error.msg}") from error
-        aliases = {f"_quoted{place}": name for place, name in enumerate(quoted)}
-        functions = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
+    example = "An example, as typed in a shell: \"data.query='noalt == 4'\"."
+    functions: ClassVar[dict[str, tuple[Any, int]]] = {
+        **FUNCTIONS,
+        **{name: (getattr(np, name), getattr(np, name).nin) for name in ("expm1", "arctan2", *_TRIGONOMETRY)},
+    }
 
-        def names(part: ast.AST) -> list[str]:
-            found = (node for node in ast.walk(part) if isinstance(node, ast.Name))
-            return [aliases.get(node.id, node.id) for node in found if id(node) not in functions]
-
-        self.columns = list(dict.fromkeys(names(tree)))
-        self.text: set[str] = set()
-        self.numeric: set[str] = set()
-        self.truths: set[str] = set()
-        self.blank = "" if re.search(r"''|\"\"", expression) else None  # Asked for by `== ''` or by `isna()`.
-        for part in ast.walk(tree):
-            if isinstance(part, ast.Expression | ast.BoolOp) or isinstance(
-                getattr(part, "op", 0), ast.Not | ast.Invert
-            ):
-                operands = (node for node in ast.iter_child_nodes(part) if isinstance(node, ast.Name))
-                self.truths.update(name for node in operands for name in names(node))
-            if isinstance(part, ast.Compare | ast.Call):
-                kinds = {type(node.value) for node in ast.walk(part) if isinstance(node, ast.Constant)}
-                if str in kinds or any(getattr(node, "attr", "") == "str" for node in ast.walk(part)):
-                    self.text.update(names(part))
-                elif kinds:
-                    self.numeric.update(names(part))
+    def __init__(self, written: str) -> None:
+        super().__init__("data.query", written)
+        self.blank = "" if "" in constants(list(ast.walk(self.tree))) else None  # type: ignore[arg-type]
+        operands = [self.tree]
+        for node in ast.walk(self.tree):
+            match node:
+                case ast.BoolOp(_, parts):
+                    operands += parts
+                case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
+                    operands.append(operand)
+                case ast.Attribute(owner, "str"):
+                    self.text.update(self.names_in(owner))
+                case ast.Call(ast.Attribute(owner, name), arguments) if name != "astype":
+                    self._type_by(owner, arguments)
+        self.truths = {self._column(node) for node in operands if isinstance(node, ast.Name)}
 
     def mask(self, table: Table) -> np.ndarray:
         """Which rows pass."""
-        frame = pd.DataFrame({column: self._values(table, column) for column in self.columns}, copy=False)
-        try:
-            passed = frame.eval(self.expression, engine="python", local_dict={}, global_dict={})
-        except Exception as error:  # The expression is the user's, and may raise anything.
-            raise self._error(f"failed: {error}") from error
-        if not isinstance(passed, pd.Series) or passed.dtype.kind != "b":
-            raise self._error("must be true or false for each row")
-        if not passed.any():
-            raise ContextLogitError(f"data.query ({self.expression}) leaves no row of {table.source}.")
-        return passed.to_numpy(dtype=bool, na_value=False)
+        passed = self.evaluate({column: pd.Series(self._read(table, column)) for column in self.columns})
+        if not isinstance(passed, pd.Series) or not (passed.isin([0, 1]) | passed.isna()).all():
+            raise self.error("must be true or false for each row")
+        if not (kept := (passed == 1).to_numpy(dtype=bool, na_value=False)).any():
+            raise ContextLogitError(f"data.query ({self.written}) leaves no row of {table.source}.")
+        return kept
 
-    def _values(self, table: Table, column: str) -> pd.Series | np.ndarray:
+    def _is_allowed(self, node: ast.AST) -> bool:
+        match node:
+            case ast.Attribute(_, name):
+                return name in _ATTRIBUTES
+            case ast.Call(ast.Attribute()) | ast.Subscript(ast.Attribute(_, "str")) | ast.Slice() | ast.keyword():
+                return True
+        return super()._is_allowed(node)
+
+    def _value(self, node: ast.AST) -> Any:
+        match node:
+            case ast.Attribute(owner, name):
+                return getattr(self._value(owner), name)
+            case ast.Call(ast.Attribute() as method, arguments, keywords):
+                named = {str(each.arg): self._argument(each.value) for each in keywords}
+                return self._value(method)(*map(self._argument, arguments), **named)
+            case ast.Subscript(owner, ast.Slice(start, stop, step)):
+                return self._value(owner)[slice(*(each and self._argument(each) for each in (start, stop, step)))]
+            case ast.Subscript(owner, place):
+                return self._value(owner)[self._argument(place)]
+        return super()._value(node)
+
+    def _argument(self, node: ast.expr) -> Any:
+        """Methods want whole numbers and tuples as they are written."""
+        try:
+            return ast.literal_eval(node)
+        except ValueError:
+            return self._value(node)
+
+    def _read(self, table: Table, column: str) -> pd.Series | np.ndarray:
         if table.frame[column].dtype.kind == "M":
             return table.frame[column]
         if column in self.truths:
@@ -78,6 +103,3 @@ class Query:
     def _texts(self, table: Table, column: str) -> pd.Series:
         texts = as_text(table.frame[column])
         return texts.mask(texts == "", self.blank)
-
-    def _error(self, problem: str) -> ContextLogitError:
-        return ContextLogitError(f"data.query ({self.expression}) {problem}. {_EXAMPLE}")
