@@ -1,28 +1,63 @@
-"""How this package compiles with numba."""
+"""How this package compiles with numba, and keeps its loops safe in threads and in forked processes."""
 
+import os
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from functools import cache, wraps
+from types import FunctionType
 from typing import Any
 
 import numba
 import torch
 
+# numba's fallback pool, the workqueue, aborts the process if two threads enter it.
+_workqueue = threading.Lock()
+_forked = False
+
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """`numba.njit`, cached on disk wherever a cache can be written."""
+    """`numba.njit`, cached on disk wherever a cache can be written. Only Python may call a `parallel` function."""
 
     def decorate(function: Callable[..., Any]) -> Any:
-        try:
-            return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-        except RuntimeError:  # Neither the install nor the user's cache is writable.
-            return numba.njit(nogil=True, error_model="numpy", **options)(function)
+        return _parallel(function, options) if options.get("parallel") else _njit(function, options)
 
     return decorate
+
+
+def _njit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    except RuntimeError:  # Neither the install nor the user's cache is writable.
+        return numba.njit(nogil=True, error_model="numpy", **options)(function)
+
+
+def _parallel(function: Any, options: dict[str, Any]) -> Callable[..., Any]:
+    threaded = _njit(function, options)
+
+    @cache
+    def serial() -> Any:
+        twin = FunctionType(function.__code__, function.__globals__, None, function.__defaults__, function.__closure__)
+        twin.__qualname__ = f"{function.__qualname__}_serial"  # numba's cache goes by the name, not the options.
+        return _njit(twin, options | {"parallel": False})
+
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        if _forked:
+            return serial()(*arguments, **keywords)
+        numba.get_num_threads()  # This settles which pool numba uses.
+        with _workqueue if numba.threading_layer() == "workqueue" else nullcontext():
+            return threaded(*arguments, **keywords)
+
+    return call
 
 
 @contextmanager
 def torch_threads() -> Iterator[int]:
     """Run `prange` loops on as many threads as torch has, and keep numba from resetting torch's count."""
+    if _forked:
+        yield 1
+        return
     threads = torch.get_num_threads()
     numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))  # type: ignore[attr-defined]
     try:
@@ -30,3 +65,14 @@ def torch_threads() -> Iterator[int]:
     finally:
         if torch.get_num_threads() != threads:
             torch.set_num_threads(threads)
+
+
+def _after_fork() -> None:
+    """GNU OpenMP's threads do not survive a fork. In the child, numba's loops would kill it and torch's hang it."""
+    global _forked
+    _forked = True
+    torch.set_num_threads(1)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
