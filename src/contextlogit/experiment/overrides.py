@@ -5,16 +5,22 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from hydra.core.global_hydra import GlobalHydra
-from hydra.errors import HydraException, MissingConfigException
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from contextlogit.errors import ContextLogitError, suggest
 
-_EXTRAS = {"joblib": "joblib", "submitit_local": "slurm", "submitit_slurm": "slurm"}
+_EXTRAS = {
+    "hydra/launcher/joblib": "joblib",
+    "hydra/launcher/submitit_local": "slurm",
+    "hydra/launcher/submitit_slurm": "slurm",
+    "hydra/sweeper/optuna": "optuna",
+}
 # Our configs in these groups list every key, so there is none to add.
 _ADDED = re.compile(r"\++(?:(model|data|solver|logger|experiment)\.)?(\w+)=")
 
@@ -24,7 +30,7 @@ def settle(config: DictConfig, hydra: DictConfig) -> None:
     for group in ("model", "data"):
         if not isinstance(config.get(group), DictConfig):
             raise ContextLogitError(f"A run needs its {group}. Choose one with {group}=NAME; --help lists them.")
-    overrides = list(hydra.overrides.task)
+    overrides = as_typed(hydra.overrides.task)
     _refuse_added_keys(overrides, hydra)
     asked_for_solver = any(re.match(r"\+*solver\b", override) for override in overrides)
     if config.model.get("rank") and hydra.runtime.choices.get("solver") == "newton" and not asked_for_solver:
@@ -70,6 +76,11 @@ def explaining() -> Iterator[None]:
         raise ContextLogitError("A group takes a config's name, as in logger=none. --help lists them.") from error
 
 
+def as_typed(overrides: Any) -> list[str]:
+    """Hydra's record of the overrides. Merely looping over it would resolve each `${...}`."""
+    return [str(each) for each in OmegaConf.to_container(overrides) or []]
+
+
 def key_of(override: str) -> str:
     return override.split("=")[0].lstrip("+~")
 
@@ -84,10 +95,16 @@ def _explained(error: Exception) -> str:
     """Hydra's own message for a mistyped key suggests adding it with a plus, which would not help."""
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
-        if group == "hydra/launcher" and name in _EXTRAS:
-            return f'That launcher is not installed. In the checkout, run: pip install ".[{_EXTRAS[name]}]"'
+        if extra := _EXTRAS.get(error.missing_cfg_file):
+            kind = group.removeprefix("hydra/")
+            return f'That {kind} is not installed. In the checkout, run: pip install ".[{extra}]"'
         if error.options:
             return f"There is no {group} called {name!r}. {suggest(name, error.options)}"
+    if isinstance(error, OverrideParseException):
+        return (
+            f"Cannot read {error.override!r} as KEY=VALUE: {str(error).splitlines()[-2].strip(' ^')}\n"
+            "Close each bracket, and quote a value that holds spaces or brackets: \"data.path='my data (1).csv'\""
+        )
     if ambiguous := re.match(r"Ambiguous value for argument '(.*)'\n", str(error)):
         key, _, values = ambiguous[1].partition("=")
         return f"{ambiguous[1]} gives several values. Add -m to run each, or write one list as '{key}=[{values}]'."

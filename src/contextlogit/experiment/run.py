@@ -2,6 +2,7 @@
 
 import shutil
 import time
+from contextlib import chdir
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from contextlogit.experiment.outputs import write_run
 from contextlogit.experiment.settings import Settings, checked
 from contextlogit.experiment.study import Findings, Study
 from contextlogit.experiment.tracking.loggers import Tracker, tracking
+from contextlogit.experiment.working_folder import anchored, anchored_variables, starting_folder
 from contextlogit.report.screen import show_run
 from contextlogit.solvers.driver import Driver
 
@@ -27,10 +29,15 @@ def run(config: DictConfig, folder: str | Path | None = None) -> dict[str, Any] 
 
     `folder` defaults to the running Hydra job's. Under DDP, ranks other than the first return None.
     """
-    started = time.perf_counter()
     plain: Any = OmegaConf.to_container(config, resolve=True)
     plain.pop("hydra", None)
-    settings = Settings.of(plain)
+    with anchored_variables():
+        return _run(plain, folder)
+
+
+def _run(plain: dict[str, Any], folder: str | Path | None) -> dict[str, Any] | None:
+    started = time.perf_counter()
+    settings = Settings.of(anchored(plain))
     study, logger = Study(settings), checked(tracking, settings.logger, "logger.")
     folder = _folder(folder)
     checkpoints = _checkpoints(folder, settings.resume)
@@ -43,7 +50,8 @@ def run(config: DictConfig, folder: str | Path | None = None) -> dict[str, Any] 
             findings = _carry_out(study, checkpoints, tracker)
             (folder / "result.json").unlink(missing_ok=True)
             result = write_run(findings, folder, tracker, started)
-            show_run(result, folder)
+            with chdir(starting_folder()):  # The user reads the folder's name from there.
+                show_run(result, folder)
     if result["fit"]["converged"]:
         shutil.rmtree(folder / "checkpoints", ignore_errors=True)
     return result

@@ -18,6 +18,7 @@ import pandas as pd
 import pytest
 from hydra.core.hydra_config import HydraConfig
 from hydra.experimental.callback import Callback
+from omegaconf import OmegaConf
 
 from contextlogit.cli import train as train_cli
 from contextlogit.errors import ContextLogitError
@@ -72,8 +73,8 @@ def launched(folder, launcher, callback, *overrides, **variables):
     """A sweep in a process of its own, with one of this module's callbacks. A variable that is None is unset."""
     keys = [f"hydra.sweep.dir={folder}", f"hydra/launcher={launcher}", *overrides]
     keys += ["hydra.launcher.n_jobs=2"] * (launcher == "joblib")  # On one core it would start no worker.
-    keys.append(f"+hydra.callbacks.test._target_=tests.experiment.sweeps.{callback.__name__}")
-    variables = os.environ | {"PYTHONPATH": str(ROOT)} | variables
+    keys.append(f"+hydra.callbacks.test._target_={__name__}.{callback.__name__}")
+    variables = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT / "src"), str(ROOT)])} | variables
     return subprocess.run(
         [sys.executable, ROOT / "train.py", "-m", *keys],
         env={name: str(value) for name, value in variables.items() if value is not None},
@@ -89,6 +90,7 @@ def summary(folder):
 
 def stand_in(config):
     """In place of `run`. Its validation NLL is least at lr = 0.01, and at l2 = seed / 1000."""
+    OmegaConf.resolve(config)
     if config.seed == REFUSED:
         raise ContextLogitError("No such luck.\nTry another seed.")
     if config.seed == BUGGY:
@@ -107,11 +109,13 @@ def stand_in(config):
     miss = abs(config.solver.get("lr", 0) - 0.01) + abs(config.model.l2 - config.seed / 1000)
     result = {
         "format": 1,
+        "seed": config.seed,
         "fit": {"nll": 1000.0 + config.seed, "converged": True},
         "holdout": {"nll": 200 - miss, "validation_nll": 200 + miss},
         "threads": [os.environ.get(name) for name in THREADS],
     }
     Path(HydraConfig.get().runtime.output_dir, "result.json").write_text(json.dumps(result))
+    return result
 
 
 class StandIn(Callback):

@@ -161,6 +161,46 @@ def test_a_key_that_the_server_refuses_costs_only_the_upload(patch, tmp_path, ca
     assert "logged offline" in capsys.readouterr().err
 
 
+def started(folder, labels=LABELS, config=None, **keys):
+    with tracking(folder, config or {}, labels, **WANDB, **keys) as tracker:
+        run = tracker.run
+        return {"name": run.name, "type": run.job_type, "group": run.group, "id": run.id, "config": dict(run.config)}
+
+
+def test_wandbs_variables_outrank_our_defaults_and_a_sweeps_jobs_keep_ids_of_their_own(patch, tmp_path):
+    for name, value in {"NAME": "mine", "JOB_TYPE": "probe", "RUN_GROUP": "march", "RUN_ID": "given"}.items():
+        patch.setenv(f"WANDB_{name}", value)
+    alone, later = started(tmp_path / "alone"), started(tmp_path / "later", name="typed")
+    jobs = [started(tmp_path / name, LABELS | {"sweep": "today"}) for name in "aba"]
+    assert alone == {"name": "mine", "type": "probe", "group": "march", "id": "given", "config": {}}
+    assert (later["name"], jobs[0]["group"]) == ("typed", "march")
+    assert len({run["id"] for run in (alone, later, *jobs[:2])}) == 4
+    assert jobs[2]["id"] == jobs[0]["id"]  # A job that is queued again can resume its run.
+
+
+def test_an_agent_that_sweeps_the_model_leaves_its_settings_in_the_config(patch, tmp_path):
+    (tmp_path / "agent.yaml").write_text("wandb_version: 1\nmodel: {value: lcl}\nmodel.l2: {value: 0.1}\n")
+    patch.setenv("WANDB_SWEEP_ID", "abc")
+    patch.setenv("WANDB_SWEEP_PARAM_PATH", str(tmp_path / "agent.yaml"))
+    logged = started(tmp_path, config={"model": {"l2": 0.1, "rank": 2}, "data": {"name": "trips"}})["config"]
+    assert logged == {"model": "lcl", "model.l2": 0.1, "model.rank": 2, "data": {"name": "trips"}}
+
+
+def test_the_evidence_is_logged_for_any_model_and_no_row_of_the_data_is(patch, tmp_path):
+    tests = {"mean": {"p_value": 0.004, "sign": None}, "attraction": None}
+    result = {"fit": {"nll": 8.0}, "data": {"choices": 4}, "warnings": [], "lrt": None, "ranking": {"mrr": 0.5}}
+    result |= {"evidence": {"answer": "weak", "named": ["mean"], "tests": tests}, "folds": {"nll": 3.0}}
+    tables = {"coefficients": pd.DataFrame({"parameter": ["taste"]}), "holdout": pd.DataFrame({"chooser": ["Ada"]})}
+    with tracking(tmp_path, {}, LABELS, **WANDB) as tracker:
+        tracker.log_results(result, tables, {})
+    wandb.teardown()
+    summary = records(tmp_path, "--summary")["summary"]
+    expected = {"answer": "weak", "named": ["mean"], "strength": 0.5, "mean/p_value": 0.004}
+    assert {key: summary[f"evidence/{key}"] for key in expected} == expected
+    assert (summary["ranking/mrr"], summary["folds/nll"]) == (0.5, 3.0)
+    assert [path.name.split("_")[0] for path in tmp_path.rglob("*.table.json")] == ["coefficients"]
+
+
 class Asked(Exception):
     """Stops a run where W&B would start."""
 

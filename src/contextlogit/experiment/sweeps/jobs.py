@@ -11,7 +11,7 @@ from contextlogit.files import write_atomically
 from contextlogit.report.result_files import read_result, write_json
 
 SWEEP_FILE, SWEEP_FORMAT = "sweep.json", 1
-_ERROR_FILE = "error.txt"
+_ERROR_FILE, _JOB_FILE = "error.txt", "job.json"
 
 
 @dataclass
@@ -23,6 +23,7 @@ class Job:
         part: what an experiment wants this job for.
         labels: its model, data and seed, for the table.
         folder: within the sweep's. A job whose config cannot be composed has a `refusal` in its place.
+        digest: of everything that decides its result.
     """
 
     overrides: list[str]
@@ -30,16 +31,39 @@ class Job:
     labels: dict[str, Any] = field(default_factory=dict)
     folder: str | None = None
     refusal: str | None = None
+    digest: str | None = None
+
+    def claim(self, folder: Path) -> None:
+        """Mark the folder as this job's. What another job left there must not pass for this one's result."""
+        earlier = _claimant(folder)
+        # Before folders were marked, each was named after its job's digest.
+        ours = self.digest and (earlier.digest == self.digest if earlier else folder.name.endswith(self.digest))
+        if not ours:
+            (folder / "result.json").unlink(missing_ok=True)
+        (folder / _ERROR_FILE).unlink(missing_ok=True)
+        write_json(asdict(self), folder / _JOB_FILE)
+
+
+def _claimant(folder: Path) -> Job | None:
+    with suppress(OSError, ValueError, TypeError):
+        return Job(**json.loads((folder / _JOB_FILE).read_text(encoding="utf-8")))
+    return None
 
 
 @dataclass
 class Sweep:
-    """`missing` says how to get each data set that an experiment had to leave out."""
+    """The jobs that one command asked for.
+
+    Attributes:
+        missing: how to get each data set that an experiment had to leave out.
+        searched: whether a sweeper such as Optuna's chose the jobs, to find the least validation NLL.
+    """
 
     folder: Path
     jobs: list[Job]
     experiment: str | None = None
     missing: dict[str, str] = field(default_factory=dict)
+    searched: bool = False
 
     def save(self) -> None:
         content = {key: value for key, value in asdict(self).items() if key != "folder"}
@@ -51,7 +75,8 @@ class Sweep:
         try:
             saved = json.loads(path.read_text(encoding="utf-8"))
             if saved["format"] <= SWEEP_FORMAT:
-                return cls(folder, [Job(**job) for job in saved["jobs"]], saved["experiment"], saved["missing"])
+                jobs = [Job(**job) for job in saved["jobs"]]
+                return cls(folder, jobs, saved["experiment"], saved["missing"], saved.get("searched", False))
         except (ValueError, KeyError, TypeError) as error:
             raise ContextLogitError(
                 f"{path} is damaged. Run the sweep again into this folder; its finished jobs are kept."
@@ -77,9 +102,20 @@ class Sweep:
     def pending(self, jobs: list[Job]) -> list[Job]:
         return [job for job in jobs if self.failure(job) is None and self.result(job) is None]
 
-    def forget_failures(self) -> None:
+    def claim_folders(self) -> None:
         for job in self.jobs:
-            (self.folder_of(job) / _ERROR_FILE).unlink(missing_ok=True)
+            if job.folder:
+                job.claim(self.folder_of(job))
+
+    def claims(self) -> dict[Path, int]:
+        """Each marked folder with the time of its mark, the oldest first."""
+        times = {path.parent: path.stat().st_mtime_ns for path in self.folder.rglob(_JOB_FILE)}
+        return dict(sorted(times.items(), key=lambda each: each[1]))
+
+    def jobs_since(self, earlier: dict[Path, int]) -> list[Job]:
+        """The jobs that have marked a folder since `claims` gave these."""
+        found = (_claimant(folder) for folder, time in self.claims().items() if earlier.get(folder) != time)
+        return [job for job in found if job]
 
 
 def record_failure(folder: Path, reason: str, details: str = "") -> None:

@@ -1,62 +1,23 @@
 """Hands jobs to a Hydra launcher, so that they share the cores and one that dies costs only its own result."""
 
 import copy
-import logging
-import multiprocessing
 import os
-import sys
-import traceback
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import joblib
-from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.core.utils import env_override
 from hydra.types import HydraContext
 from omegaconf import DictConfig
 
-from contextlogit.errors import plain_message
-from contextlogit.experiment.overrides import settle
+from contextlogit.experiment.grammar import quoted
 from contextlogit.experiment.sweeps.jobs import Job, Sweep, record_failure
+from contextlogit.experiment.sweeps.worker import STARTED, planned_job
 
-_STARTED = ".started"
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 _KILLED = "Its process was killed, perhaps for want of memory or time."
-
-
-def run_job(config: DictConfig) -> None:
-    """What a launcher calls. Each job writes its own result or error, since a launcher reports only the first."""
-    hydra: Any = HydraConfig.get()
-    folder = Path(hydra.runtime.output_dir)
-    logging.raiseExceptions = False  # As the command sets it, but this may be a worker.
-    if multiprocessing.get_start_method(allow_none=True) == "loky":
-        multiprocessing.set_start_method("spawn", force=True)  # DDP's ranks inherit it, and do not know joblib's.
-    (folder / _STARTED).touch()
-    try:
-        settle(config, hydra)
-        from contextlogit.experiment.run import run
-
-        run(config)
-    except Exception as error:
-        if stop := _stop_behind(error):
-            raise stop from None
-        message = plain_message(error)
-        details = "" if message else traceback.format_exc()
-        print(details or f"Error: {message}", file=sys.stderr)
-        record_failure(folder, message or "".join(traceback.format_exception_only(error)), details)
-    (folder / _STARTED).unlink(missing_ok=True)
-
-
-def _stop_behind(error: BaseException | None) -> BaseException | None:
-    """The exit or interrupt whose clean-up raised this error. The job was stopped, and has not failed.
-
-    When Slurm requeues a job it kills W&B's process too, so that closing the run raises.
-    """
-    while isinstance(error, Exception):
-        error = error.__context__
-    return error
 
 
 class Launch:
@@ -106,9 +67,10 @@ class Launch:
         for job in jobs:
             self._marker(job).unlink(missing_ok=True)
         earlier = self._slurm_ids()
+        numbers = {job.folder: number for number, job in reversed(list(enumerate(self.sweep.jobs)))}
         try:
-            launcher = Plugins.instance().instantiate_launcher(self.context, run_job, config)
-            overrides = [[*job.overrides, f"hydra.sweep.subdir='{job.folder}'"] for job in jobs]
+            launcher = Plugins.instance().instantiate_launcher(self.context, partial(planned_job, numbers), config)
+            overrides = [[*job.overrides, f"hydra.sweep.subdir={quoted(str(job.folder))}"] for job in jobs]
             launcher.launch(overrides, initial_job_idx=self.sweep.jobs.index(jobs[0]))
         except Exception as error:
             self._wait_for(self._slurm_ids() - earlier)
@@ -123,7 +85,7 @@ class Launch:
             record_failure(self.sweep.folder_of(job), _KILLED if self._marker(job).exists() else reason, said)
 
     def _marker(self, job: Job) -> Path:
-        return self.sweep.folder_of(job) / _STARTED
+        return self.sweep.folder_of(job) / STARTED
 
     def _slurm_ids(self) -> set[str]:
         """The Slurm jobs that submitit has submitted from this folder."""

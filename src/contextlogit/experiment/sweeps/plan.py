@@ -1,4 +1,4 @@
-"""From a sweep's command line to its jobs, each with a folder that is named after its whole config."""
+"""From a sweep's command line to its jobs, each with a digest of its whole config, and a folder."""
 
 import hashlib
 import itertools
@@ -14,7 +14,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf
 
 from contextlogit.errors import ContextLogitError
-from contextlogit.experiment.overrides import explaining, key_of, settle, unknown_key
+from contextlogit.experiment.overrides import as_typed, explaining, key_of, settle, unknown_key
 from contextlogit.experiment.sweeps.jobs import Job
 
 # These cannot change a result, so they play no part in telling jobs apart.
@@ -48,7 +48,7 @@ class Planner:
         self.master, self.loader = master, loader
         self.left_out: dict[str, str] = {}  # Keys that some job lacks, each with the error that it gives.
 
-    def compose(self, job: Job) -> DictConfig | None:
+    def compose(self, job: Job, number: int = 0) -> DictConfig | None:
         """The job's config; or None, and it has a refusal. It loses overrides of keys that it lacks.
 
         So `model=mnl,lcl model.l1=0,0.01` means three jobs, since an MNL has no `l1`.
@@ -57,18 +57,19 @@ class Planner:
             with explaining():
                 config = self.loader.load_sweep_config(self.master, job.overrides)
                 settle(config, config.hydra)
-                HydraConfig.instance().set_config(config)  # For ${hydra:...} in a value.
-                job.folder = _folder_name(config)
+                _as_launched(config, number)
+                job.digest = _digest(config)
+                job.folder = _subdir(config) or _folder_name(config, job.digest)
         except ContextLogitError as error:
             lacking = unknown_key(error.__cause__)
             kept = [each for each in job.overrides if key_of(each) != lacking]
             if lacking and kept != job.overrides:
                 self.left_out.setdefault(lacking, str(error))
                 job.overrides = kept
-                return self.compose(job)
+                return self.compose(job, number)
             job.refusal = " ".join(str(error).split())
         else:
-            job.labels = _labels(config)
+            job.labels = labels(config, config.hydra)
             return config
         typed = {key_of(each): each.partition("=")[2] for each in job.overrides}
         job.labels = {key: typed.get(key) for key in ("model", "data", "seed")}
@@ -76,8 +77,10 @@ class Planner:
 
     def prepare(self, jobs: list[Job]) -> list[Job]:
         """The distinct jobs, with their folders. A mistake that they all share is raised, as in a single run."""
+        distinct: dict[object, Job] = {}
         for job in jobs:
-            self.compose(job)
+            self.compose(job, len(distinct))
+            distinct.setdefault((job.digest if job.folder else tuple(job.overrides), job.part), job)
         sound = [job for job in jobs if job.folder]
         if jobs and not sound:
             raise ContextLogitError(jobs[0].refusal)
@@ -85,25 +88,55 @@ class Planner:
             if sound and not any(key == key_of(each) for job in sound for each in job.overrides):
                 # The key may be meant for a job whose own name is mistyped.
                 raise ContextLogitError(next((job.refusal for job in jobs if job.refusal), message))
-        distinct: dict[object, Job] = {}
-        for job in jobs:
-            distinct.setdefault((job.folder or tuple(job.overrides), job.part), job)
+        _refuse_shared_folders([job for job in distinct.values() if job.folder])
         return list(distinct.values())
 
 
-def _labels(config: DictConfig) -> dict[str, Any]:
-    choices = config.hydra.runtime.choices
+def labels(config: DictConfig, hydra: DictConfig) -> dict[str, Any]:
+    choices = hydra.runtime.choices
     data = config.data.get("name") or choices.get("data")
     return {"model": choices.get("model"), "data": data, "seed": config.get("seed")}
 
 
-def _folder_name(config: DictConfig) -> str:
+def _as_launched(config: DictConfig, number: int) -> None:
+    """Let `${hydra:...}` resolve. Some of what it may name is only set by a launcher."""
+    config.hydra.job.id = config.hydra.job.num = number
+    config.hydra.runtime.output_dir = "the job's folder"
+    HydraConfig.instance().set_config(config)
+
+
+def _subdir(config: DictConfig) -> str | None:
+    """`hydra.sweep.subdir`, if the user has set it."""
+    written: Any = OmegaConf.to_container(config.hydra.sweep)
+    typed = "hydra.sweep.subdir" in map(key_of, as_typed(config.hydra.overrides.hydra))
+    if not typed and written["subdir"] == "${hydra.job.num}":
+        return None
+    subdir = Path(str(config.hydra.sweep.subdir))
+    if not subdir.parts or subdir.is_absolute() or ".." in subdir.parts:
+        raise ContextLogitError(f"hydra.sweep.subdir must name a folder within the sweep's (got '{subdir}').")
+    return subdir.as_posix()
+
+
+def _refuse_shared_folders(jobs: list[Job]) -> None:
+    owners: dict[str | None, Job] = {}
+    for job in jobs:
+        if (owner := owners.setdefault(job.folder, job)).digest != job.digest:
+            raise ContextLogitError(
+                f"hydra.sweep.subdir gives the jobs ({' '.join(owner.overrides)}) and ({' '.join(job.overrides)}) "
+                f"the same folder, {job.folder}. Add what tells them apart, such as ${{hydra.job.num}}."
+            )
+
+
+def _digest(config: DictConfig) -> str:
     """Job numbers shift when a sweep's lists change. A digest of everything that decides the result does not."""
     plain = {key: _resolved(config, key) for key in sorted(map(str, config)) if key not in _INCIDENTAL}
     identity = [version("contextlogit"), plain, _stamps(config.data.get("path"))]
-    digest = hashlib.sha256(json.dumps(identity, default=str).encode()).hexdigest()[:12]
-    labels = _labels(config)
-    return re.sub(r"[^\w-]+", "_", f"{labels['model']}-{labels['data']}", flags=re.ASCII)[:60] + f"-{digest}"
+    return hashlib.sha256(json.dumps(identity, default=str).encode()).hexdigest()[:12]
+
+
+def _folder_name(config: DictConfig, digest: str) -> str:
+    named = labels(config, config.hydra)
+    return re.sub(r"[^\w-]+", "_", f"{named['model']}-{named['data']}", flags=re.ASCII)[:60] + f"-{digest}"
 
 
 def _resolved(config: DictConfig, key: str) -> Any:

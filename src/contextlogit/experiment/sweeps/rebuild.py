@@ -8,6 +8,7 @@ from typing import TypeVar
 from omegaconf import OmegaConf
 
 from contextlogit.errors import ContextLogitError
+from contextlogit.experiment.overrides import as_typed
 from contextlogit.experiment.sweeps.jobs import SWEEP_FILE, Job, Sweep
 from contextlogit.experiment.sweeps.summary import summarise
 from contextlogit.report import screen, words
@@ -74,6 +75,6 @@ def _rebuild_run(folder: Path) -> words.Result:
 def _as_job(run: Path, result: words.Result, root: Path) -> Job:
     overrides = []
     with suppress(OSError):  # A run made from Python has none.
-        overrides = [str(each) for each in OmegaConf.load(run / ".hydra" / "overrides.yaml")]
+        overrides = as_typed(OmegaConf.load(run / ".hydra" / "overrides.yaml"))
     labels = {"model": result["fit"]["model"], "data": result["data"]["name"], "seed": result["seed"]}
     return Job(overrides, labels=labels, folder=run.relative_to(root).as_posix())

@@ -1,5 +1,6 @@
 """The one table that a sweep ends with: on screen, as `summary.csv` and in `report.html`."""
 
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from rich.text import Text
 
 from contextlogit.experiment.overrides import key_of
 from contextlogit.experiment.paper import replication
+from contextlogit.experiment.sweeps import ranking
 from contextlogit.experiment.sweeps.jobs import Job, Sweep
 from contextlogit.files import shortened
 from contextlogit.report import screen, words
@@ -21,6 +23,8 @@ _LABELS = ["model", "data", "seed"]
 _MOST_HEATMAPS = 24
 # Each column's place in result.json.
 _FIGURES = {
+    "evidence": ("evidence", "answer"),
+    "evidence_named": ("evidence", "named"),
     "choices": ("data", "choices"),
     "nll": ("fit", "nll"),
     "baseline_nll": ("baseline", "nll"),
@@ -32,16 +36,25 @@ _FIGURES = {
     "wilcoxon_p": ("holdout", "wilcoxon_p"),
     "holdout_nll": ("holdout", "nll"),
     "validation_nll": ("holdout", "validation_nll"),
+    "mrr": ("ranking", "mrr"),
     "converged": ("fit", "converged"),
     "seconds": ("seconds", "total"),
 }
 # The few that fit a screen, with their headings.
 _SHOWN: dict[str, tuple[str, Callable[[float], str]]] = {
-    "nll": ("NLL", "{:,.2f}".format),
-    "p_value": ("context p", lambda p: words.p_text(p).removeprefix("p ").removeprefix("= ")),
-    "relative_rank": ("held-out rank", "{:.4f}".format),
     "validation_nll": ("validation NLL", "{:,.2f}".format),
+    "holdout_nll": ("held-out NLL", "{:,.2f}".format),
+    "holdout_gap": ("gap to best", "{:+,.2f}".format),
+    "relative_rank": ("held-out rank", "{:.4f}".format),
+    "mrr": ("MRR", "{:.4f}".format),
+    "nll": ("NLL", "{:,.2f}".format),
+    "p_value": ("paper's p", lambda p: words.p_text(p).removeprefix("p ").removeprefix("= ")),
     "seconds": ("seconds", "{:.1f}".format),
+}
+_KEY = {
+    "gap to best": "Runs with the same test sets are listed best first. A gap of less than twice its standard error "
+    "(±) may be chance.",
+    "paper's p": "The paper's p is that of its likelihood ratio, which any misfit of the baseline can make small.",
 }
 
 
@@ -51,7 +64,17 @@ def summarise(sweep: Sweep, others: list[Job] | None = None, show: bool = True) 
     table, notes = summary_table(sweep, jobs), []
     settings = list(table.columns[: table.columns.get_loc("status")])
     if sweep.experiment == ADAM_GRID:
-        notes += _choose(table, settings, len(sweep.jobs))
+        notes += _choose(table, settings, _GRID_KEYS, len(sweep.jobs))
+    elif sweep.searched:
+        problem = [key for key in settings if key in ("data", "seed") or ranking.data_keys({key: None})]
+        notes += _choose(table, settings, [key for key in settings if key not in problem], len(sweep.jobs))
+        if varied := [key for key in problem if table[key].head(len(sweep.jobs)).nunique() > 1]:
+            notes.append(
+                f"The trials differ in {' and '.join(varied)}, so they were scored on different choices, and the "
+                "sweeper's own best trial means nothing. Search each value separately."
+            )
+    cells = _worded(table, settings)
+    notes += [sentence for heading, sentence in _KEY.items() if heading in cells]
     write_csv(table, sweep.folder / "summary.csv")
     tables: dict[str, pd.DataFrame] = {}
     if sweep.experiment == replication.NAME:
@@ -62,13 +85,14 @@ def summarise(sweep: Sweep, others: list[Job] | None = None, show: bool = True) 
     else:
         title, figures = f"Sweep {sweep.folder.name}", _heatmaps(sweep, table, settings)
     left_out = pd.DataFrame({"Data": list(sweep.missing), "How to get it": list(sweep.missing.values())})
-    listed = tables | ({"Data sets left out": left_out} if sweep.missing else {})
+    listed = tables | ({"Results": cells} if len(cells) and not tables else {})
+    listed |= {"Data sets left out": left_out} if sweep.missing else {}
     listed["Jobs"] = table.dropna(axis="columns", how="all")
     failures = _failures(table, settings)
     write_sweep_page(sweep.folder, title, listed, figures, [_count(table), *failures, *notes])
     if show:
         notes += [f"Left out {name}: {how}" for name, how in sweep.missing.items()]
-        _show(sweep, [_worded(table, settings), *list(tables.values())[:1]], notes + failures, table)
+        _show(sweep, [cells, *list(tables.values())[:1]], notes + failures, table)
 
 
 def summary_table(sweep: Sweep, jobs: list[Job]) -> pd.DataFrame:
@@ -80,25 +104,31 @@ def summary_table(sweep: Sweep, jobs: list[Job]) -> pd.DataFrame:
         keys = ["part", *(key for key in keys if key == "solver.lr")]
     elif sweep.experiment == ADAM_GRID:
         keys = list(dict.fromkeys(keys + _GRID_KEYS))
-    rows = []
-    for job, values in zip(jobs, typed, strict=True):
+    rows, scored = [], {}
+    for place, (job, values) in enumerate(zip(jobs, typed, strict=True)):
         result = sweep.result(job)
         reason = None if result else sweep.failure(job)
         row = values | job.labels | {"part": job.part, "folder": job.folder, "reason": reason}
         row["status"] = FINISHED if result else UNFINISHED if reason is None else FAILED
-        rows.append(row | {name: ((result or {}).get(part) or {}).get(key) for name, (part, key) in _FIGURES.items()})
-    return pd.DataFrame(rows, columns=[*_LABELS, *keys, "status", *_FIGURES, "folder", "reason"]).convert_dtypes()
+        row |= {name: ((result or {}).get(part) or {}).get(key) for name, (part, key) in _FIGURES.items()}
+        rows.append(row | {"evidence_named": ", ".join(row["evidence_named"] or []) or None})
+        if result and row["holdout_nll"] is not None:
+            scored[place] = ranking.Scored(sweep.folder_of(job), result, values)
+    table = pd.DataFrame(rows, columns=[*_LABELS, *keys, "status", *_FIGURES, "folder", "reason"])
+    ranks = ranking.ranked(scored)
+    for name in ranking.COLUMNS:
+        table.insert(table.columns.get_loc("validation_nll"), name, ranks[name].astype(float))
+    return table.convert_dtypes()
 
 
-def _choose(table: pd.DataFrame, settings: list[str], count: int) -> list[str]:
-    """Adds the column `chosen`: the least validation NLL among the first jobs that differ only in the grid."""
-    rest = [key for key in settings if key not in _GRID_KEYS]
+def _choose(table: pd.DataFrame, settings: list[str], tuned: list[str], count: int) -> list[str]:
+    """Adds the column `chosen`: the least validation NLL among the first jobs that differ only in `tuned`."""
+    rest = [key for key in settings if key not in tuned]
     scored = table.head(count).dropna(subset="validation_nll")
     best = scored.groupby(rest, dropna=False, sort=False)["validation_nll"].idxmin()
     table.insert(len(settings) + 1, "chosen", table.index.isin(best))
     return [
-        f"Chosen for {_named(row, rest)}: {' '.join(f'{key}={row[key]}' for key in _GRID_KEYS)}, with validation "
-        f"NLL {row['validation_nll']:,.2f}."
+        f"Chosen for {_named(row, rest)}: {_named(row, tuned)}, with validation NLL {row['validation_nll']:,.2f}."
         for row in table[table["chosen"]].to_dict("records")
     ]
 
@@ -132,12 +162,23 @@ def _heatmaps(sweep: Sweep, table: pd.DataFrame, settings: list[str]) -> dict[st
 
 
 def _worded(table: pd.DataFrame, settings: list[str]) -> pd.DataFrame:
+    """The table for reading. Where settings are being chosen the test split must not order it, so it has no gaps."""
+    choosing = "chosen" in table
+    if not choosing:
+        table = table.sort_values(["comparison", "place"], kind="stable", ignore_index=True)
     cells = table[[key for key in settings if key != "seed" or table[key].nunique() > 1]].astype("string")
+    if table["evidence"].notna().any():
+        named = ": " + table["evidence_named"].astype("string")
+        cells["context effects?"] = table["evidence"].astype("string") + named.fillna("")
     for column, (heading, form) in _SHOWN.items():
-        if table[column].notna().any() and (column != "validation_nll" or "chosen" in table):
+        if table[column].notna().any() and column != ("holdout_gap" if choosing else "validation_nll"):
             cells[heading] = table[column].astype(float).map(form, na_action="ignore")
+    if "gap to best" in cells:
+        errors = table["holdout_gap_error"].astype(float).map(" ± {:,.2f}".format, na_action="ignore")
+        gaps = cells["gap to best"].astype("string") + errors.astype("string").fillna("")
+        cells["gap to best"] = gaps.mask(table["place"].isin([1]), "best")
     status = table["status"].mask(table["converged"].isin([False]), "not converged")
-    cells["status"] = status.mask(table["chosen"], "chosen") if "chosen" in table else status
+    cells["status"] = status.mask(table["chosen"], "chosen") if choosing else status
     return cells.astype(object).fillna("-")
 
 
@@ -150,5 +191,6 @@ def _show(sweep: Sweep, tables: list[pd.DataFrame], notes: list[str], table: pd.
         console.print(Text(note), soft_wrap=True)
     folder = shortened(sweep.folder)
     console.print(f"{_count(table)} summary.csv and report.html are in {folder}", style="bold", soft_wrap=True)
-    if (table["status"] != FINISHED).any():
-        console.print(f"To run only the rest, repeat the command with hydra.sweep.dir={folder}", soft_wrap=True)
+    if (table["status"] != FINISHED).any() and not sweep.searched:
+        override = shlex.quote(f"hydra.sweep.dir={folder}")
+        console.print(f"To run only the rest, repeat the command with {override}", soft_wrap=True)

@@ -1,10 +1,12 @@
-"""`python train.py -m`: plans the jobs, launches those that are not finished, and ends with one table.
+"""`python train.py -m`: runs a sweep in a locked folder, and ends with one table.
 
-This takes the place of Hydra's basic sweeper, which numbers its folders, stops at the first job that cannot be
-composed, and refuses `model=mixed_logit,dlcl model.restarts=2` because the default model has no such key.
-Hydra still parses, composes and launches.
+Hydra parses, composes and launches, and any sweeper but the basic one chooses its own jobs. The basic sweeper's
+grid is planned here, since it cannot skip finished jobs, and stops at the first that cannot be composed. This is not
+a sweeper plugin or a callback, because before calling either Hydra refuses `model=mixed_logit,dlcl model.restarts=2`:
+the default model has no such key.
 """
 
+import logging
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -16,29 +18,35 @@ from hydra._internal.utils import create_config_search_path
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.plugins import Plugins
 from hydra.core.utils import configure_log
+from hydra.errors import ConfigCompositionException
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from contextlogit.errors import ContextLogitError
+from contextlogit.errors import ContextLogitError, plain_message
+from contextlogit.experiment.grammar import quoted
 from contextlogit.experiment.overrides import key_of
 from contextlogit.experiment.paper import replication
 from contextlogit.experiment.sweeps.jobs import Sweep
 from contextlogit.experiment.sweeps.launch import Launch
 from contextlogit.experiment.sweeps.plan import Planner, combinations, grid
 from contextlogit.experiment.sweeps.summary import ADAM_GRID, summarise
+from contextlogit.experiment.sweeps.worker import trial
 
 
 def sweep(arguments: Namespace) -> int | None:
-    """Returns the exit code; or None if Hydra's arguments ask for a single run, or for another sweeper."""
+    """Returns the exit code; or None if Hydra's arguments ask for a single run."""
     try:
         loader = _loader(arguments)
         master = _master(arguments, loader)
-        if master.hydra.mode != RunMode.MULTIRUN or master.hydra.runtime.choices["hydra/sweeper"] != "basic":
+        if master.hydra.mode != RunMode.MULTIRUN:
             return None
         configure_log(master.hydra.hydra_logging, master.hydra.verbose)
-        planned = _plan(master, loader, [each for each in arguments.overrides if not _is_hydras(each)])
+        overrides = [each for each in arguments.overrides if not _is_hydras(each)]
+        planned = _plan(master, loader, overrides)
         planned.folder.mkdir(parents=True, exist_ok=True)
         try:
             lock = FileLock(planned.folder / ".lock").acquire(blocking=False)
@@ -47,7 +55,9 @@ def sweep(arguments: Namespace) -> int | None:
                 f"Another sweep is running in {planned.folder}. Wait for it, or set another hydra.sweep.dir."
             ) from None
         with lock:
-            return _carry_out(planned, master, HydraContext(config_loader=loader, callbacks=Callbacks(master)))
+            return _carry_out(
+                planned, master, HydraContext(config_loader=loader, callbacks=Callbacks(master)), overrides
+            )
     finally:
         GlobalHydra.instance().clear()
 
@@ -65,7 +75,7 @@ def _is_hydras(override: str) -> bool:
 
 
 def _master(arguments: Namespace, loader: ConfigLoader) -> DictConfig:
-    """The sweep's own config. A key such as `model.l1` is left to the jobs, since only some may have it."""
+    """The sweep's own config. If it lacks a key such as `model.restarts`, such keys are left to the jobs."""
     shared = []
     for override in OverridesParser.create(config_loader=loader).parse_overrides(arguments.overrides):
         line = str(override.input_line)
@@ -74,21 +84,32 @@ def _master(arguments: Namespace, loader: ConfigLoader) -> DictConfig:
             raise ContextLogitError(f"{key_of(line)} holds for the whole sweep, so give it one value.")
         if ours or not ("." in key_of(line) or override.is_sweep_override()):
             shared.append(line)
-    shared += ["hydra.mode=MULTIRUN"] if arguments.multirun else []
-    master = loader.load_configuration(arguments.config_name or "config", shared, RunMode.MULTIRUN)
+    name, mode = arguments.config_name or "config", ["hydra.mode=MULTIRUN"] if arguments.multirun else []
+    try:
+        master = loader.load_configuration(name, arguments.overrides + mode, RunMode.MULTIRUN)
+    except ConfigCompositionException:
+        master = loader.load_configuration(name, shared + mode, RunMode.MULTIRUN)
+    HydraConfig.instance().set_config(master)  # For ${hydra:...} in the folder's name.
     # Jobs compose their own configs, perhaps on another node, and must all find the same folder.
-    master.hydra.sweep.dir = str(Path(master.hydra.sweep.dir).expanduser().absolute())
-    quoted = master.hydra.sweep.dir.replace("'", r"\'")
-    master.hydra.overrides.hydra.append(f"hydra.sweep.dir='{quoted}'")
+    folder = str(Path(master.hydra.sweep.dir).expanduser().absolute())
+    HydraConfig.instance().cfg = None
+    OmegaConf.set_readonly(master.hydra, False)
+    master.hydra.sweep.dir = folder
+    master.hydra.overrides.hydra.append(f"hydra.sweep.dir={quoted(folder)}")
     return master
 
 
 def _plan(master: DictConfig, loader: ConfigLoader, overrides: list[str]) -> Sweep:
+    experiment, sweeper = OmegaConf.select(master, "experiment.name"), master.hydra.runtime.choices["hydra/sweeper"]
+    if (experiment == ADAM_GRID or sweeper != "basic") and not master.get("holdout", True):
+        chooser = "+experiment=adam_grid" if sweeper == "basic" else f"hydra/sweeper={sweeper}"
+        raise ContextLogitError(f"{chooser} chooses on the validation split, so leave out holdout=false.")
+    if sweeper != "basic":
+        if experiment == replication.NAME:
+            raise ContextLogitError(f"+experiment=paper chooses its own jobs, so leave out hydra/sweeper={sweeper}.")
+        return Sweep(Path(master.hydra.sweep.dir), [], searched=True)
     listed = [f"{key}={values}" for key, values in (master.hydra.sweeper.params or {}).items()]
     axes, planner = grid(listed + overrides, loader), Planner(master, loader)
-    experiment = OmegaConf.select(master, "experiment.name")
-    if experiment == ADAM_GRID and not master.holdout:
-        raise ContextLogitError("+experiment=adam_grid chooses on the validation split, so leave out holdout=false.")
     if experiment == replication.NAME:
         jobs, missing = replication.plan(axes, planner, master.experiment)
     else:
@@ -101,18 +122,38 @@ def _plan(master: DictConfig, loader: ConfigLoader, overrides: list[str]) -> Swe
     return planned
 
 
-def _carry_out(planned: Sweep, master: DictConfig, context: HydraContext) -> int:
-    planned.forget_failures()
-    planned.save()
-    OmegaConf.save(master, planned.folder / "multirun.yaml")
-    if finished := sum(planned.result(job) is not None for job in planned.jobs):
-        print(f"Skipping {finished} of {len(planned.jobs)} jobs, which are finished.")
+def _carry_out(sweep: Sweep, master: DictConfig, context: HydraContext, overrides: list[str]) -> int:
+    sweep.claim_folders()
+    sweep.save()
+    OmegaConf.save(master, sweep.folder / "multirun.yaml")
+    if finished := sum(sweep.result(job) is not None for job in sweep.jobs):
+        print(f"Skipping {finished} of {len(sweep.jobs)} jobs, which are finished.")
     context.callbacks.on_multirun_start(config=master, config_name=master.hydra.job.config_name)
     try:
-        Launch(planned, master, context).run()
+        if sweep.searched:
+            _search(sweep, master, context, overrides)
+        else:
+            Launch(sweep, master, context).run()
     except (KeyboardInterrupt, SystemExit):  # Lightning turns an interrupt during a fit into the second.
-        summarise(planned)
+        summarise(sweep)
         return 130
     context.callbacks.on_multirun_end(config=master, config_name=master.hydra.job.config_name)
-    summarise(planned)
-    return 0 if planned.jobs and all(map(planned.result, planned.jobs)) else 1
+    summarise(sweep)
+    return 0 if sweep.jobs and all(map(sweep.result, sweep.jobs)) else 1
+
+
+def _search(sweep: Sweep, master: DictConfig, context: HydraContext, overrides: list[str]) -> None:
+    """Hand over to the config's own sweeper, and list the jobs that it ran."""
+    earlier = sweep.claims()
+    logging.getLogger("alembic").setLevel(logging.WARNING)  # Importing Optuna makes it list its plugins.
+    try:
+        sweeper = Plugins.instance().instantiate_sweeper(hydra_context=context, task_function=trial, config=master)
+        sweeper.sweep(overrides)
+    except Exception as error:
+        if not any(map(sweep.failure, sweep.jobs_since(earlier))):
+            raise
+        reason = plain_message(error) or repr(error)
+        print(f"Error: The search stopped early: {reason}", file=sys.stderr)
+    finally:
+        sweep.jobs = sweep.jobs_since(earlier)
+        sweep.save()

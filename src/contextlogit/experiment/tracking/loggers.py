@@ -1,11 +1,12 @@
 """Where a run's losses, metrics, tables and figures are logged."""
 
+import hashlib
 import os
 import re
 import shlex
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,10 +18,16 @@ from pytorch_lightning.utilities import rank_zero_only
 
 from contextlogit.environment import offline
 from contextlogit.errors import ContextLogitError
-from contextlogit.experiment.tracking.wandb_mode import DEFAULT_PROJECT, has_credentials, wandb_settings
+from contextlogit.experiment.overrides import as_typed
+from contextlogit.experiment.tracking.wandb_mode import DEFAULT_PROJECT, has_credentials, swept_keys, wandb_settings
+from contextlogit.experiment.working_folder import starting_folder
 from contextlogit.files import shortened
 
 Mode = Literal["auto", "online", "offline", "disabled"]
+
+# As numbers, since a W&B panel cannot draw words.
+_ANSWERS = {"no": 0.0, "weak": 0.5, "yes": 1.0}
+_first_with_id: dict[str, Path] = {}
 
 
 class Tracker:
@@ -67,15 +74,19 @@ class WandbTracker(Tracker):
         self.run = run
 
     def log_results(self, result: dict[str, Any], tables: dict[str, pd.DataFrame], figures: dict[str, Path]) -> None:
-        entries = tables["coefficients"].query("parameter == 'A'")[["of", "on", "estimate", "std_error", "significant"]]
-        tables = tables | ({"A_entries": entries} if len(entries) else {})
+        # The held-out table has a row for each choice, and the data's rows are never logged.
+        tables = {name: table for name, table in tables.items() if name != "holdout"}
+        if "coefficients" in tables and len(entries := tables["coefficients"].query("parameter == 'A'")):
+            tables["A_entries"] = entries.filter(["of", "on", "estimate", "std_error", "significant"])
         media: dict[str, Any] = {f"figures/{name}": wandb.Image(str(path)) for name, path in figures.items()}
         for name, table in tables.items():
             rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
             media[f"tables/{name}"] = wandb.Table(columns=list(table.columns), data=rows, allow_mixed_types=True)
         with _tables_kept_with(self.run):
             self.run.log(media | metrics(result))
-        self.run.summary["warnings"] = result["warnings"]
+        found = result.get("evidence") or {}
+        worded = {f"evidence/{key}": value for key, value in found.items() if isinstance(value, str | list)}
+        self.run.summary.update(worded | {"warnings": result["warnings"]})
 
 
 @contextmanager
@@ -100,7 +111,12 @@ def metrics(result: dict[str, Any]) -> dict[str, float]:
         for key, value in values.items()
         if isinstance(value, int | float)
     }
-    return found | {"fit/nll_per_choice": result["fit"]["nll"] / result["data"]["choices"]}
+    evidence = result.get("evidence") or {}
+    first = {"evidence/strength": _ANSWERS.get(evidence.get("answer", ""))}
+    for family, test in (evidence.get("tests") or {}).items():
+        first |= {f"evidence/{family}/{key}": value for key, value in (test or {}).items()}
+    first = {key: value for key, value in first.items() if isinstance(value, int | float)}
+    return first | found | {"fit/nll_per_choice": result["fit"]["nll"] / result["data"]["choices"]}
 
 
 @contextmanager
@@ -127,11 +143,12 @@ def tracking(
         "dir": folder,
         "project": project or settings.project or DEFAULT_PROJECT,
         "entity": entity,
-        "name": name or _name(labels),
-        "group": group or labels["sweep"],
-        "job_type": labels["model"],
+        "id": settings.run_id and _own_id(settings.run_id, folder, labels),
+        "name": name or settings.run_name or _name(labels),
+        "group": group or settings.run_group or labels["sweep"],
+        "job_type": settings.run_job_type or labels["model"],
         "tags": tags,
-        "config": config,
+        "config": _beside(swept_keys(settings), config),
     }
     run, exit_code = _start(_resolved(mode, settings), options), 1
     try:
@@ -142,14 +159,32 @@ def tracking(
         synced_later = run.offline and not run.disabled and Path(run.dir).parent
         run.finish(exit_code=exit_code)
         if synced_later and exit_code == 0:
-            print(
-                f"W&B ran offline. To upload: wandb sync {shlex.quote(str(shortened(synced_later)))}", file=sys.stderr
-            )
+            with chdir(starting_folder()):
+                path = shlex.quote(str(shortened(synced_later)))
+            print(f"W&B ran offline. To upload: wandb sync {path}", file=sys.stderr)
+
+
+def _own_id(given: str, folder: Path, labels: dict[str, str | None]) -> str | None:
+    """WANDB_RUN_ID names one run. Each job of a sweep adds to it, as does each later run of one process."""
+    if labels["sweep"] is None and _first_with_id.setdefault(given, folder) == folder:
+        return None  # W&B reads the variable itself.
+    return f"{given}-{hashlib.sha256(bytes(folder)).hexdigest()[:8]}"
+
+
+def _beside(swept: set[str], config: dict[str, Any]) -> dict[str, Any]:
+    """An agent's `model=lcl` holds the key `model`, so that section is logged as `model.l2` and so on."""
+    kept = {}
+    for name, section in config.items():
+        if name in swept and isinstance(section, dict):
+            kept |= {f"{name}.{key}": value for key, value in section.items()}
+        else:
+            kept[name] = section
+    return kept
 
 
 def _name(labels: dict[str, str | None]) -> str:
     """The dashboard averages runs of one name, so penalties and solvers get names of their own and seeds do not."""
-    typed = HydraConfig.get().overrides.task if HydraConfig.initialized() else []
+    typed = as_typed(HydraConfig.get().overrides.task) if HydraConfig.initialized() else []
     settings = [each.lstrip("+") for each in typed if re.match(r"\+*(model\.|solver\b)", each)]
     return ", ".join([f"{labels['model']} on {labels['data']}", *settings])
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from urllib.parse import urlparse
 
 import wandb
+from omegaconf import OmegaConf
 
 from contextlogit.errors import ContextLogitError
 
@@ -22,6 +23,12 @@ def wandb_settings() -> wandb.Settings:
     except (ValueError, wandb.errors.UsageError) as error:
         raise ContextLogitError(f"W&B refuses one of the WANDB_ variables: {error}") from None
     return settings
+
+
+def swept_keys(settings: wandb.Settings) -> set[str]:
+    """The keys that a W&B agent has set for this run. W&B keeps the agent's values, whatever the run logs."""
+    path = Path(settings.sweep_param_path or "")
+    return set(map(str, OmegaConf.load(path))) if path.is_file() else set()
 
 
 def has_credentials(settings: wandb.Settings) -> bool:
