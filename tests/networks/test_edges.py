@@ -147,9 +147,10 @@ def test_each_row_may_have_its_own_zone(read, pattern):
     [
         spelt("%F %T", top="", between=" "),
         spelt("%m/%d/%Y %I:%M %p", top="", between=" "),
+        spelt("%F %T", top="sender receiver time\n", between=" "),
         spelt("%F,%R", top="sender,receiver,date,clock\n"),
     ],
-    ids=["spaces", "PM", "CSV"],
+    ids=["spaces", "PM", "one title", "CSV"],
 )
 def test_a_time_of_day_in_the_next_column_is_kept(read, content):
     choices = read(content)
@@ -197,7 +198,6 @@ def test_a_window_keeps_its_start_and_not_its_end(read, start):
 @pytest.mark.parametrize(
     ("content", "options", "note"),
     [
-        ("to,from,time\n" + BODY, {}, "'to', 'from' and 'time' were read as sender, receiver and time"),
         ("from,to,weight\n" + BODY, {}, "'weight' were read as"),
         (BODY.replace("\n", ",1\n"), {}, "data.time pick others"),
         (CLEAN.replace("José", "JOSÉ", 1), {}, "differ only in case"),
@@ -206,7 +206,7 @@ def test_a_window_keeps_its_start_and_not_its_end(read, start):
         (CLEAN, {"start": 2020}, "data.start=2020 was read as seconds"),
         (frame().sort_values("time", ascending=False).to_csv(index=False), {}, "newest to oldest"),
     ],
-    ids=["reversed", "weight", "fourth column", "case", "missing ids", "odd id", "year", "newest first"],
+    ids=["weight", "fourth column", "case", "missing ids", "odd id", "year", "newest first"],
 )
 def test_a_doubtful_reading_gets_a_note(read, content, options, note):
     assert any(note in each for each in read(content, **options).origin.notes)
@@ -229,7 +229,6 @@ def test_a_doubtful_reading_gets_a_note(read, content, options, note):
         (spelt("%F %T") + "a,b,2020-02-30 10:00:00\n", {}, "Expected a date .*2020-02-30"),
         (spelt("%F %T") + "a,b,now\n", {}, "Expected a date .*now"),
         (spelt("%d/%m/%Y") + "a,b,03/25/2020\n", {}, "Expected a date .*03/25/2020"),
-        (spelt("%F %T", top="sender receiver time\n", between=" "), {}, "4 fields on line 1"),
         (spelt("%F"), {"time_format": "%Q"}, r"data\.time_format '%Q' cannot be used"),
         (spelt("%F"), {"time_format": "%d %d"}, "cannot be used"),
         ("1.0,2,1\n2.0,3,2\n1.0,3,3\n", {}, r"No id is both a sender \(such as '1.0'\)"),
@@ -237,7 +236,7 @@ def test_a_doubtful_reading_gets_a_note(read, content, options, note):
         (spelt("%d/%m/%y"), {}, "one way only"),
         ("a,b\nb,c\n", {}, r"data\.time: There is no column 2"),
         (CLEAN, {"source": "sendr"}, r"data\.source: .* Did you mean 'sender'"),
-        (CLEAN, {"source": 1}, "three different columns"),
+        (CLEAN, {"source": 1, "target": "receiver"}, "three different columns"),
         (CLEAN, {"time_format": "second"}, "Did you mean 'seconds'"),
         (CLEAN, {"time_format": "ddhhmmss"}, "a time as DDHHMMSS"),
         (CLEAN, {"start": "03/04/2020"}, r"data\.start must be seconds, or a date"),

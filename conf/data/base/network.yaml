@@ -4,9 +4,10 @@ name: edges                 # What results call the data
 seed: ${oc.select:seed,0}   # Seeds the draw of intermediaries
 path: null                  # The edge list; takes the place of `files`
 files: []                   # Where a named data set's files come from, and their checksums
-source: 0                   # The sender's column, by name or 0-based position
-target: 1                   # The receiver's column
-time: 2                     # The time's column
+source: null                # The sender's column, by name or 0-based position; null goes by the header, or takes 0
+target: null                # The receiver's column; by the header, or 1
+time: null                  # The time's column; by the header or its values, or 2
+target_delimiter: null      # Splits a cell of several receivers: semicolon, comma, pipe or whitespace; none keeps it whole
 time_format: auto           # auto, a unit (seconds, milliseconds, days, ...), ddhhmmss, day-first, month-first or a % pattern
 start: null                 # Keep events from this time on: seconds, or a date such as 2020-03-31
 end: null                   # Keep events before this time

@@ -3,6 +3,9 @@ defaults:
   - network
   - _self_
 
+source: 0
+target: 1
+time: 2
 time_format: seconds
 header: false
 include_chooser: true

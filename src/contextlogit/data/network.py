@@ -14,6 +14,7 @@ from contextlogit.networks.capacity import require_items
 from contextlogit.networks.closure import TOO_MANY_REMEDY, Intermediary, build_closures
 from contextlogit.networks.edges import EdgeLayout, read_edges
 from contextlogit.networks.events import in_order
+from contextlogit.reading.lists import TargetDelimiter
 from contextlogit.reading.reader import Decimal, Delimiter
 from contextlogit.tables.layout import MAX_ITEMS
 
@@ -26,7 +27,8 @@ class NetworkDataModule(ChoiceDataModule):
         path: the edge list, a row to an event, in any order.
         files: where a named data set's files come from, if there is no `path`. Each has a `name`, and may
             have `url`, `member` (of an archive), `manual` (where to get it by hand), `sha256` and `strict`.
-        source, target, time: the columns, by name or 0-based position.
+        source, target, time: the columns, by name or 0-based position. None goes by the header, or takes 0, 1 and 2.
+        target_delimiter: what parts several receivers in one cell. None refuses such cells; `none` keeps them whole.
         time_format: `auto` (seconds, or dates), a unit from `nanoseconds` to `days`, `ddhhmmss`,
             `day-first`, `month-first`, or a `strptime` pattern.
         start, end: keep the events with start <= time < end; each is seconds or a date such as 2020-03-31.
@@ -39,9 +41,10 @@ class NetworkDataModule(ChoiceDataModule):
 
     path: str | Path | None = None
     files: Sequence[Mapping[str, str | bool | None]] = ()
-    source: int | str = 0
-    target: int | str = 1
-    time: int | str = 2
+    source: int | str | None = None
+    target: int | str | None = None
+    time: int | str | None = None
+    target_delimiter: TargetDelimiter | None = None
     time_format: str = "auto"
     start: float | str | None = None
     end: float | str | None = None

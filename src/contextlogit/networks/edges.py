@@ -1,11 +1,10 @@
 """From edge-list files to a PyG TemporalData."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,15 +12,15 @@ import torch
 
 from contextlogit.errors import ContextLogitError, first_few
 from contextlogit.reading import times
+from contextlogit.reading.edge_columns import check_times, pick_columns
+from contextlogit.reading.lists import TargetDelimiter, check_delimiter, refuse_lists, split_cells
 from contextlogit.reading.numbers import is_missing
 from contextlogit.reading.reader import Decimal, Delimiter, open_table
-from contextlogit.reading.table import Column, Source, Table, as_text, fold, locate
+from contextlogit.reading.table import Column, Source, Table, as_text, locate
 
 if TYPE_CHECKING:
     from torch_geometric.data import TemporalData
 
-_RECEIVER_TITLE = re.compile(r"(to|dst)(\b|_)|target|dest|receiver|recipient")
-_TIME_TITLE = re.compile(r"time|date|stamp|when|sent$|second|epoch|(^|[ _])(t|ts|at)$")
 _SPREADSHEET_ERROR = r"#[A-Z/0]+[!?]"
 # What may follow a date, each in a column of its own: the time of day, the half of the day, the zone.
 _AFTER_DATE = (r"\d\d?:\d\d.*", r"[AaPp][Mm]", r"[+-]\d\d:?\d\d")
@@ -31,9 +30,10 @@ _AFTER_DATE = (r"\d\d?:\d\d.*", r"[AaPp][Mm]", r"[+-]\d\d:?\d\d")
 class EdgeLayout:
     """How to read an edge list. `NetworkDataModule` documents the fields."""
 
-    source: int | str
-    target: int | str
-    time: int | str
+    source: Column | None
+    target: Column | None
+    time: Column | None
+    target_delimiter: TargetDelimiter | None
     time_format: str
     start: float | str | None
     end: float | str | None
@@ -44,39 +44,58 @@ class EdgeLayout:
     sheet: str | None
 
 
-def read_edges(paths: Sequence[Path], layout: EdgeLayout) -> tuple["TemporalData", list[str]]:
-    """The files' events within the time window, in file order, and notes on what had to be guessed.
+class _Part(NamedTuple):
+    """One file's events."""
 
-    Ids are text. Nodes are numbered from 0.
+    senders: tuple[np.ndarray, pd.Series]  # Codes, and the ids that they stand for.
+    receivers: tuple[np.ndarray, pd.Series]
+    seconds: np.ndarray
+    msg: list[np.ndarray]
+    notes: list[str]
+
+
+def read_edges(paths: Sequence[Path], layout: EdgeLayout) -> tuple["TemporalData", list[str]]:
+    """As `read_events`, checked to have a node that both sends and receives."""
+    events, ids, notes = read_events(paths, layout)
+    if not np.isin(events.src.numpy(), events.dst.numpy(), kind="table").any():
+        raise ContextLogitError(
+            f"No id is both a sender (such as {ids[int(events.src[0])]!r:.40}) and a receiver (such as "
+            f"{ids[int(events.dst[0])]!r:.40}), so no event closes a triangle. Ids are compared as text. "
+            "Check data.source and data.target."
+        )
+    return events, notes
+
+
+def read_events(
+    paths: Sequence[Path], layout: EdgeLayout, msg: Sequence[Column] = ()
+) -> tuple["TemporalData", pd.Index, list[str]]:
+    """The files' events within the time window, in file order; each node's id; and notes on what was guessed.
+
+    Ids are text. Nodes are numbered from 0. The columns in `msg` become the events' `msg`.
     """
+    check_delimiter(layout.target_delimiter)
     times.check_format(layout.time_format)
     start = -np.inf if layout.start is None else times.moment("start", layout.start)
     end = np.inf if layout.end is None else times.moment("end", layout.end)
-    tables = [_read(path, layout) for path in paths]
-    if sum(map(len, tables)) == 1:  # Most likely a header, which has no rows to tell it by.
-        raise ContextLogitError(f"{tables[0].source} is empty but for one line, and a closure takes three events.")
-    seconds = np.concatenate([times.read_seconds(table, layout.time, layout.time_format) for table in tables])
+    parts = [_read(path, layout, msg, alone=len(paths) == 1) for path in paths]
+    seconds = np.concatenate([part.seconds for part in parts])
     kept = (start <= seconds) & (seconds < end)
     if not kept.any():
         raise ContextLogitError(
             f"No event lies between data.start ({layout.start}) and data.end ({layout.end}). "
             f"The times run from {seconds.min():.0f} to {seconds.max():.0f} seconds."
         )
-    notes = [note for table in tables for note in table.notes] + _time_doubts(seconds, layout, start, end)
-    columns = [table.ids(column) for column in (layout.source, layout.target) for table in tables]
-    ends, ids = _numbered(columns)
-    if not np.isin(*ends, kind="table").any():
-        raise ContextLogitError(
-            f"No id is both a sender (such as {ids[ends[0, 0]]!r:.40}) and a receiver (such as "
-            f"{ids[ends[1, 0]]!r:.40}), so no event closes a triangle. Ids are compared as text. "
-            "Check data.source and data.target."
-        )
+    notes = [note for part in parts for note in part.notes] + _time_doubts(seconds, layout, start, end)
+    ends, ids = _numbered([*(part.senders for part in parts), *(part.receivers for part in parts)])
     notes += _id_doubts(pd.Series(ids))
     sender, receiver, time = (torch.from_numpy(values[kept]) for values in (*ends, seconds))
 
     from torch_geometric.data import TemporalData  # A second of imports that a cached run is spared.
 
-    return TemporalData(src=sender, dst=receiver, t=time), notes
+    events = TemporalData(src=sender, dst=receiver, t=time)
+    if msg:
+        events.msg = torch.from_numpy(np.concatenate([np.column_stack(part.msg) for part in parts])[kept])
+    return events, ids, notes
 
 
 def _id_doubts(ids: pd.Series) -> list[str]:
@@ -110,35 +129,35 @@ def _time_doubts(seconds: np.ndarray, layout: EdgeLayout, start: float, end: flo
     return notes
 
 
-def _read(path: Path, layout: EdgeLayout) -> Table:
-    columns = [layout.source, layout.target, layout.time]
+def _read(path: Path, layout: EdgeLayout, msg: Sequence[Column], alone: bool) -> _Part:
+    given = {"source": layout.source, "target": layout.target, "time": layout.time}
     with open_table(
         path,
-        columns,
+        [*(place if column is None else column for place, column in enumerate(given.values())), *msg],
         header=layout.header,
         delimiter=layout.delimiter,
         decimal=layout.decimal,
         encoding=layout.encoding,
         sheet=layout.sheet,
+        short_header=True,
     ) as file:
-        places = _places(file, layout)
-        table = file.read(columns, text=columns if times.is_for_dates(layout.time_format) else columns[:2])
-        if table.is_text(layout.time):
-            _join_time_of_day(file, table, layout.time, places)
-    if columns == [0, 1, 2] and not _look_right(file.names):
-        sender, receiver, time = file.names[:3]
-        table.notes.append(
-            f"Columns {sender!r}, {receiver!r} and {time!r} were read as sender, receiver and time; "
-            "data.source, data.target and data.time pick others."
-        )
-    return table
-
-
-def _look_right(names: list[str]) -> bool:
-    """Whether a file's titles bear out the default positions, which are only a guess."""
-    if names[:3] == ["0", "1", "2"]:
-        return len(names) == 3
-    return bool(_TIME_TITLE.search(fold(names[2]))) and not _RECEIVER_TITLE.match(fold(names[0]))
+        columns = pick_columns(file, given)
+        places = [columns.source, columns.target, columns.time]
+        extras = [locate(column, file.names, file.name) for column in msg]
+        table = file.read(places + extras, text=places if times.is_for_dates(layout.time_format) else places[:2])
+        if alone and len(table) == 1:  # Most likely a header, which has no rows to tell it by.
+            raise ContextLogitError(f"{table.source} is empty but for one line, and a closure takes three events.")
+        if table.is_text(columns.time):
+            _join_time_of_day(file, table, columns.time, places)
+        check_times(file, table, columns, asked_for=layout.time is not None)
+    table.notes += filter(None, [columns.note])
+    if layout.target_delimiter not in (None, "none"):
+        table = split_cells(table, columns.target, str(layout.target_delimiter))
+    seconds = times.read_seconds(table, columns.time, layout.time_format)
+    senders, receivers = table.ids(columns.source), table.ids(columns.target)
+    if layout.target_delimiter is None:
+        refuse_lists(table, columns.target, receivers, senders[1])
+    return _Part(senders, receivers, seconds, [table.numbers(place) for place in extras], table.notes)
 
 
 def _join_time_of_day(file: Source, table: Table, column: Column, places: list[int]) -> None:
@@ -159,21 +178,6 @@ def _join_time_of_day(file: Source, table: Table, column: Column, places: list[i
     if place > places[2] + 1:
         table.frame[column] = texts
         table.notes.append(f"Times were put together from adjacent columns, as in {texts.iloc[0]!r}.")
-
-
-def _places(file: Source, layout: EdgeLayout) -> list[int]:
-    places = {}
-    for key in ("source", "target", "time"):
-        try:
-            places[key] = locate(getattr(layout, key), file.names, file.name)
-        except ContextLogitError as error:
-            raise ContextLogitError(f"data.{key}: {error}") from None
-    if len(set(places.values())) < 3:
-        raise ContextLogitError(
-            "data.source, data.target and data.time must be three different columns "
-            f"(got {layout.source!r}, {layout.target!r} and {layout.time!r})."
-        )
-    return list(places.values())
 
 
 def _numbered(columns: list[tuple[np.ndarray, pd.Series]]) -> tuple[np.ndarray, pd.Index]:

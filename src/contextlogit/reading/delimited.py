@@ -43,6 +43,7 @@ class DelimitedSource(Source):
         header: bool | None,
         delimiter: str | None,
         decimal: str | None,
+        short_header: bool = False,
         unit: str = "line",
     ) -> None:
         self.content, self.name, self.decimal, self.unit = content, content.name, decimal, unit
@@ -50,9 +51,12 @@ class DelimitedSource(Source):
         lines = head.decode(errors="replace").split("\n")
         if len(head) == _SAMPLE_BYTES and len(lines) > 1:
             lines.pop()
-        self.dialect = sniff([line.rstrip("\r") for line in lines], self.name, wanted, header, delimiter)
+        self.dialect = sniff([line.rstrip("\r") for line in lines], self.name, wanted, header, delimiter, short_header)
         self.names = self.dialect.names
         self._like_rows: list[int] = []  # The lines of comments that would pass for rows.
+
+    def peek(self, places: Sequence[int]) -> dict[int, pd.Series]:
+        return {place: pd.Series([row[place] for row in self.dialect.sample], dtype="str") for place in places}
 
     def read(self, columns: Sequence[Column], text: Collection[Column] = ()) -> Table:
         places = {column: locate(column, self.names, self.name) for column in columns}
@@ -74,7 +78,7 @@ class DelimitedSource(Source):
                 worded.add(error.args[0])
         frame = pd.DataFrame({column: arrays[place] for column, place in places.items()}, copy=False)
         titles = {column: self.names[place] for column, place in places.items() if self.dialect.has_header}
-        table = Table(frame, lines, self.name, self.unit, titles, decimal, list(self.content.notes))
+        table = Table(frame, lines, self.name, self.unit, titles, decimal, [*self.content.notes, *self.dialect.notes])
         if self._like_rows:
             table.notes.append(
                 f"Skipped {self.unit} {first_few(self._like_rows)} of {self.name}: a leading # or % and a space "

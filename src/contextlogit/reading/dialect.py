@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from contextlogit.errors import ContextLogitError
@@ -13,6 +13,11 @@ from contextlogit.reading.table import Column, fold
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "whitespace": " "}
 _SAMPLE_ROWS = 300
+_DATE = re.compile(
+    r"^\d{4}[./-]\d\d?[./-]\d|^\d\d?[./-]\d\d?[./-]\d\d(\d\d)?(?![\d.])|^\d{8}T\d"
+    r"|[^\W\d]{3}[.,]? \d.*\b\d{4}\b|\b\d\d?\.?[ -][^\W\d]{3,9}[ -]\d\d"
+)
+_CLOCK = re.compile(r"\b\d\d?:\d\d\b")
 
 
 class Record(NamedTuple):
@@ -28,6 +33,7 @@ class Dialect:
     has_header: bool
     skip: int  # The number of lines above the data.
     sample: list[list[str]]  # The first rows.
+    notes: list[str] = field(default_factory=list)
 
 
 def is_comment(line: str, delimiter: str, width: int | None = None) -> bool:
@@ -47,7 +53,12 @@ def count_cells(line: str, delimiter: str) -> int:
 
 
 def sniff(
-    lines: list[str], source: str, wanted: Sequence[Column], header: bool | None, delimiter: str | None
+    lines: list[str],
+    source: str,
+    wanted: Sequence[Column],
+    header: bool | None,
+    delimiter: str | None,
+    short_header: bool = False,
 ) -> Dialect:
     """The layout of a file that begins with these lines, and should have the wanted columns."""
     names = {fold(column) for column in wanted if isinstance(column, str)}
@@ -58,21 +69,40 @@ def sniff(
     if not records:
         raise ContextLogitError(f"{source} is empty: it has no rows.")
     width = _width(records)
-    top = None
+    top, notes = None, []
     if header is not False:
         top = _named_header(lines, records, delimiter, names)
         records = [each for each in records if not is_comment(lines[each.line - 1], delimiter, width)]
-        top = top or _header(records, width, certain=bool(header or names))
+        top = top or _header(records, width)
+        if top is None and (header or names):  # The first row looks like data, yet there must be a header.
+            top = _commented_header(lines, records, delimiter) or _first_full(records, width)
+            if top and len(records) > 2 and top in records and _is_like_rows(top, _cells(records[1:], width)):
+                notes.append(
+                    f"Line {top.line} of {source} looks like a row, but was taken for the header, as data.header "
+                    "says. If the file has none, set data.header=false."
+                )
     if top is None:
         return Dialect(delimiter, [str(place) for place in range(width)], False, 0, _cells(records, width))
     below = [record for record in records if record.line > top.end]
-    titles = top.cells
-    if len(titles) == width - 1 and len(rows := _cells(below, width)) == len(below):
+    titles = _titles(top.cells, below, width, delimiter, short_header)
+    return Dialect(delimiter, titles, True, top.end, _cells(below, len(titles)), notes)
+
+
+def _titles(titles: list[str], below: list[Record], width: int, delimiter: str, short_header: bool) -> list[str]:
+    """The header's cells, made as many as the rows' where it is plain which have no title."""
+    rows = _cells(below, width)
+    if not rows or len(rows) < len(below):
+        return titles
+    if len(titles) >= width:
+        return titles if any(titles[width:]) else titles[:width]
+    if len(titles) == width - 1:
+        firsts = [row[0] for row in rows]
         if all(_is_untitled(row[-1]) for row in rows):
-            titles = [*titles, ""]
-        elif delimiter in " \t" and len({row[0] for row in rows}) == len(rows):  # R's row names have no title.
-            titles = ["", *titles]
-    return Dialect(delimiter, titles, True, top.end, _cells(below, len(titles)))
+            return [*titles, ""]
+        counted = firsts == [str(number + 1) for number in range(len(rows))]
+        if counted or (delimiter in " \t" and len(set(firsts)) == len(rows)):  # R's row names have no title.
+            return ["", *titles]
+    return titles + [""] * (width - len(titles)) * short_header
 
 
 def _records(lines: list[str], delimiter: str) -> list[Record]:
@@ -119,7 +149,7 @@ def _merit(lines: list[str], delimiter: str, names: set[str], least: int) -> tup
 
 def _named_header(lines: list[str], records: list[Record], delimiter: str, names: set[str]) -> Record | None:
     """The line that has the most of the wanted names. NumPy writes it as a comment."""
-    above = [re.sub(r"^\s*[#%]+", "", line) for line in lines[: records[0].end]]
+    above = [_uncommented(line) for line in lines[: records[0].end]]
     comments = [each for each in _records(above, delimiter) if len(each.cells) == _width(records)]
     candidates = records[:30] + comments
     best = max(candidates, key=lambda each: (_found(each, names), sum(map(bool, each.cells)) > 1))
@@ -131,17 +161,68 @@ def _is_untitled(last: str) -> bool:
     return re.fullmatch(r"(\d\d?:\d\d.*)?", last) is not None
 
 
-def _header(records: list[Record], width: int, certain: bool) -> Record | None:
-    """The first full line, if it has words above the columns of numbers or dates."""
-    full = [each for each in records if len(each.cells) == width and sum(map(bool, each.cells)) > width / 2]
-    if certain or not full:
-        return (full or records)[0] if certain and records else None
-    top, rows = full[0], _cells(full[1:], width)
-    above = [
-        title for place, title in enumerate(top.cells) if sum(_is_figure(row[place]) for row in rows) > 0.9 * len(rows)
-    ]
-    return top if any(title not in MISSING for title in above) and not any(map(_is_figure, above)) else None
+def _is_full(record: Record, width: int) -> bool:
+    return len(record.cells) == width and sum(map(bool, record.cells)) > width / 2
+
+
+def _first_full(records: list[Record], width: int) -> Record | None:
+    return next((each for each in records if _is_full(each, width)), records[0] if records else None)
+
+
+def _header(records: list[Record], width: int) -> Record | None:
+    """The first full line, or a longer or shorter one just above it, if it has words above numbers or dates."""
+    full = [each for each in records if _is_full(each, width)]
+    if not full:
+        return None
+    rows = _cells(full[1:], width)
+    if _titles_figures(full[0].cells, rows) or _is_numbering(full[0].cells, rows):
+        return full[0]
+    if place := records.index(full[0]):
+        above = records[place - 1]
+        if sum(map(bool, above.cells)) >= 3 and _titles_figures(above.cells, rows):
+            return above
+    return None
+
+
+def _above_figures(titles: list[str], rows: list[list[str]]) -> list[str]:
+    columns = zip(titles, zip(*rows, strict=True), strict=False)
+    return [title for title, cells in columns if sum(map(_is_figure, cells)) > 0.9 * len(cells)]
+
+
+def _titles_figures(titles: list[str], rows: list[list[str]]) -> bool:
+    above = _above_figures(titles, rows)
+    return any(title not in MISSING for title in above) and not any(map(_is_figure, above))
+
+
+def _is_like_rows(top: Record, rows: list[list[str]]) -> bool:
+    above = _above_figures(top.cells, rows)
+    return bool(above) and all(map(_is_figure, above))
+
+
+def _is_numbering(titles: list[str], rows: list[list[str]]) -> bool:
+    """Whether this is the `0,1,2` that pandas writes for no names, above a column where that cannot be a value."""
+    numbers = titles[titles[0] == "" :]
+    if numbers != [str(place) for place in range(len(numbers))]:
+        return False
+    return any(all(len(cell) > 7 or not _is_figure(cell) for cell in cells) for cells in zip(*rows, strict=True))
+
+
+def _commented_header(lines: list[str], records: list[Record], delimiter: str) -> Record | None:
+    """The last comment above the rows, as SNAP's `# From To Time`, if it has a word for each column."""
+    if not records:
+        return None
+    above = _records([_uncommented(line) for line in lines[: records[0].line - 1]], delimiter)
+    return above[-1] if above and len(above[-1].cells) == _width(records) else None
+
+
+def _uncommented(line: str) -> str:
+    return re.sub(r"^\s*[#%]+", "", line)
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell looks like a date, in any of the usual spellings."""
+    return _DATE.search(cell) is not None
 
 
 def _is_figure(cell: str) -> bool:
-    return re.match(r"[+-]?[.,]?\d|[A-Za-z]{3,9}[.,]? \d.*\d{4}", cell) is not None
+    return re.match(r"[+-]?[.,]?\d", cell) is not None or is_date(cell) or bool(_CLOCK.search(cell))

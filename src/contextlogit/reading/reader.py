@@ -64,8 +64,13 @@ def open_table(
     decimal: Decimal | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    short_header: bool = False,
 ) -> Iterator[Source]:
-    """A file whose names can be seen before any column is read. `wanted` columns help to find its header."""
+    """A file whose names can be seen before any column is read. `wanted` columns help to find its header.
+
+    With `short_header`, rows may run on past the last title. Otherwise that is an error, since a stray
+    delimiter in every row would shift the columns.
+    """
     for key, value, known in (("delimiter", delimiter, DELIMITERS), ("decimal", decimal, _DECIMALS)):
         if value is not None and value not in known:
             raise ContextLogitError(f"data.{key} must be one of {', '.join(known)} (got {value!r}).")
@@ -81,7 +86,9 @@ def open_table(
             else:
                 content.to_utf8(encoding)
                 between = DELIMITERS[delimiter] if delimiter else None
-                yield DelimitedSource(content, wanted, header=header, delimiter=between, decimal=mark)
+                yield DelimitedSource(
+                    content, wanted, header=header, delimiter=between, decimal=mark, short_header=short_header
+                )
         except ContextLogitError as error:
             error.args = (" ".join([str(error), *content.notes]),)  # A guessed sheet or encoding may be the cause.
             raise

@@ -181,6 +181,10 @@ class Source(ABC):
                 f"rows, and may have {self.max_rows:,}. Raise that limit if there is memory for them."
             )
 
+    def peek(self, places: Sequence[int]) -> dict[int, pd.Series]:
+        """These columns' first cells, as text."""
+        return {place: as_text(values[:300]) for place, values in self.read(places).frame.items()}
+
     @abstractmethod
     def read(self, columns: Sequence[Column], text: Collection[Column] = ()) -> Table:
         """These columns. Those in `text` are never turned into numbers."""
