@@ -29,8 +29,9 @@ def test_optuna_finds_the_trial_with_the_least_validation_nll(tmp_path):
 
 
 def test_a_failed_trial_is_listed_and_trials_on_different_choices_get_a_caution(tmp_path):
+    storage = f"hydra.sweeper.storage=sqlite:///{tmp_path}/study.db"
     grid = ("hydra/sweeper=optuna", "hydra/sweeper/sampler=grid", f"seed=0,1,{REFUSED}", "model.l2=0,0.001")
-    done = dry_sweep(tmp_path, *grid, "hydra.sweeper.max_failure_rate=1")
+    done = dry_sweep(tmp_path, *grid, "hydra.sweeper.max_failure_rate=1", storage)
     assert done.code == 1
     assert sorted(summary(tmp_path)["status"]) == ["failed"] * 2 + ["finished"] * 4
     assert "The trials differ in seed" in done.out
@@ -40,10 +41,18 @@ def test_a_failed_trial_is_listed_and_trials_on_different_choices_get_a_caution(
     assert "The search stopped early: No such luck." in done.err
 
 
-def test_a_search_needs_the_validation_split(tmp_path):
-    done = dry_sweep(tmp_path, *OPTUNA, "model.l2=interval(0,0.1)", "holdout=false")
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ("model.l2=interval(0,0.1) holdout=false", "leave out holdout=false"),
+        ("model.l2=tag(log,interval(0,0.1))", "The sweeper refuses these settings"),
+        ("model.l3=interval(0,0.1)", "There is no key model.l3."),
+    ],
+)
+def test_a_search_that_cannot_work_is_refused(tmp_path, overrides, message):
+    done = dry_sweep(tmp_path, *OPTUNA, *overrides.split())
     assert (done.code, done.fitted) == (1, [])
-    assert "leave out holdout=false" in done.err
+    assert message in done.err
 
 
 def test_a_value_may_name_the_jobs_number_and_folder_even_when_others_are_skipped(tmp_path):

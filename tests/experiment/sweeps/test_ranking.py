@@ -63,6 +63,16 @@ def test_each_data_sets_models_are_listed_best_first_with_paired_errors(tmp_path
         assert f"+{gaps.sum():.2f} ± {error:.2f}" in shown
 
 
+def test_a_narrow_terminal_keeps_the_answer_and_the_gap_on_one_line(tmp_path, capsys, monkeypatch):
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "80")
+    parts = {"evidence": {"answer": "yes", "named": ["attraction"]}, "lrt": {"p_value": 1e-9}, "seconds": {"total": 1}}
+    summarised(tmp_path, {"best": {"rows": scores()}, "mixed_logit": {"rows": scores(1)} | parts})
+    (line,) = [line for line in capsys.readouterr().out.splitlines() if "mixed_logit" in line]
+    assert all(text in line for text in ("yes: attraction", "±", "finished"))
+
+
 def test_only_runs_with_the_same_test_sets_are_compared(tmp_path):
     runs = {name: {"rows": scores()} for name in ("plain", "more_features", "other_file")}
     runs |= {"other_seed": {"rows": scores(), "seed": 1}, "other_sets": {"rows": scores(set=np.arange(200) + 1)}}

@@ -1,5 +1,6 @@
 """The one table that a sweep ends with: on screen, as `summary.csv` and in `report.html`."""
 
+import re
 import shlex
 from collections.abc import Callable
 from pathlib import Path
@@ -51,6 +52,8 @@ _SHOWN: dict[str, tuple[str, Callable[[float], str]]] = {
     "p_value": ("paper's p", lambda p: words.p_text(p).removeprefix("p ").removeprefix("= ")),
     "seconds": ("seconds", "{:.1f}".format),
 }
+# What a narrow terminal does without, in turn.
+_SPARE = ("seconds", "NLL", "held-out rank", "paper's p")
 _KEY = {
     "gap to best": "Runs with the same test sets are listed best first. A gap of less than twice its standard error "
     "(±) may be chance.",
@@ -167,6 +170,7 @@ def _worded(table: pd.DataFrame, settings: list[str]) -> pd.DataFrame:
     if not choosing:
         table = table.sort_values(["comparison", "place"], kind="stable", ignore_index=True)
     cells = table[[key for key in settings if key != "seed" or table[key].nunique() > 1]].astype("string")
+    cells = cells.map(_rounded, na_action="ignore")
     if table["evidence"].notna().any():
         named = ": " + table["evidence_named"].astype("string")
         cells["context effects?"] = table["evidence"].astype("string") + named.fillna("")
@@ -182,9 +186,22 @@ def _worded(table: pd.DataFrame, settings: list[str]) -> pd.DataFrame:
     return cells.astype(object).fillna("-")
 
 
+def _rounded(value: str) -> str:
+    """A sweeper draws numbers of 17 digits."""
+    return f"{float(value):.4g}" if re.fullmatch(r"-?\d+\.\d{10,}(e-?\d+)?", value) else value
+
+
+def _width(cells: pd.DataFrame) -> int:
+    return sum(max(len(str(text)) for text in [name, *column]) + 2 for name, column in cells.items()) - 2
+
+
 def _show(sweep: Sweep, tables: list[pd.DataFrame], notes: list[str], table: pd.DataFrame) -> None:
     console = screen.console()
     for cells in (cells for cells in tables if len(cells)):
+        if not console.is_terminal:
+            console.width = max(console.width, _width(cells))
+        for spare in _SPARE:
+            cells = cells.drop(columns=spare, errors="ignore") if _width(cells) > console.width else cells
         console.print("", screen.table(cells.to_dict("records")))
     console.print()
     for note in notes:

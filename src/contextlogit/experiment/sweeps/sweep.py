@@ -150,7 +150,10 @@ def _search(sweep: Sweep, master: DictConfig, context: HydraContext, overrides: 
         sweeper = Plugins.instance().instantiate_sweeper(hydra_context=context, task_function=trial, config=master)
         sweeper.sweep(overrides)
     except Exception as error:
-        if not any(map(sweep.failure, sweep.jobs_since(earlier))):
+        ran = sweep.jobs_since(earlier)
+        if not ran and isinstance(error, ValueError | NotImplementedError):
+            raise ContextLogitError(f"The sweeper refuses these settings: {error}") from None
+        if not any(map(sweep.failure, ran)):
             raise
         reason = plain_message(error) or repr(error)
         print(f"Error: The search stopped early: {reason}", file=sys.stderr)
