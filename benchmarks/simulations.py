@@ -3,7 +3,7 @@
 import torch
 
 from contextlogit import LCL, ChoiceSets, likelihood_ratio_test
-from contextlogit.fitting.fit import appraise
+from contextlogit.fitting.fit import fit_at_optimum
 from contextlogit.solvers.solve import choose_smoothing, refit
 
 
@@ -16,7 +16,7 @@ def fitted(model, choices, errors="classical"):
     choose_smoothing(model, choices, seed=0)
     if not refit(model.build(choices), choices):
         raise RuntimeError(f"A simulated {model.title} did not converge.")
-    return appraise(model, choices, errors)
+    return fit_at_optimum(model, choices, errors)
 
 
 def p_value(choices, **settings):

@@ -2,13 +2,14 @@ defaults:
   - _self_
   - model: lcl
   - data: synthetic-lcl
-  - solver: newton
+  - solver: auto
   - trainer: default
   - logger: wandb
   - analysis: none
 
 seed: 0  # Seeds the intermediary's draw, the split and the starts.
 holdout: true  # Also fit on the first 60% and score the last 20%.
+folds: null  # Also cross-validate in this many folds: by chooser, or forward in time.
 errors: classical  # Or robust, or clustered by chooser.
 resume: null  # The folder of an interrupted run, whose fits this one takes up.
 

@@ -7,3 +7,5 @@ curves: false  # Give each feature a piecewise-linear utility, in the baseline t
 knots: 5  # The most knots in a curve.
 context: linear  # Or spline, which lets each effect bend.
 smoothing: null  # The penalty on a spline's bending. null chooses it on the validation split.
+products: false  # Add the product of each pair of an item's features.
+relations: null  # Terms that compare an item with the others: '[attraction,compromise,similarity]'.

@@ -242,6 +242,15 @@ class ChoiceSets:
                 setattr(moved, name, values.to(device, non_blocking=non_blocking))
         return moved
 
+    def compacted(self) -> ChoiceSets:
+        """The same sets without labels, stored by themselves and in order."""
+        compact, rows = copy.copy(self), self.stored_rows()
+        compact.columns, compact.starts, compact.labels = self.features.T.contiguous(), self.ptr[:-1], None
+        for name in _PER_ROW[1:]:
+            if (values := getattr(self, name)) is not None:
+                setattr(compact, name, values[rows])
+        return compact
+
     def with_chosen(self, chosen: Tensor | ArrayLike) -> ChoiceSets:
         """The same sets with other choices made from them."""
         view = copy.copy(self)

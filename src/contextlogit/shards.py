@@ -1,11 +1,11 @@
-"""Sharing sets among the ranks of a distributed fit. With one process, each function hands back its input.
+"""Sharing sets among the ranks of a distributed fit.
 
-Every rank runs the same code on the same ChoiceSets, but reads only its own item rows. A set's owner follows
-from where its rows are stored, so it is the same in every split, bin or subsample.
+Every rank runs the same code on the same ChoiceSets, but a pass over item rows goes through `Shard`, which reads
+only this rank's rows and hands back the result for all the sets. With one process it does nothing.
 """
 
+from collections.abc import Callable
 from typing import TypeVar
-from weakref import WeakKeyDictionary
 
 import torch.distributed as distributed
 from torch import Tensor
@@ -16,7 +16,6 @@ Value = TypeVar("Value")
 
 # Runs of rows are dealt out in turn, so that any stretch of time is spread over all the ranks.
 _RUNS_A_RANK = 16
-_shards: WeakKeyDictionary[ChoiceSets, ChoiceSets] = WeakKeyDictionary()
 
 
 def ranks() -> int:
@@ -27,32 +26,6 @@ def is_first_rank() -> bool:
     return ranks() == 1 or distributed.get_rank() == 0
 
 
-def mine(choices: ChoiceSets) -> ChoiceSets:
-    """This rank's sets, as a view."""
-    if ranks() == 1:
-        return choices
-    if choices not in _shards:
-        _shards[choices] = choices[_is_mine(choices)]
-    return _shards[choices]
-
-
-def total(part: Tensor) -> Tensor:
-    """The sum of every rank's part."""
-    if ranks() > 1:
-        part = part.clone().contiguous()
-        distributed.all_reduce(part)
-    return part
-
-
-def gathered(choices: ChoiceSets, part: Tensor) -> Tensor:
-    """Values for all of `choices`, from each rank's values for `mine(choices)`."""
-    if ranks() == 1:
-        return part
-    whole = part.new_zeros(len(choices), *part.shape[1:])
-    whole[_is_mine(choices)] = part
-    return total(whole)
-
-
 def agreed(value: Value) -> Value:
     """The first rank's value."""
     values = [value]
@@ -61,6 +34,38 @@ def agreed(value: Value) -> Value:
     return values[0]
 
 
-def _is_mine(choices: ChoiceSets) -> Tensor:
-    run = max(1, choices.columns.shape[1] // (ranks() * _RUNS_A_RANK))
-    return choices.starts // run % ranks() == distributed.get_rank()
+class Shard:
+    """This rank's part of some sets. A set's owner follows from where its rows are stored, so no split changes it.
+
+    Attributes:
+        places: which of all the sets are this rank's.
+        sets: those sets, as a view.
+    """
+
+    def __init__(self, choices: ChoiceSets, shared: bool = True) -> None:
+        self.count, self.shared = len(choices), shared and ranks() > 1
+        self.places: Tensor | slice = slice(None)
+        self.sets = choices
+        if self.shared:
+            run = max(1, choices.columns.shape[1] // (ranks() * _RUNS_A_RANK))
+            self.places = choices.starts // run % ranks() == distributed.get_rank()
+            self.sets = choices[self.places]
+
+    def total(self, sum_over: Callable[[ChoiceSets], Tensor]) -> Tensor:
+        """A sum over all the sets, from a function that sums over some."""
+        return self._summed(sum_over(self.sets))
+
+    def per_set(self, values_of: Callable[[ChoiceSets], Tensor]) -> Tensor:
+        """(n, ...) values for all the sets, from a function that gives them for some."""
+        part = values_of(self.sets)
+        if not self.shared:
+            return part
+        whole = part.new_zeros(self.count, *part.shape[1:])
+        whole[self.places] = part
+        return self._summed(whole)
+
+    def _summed(self, part: Tensor) -> Tensor:
+        if self.shared:
+            part = part.clone().contiguous()
+            distributed.all_reduce(part)
+        return part

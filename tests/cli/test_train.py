@@ -92,13 +92,6 @@ def test_our_configs_list_every_key_since_none_may_be_added(choices):
         assert set(inspect.signature(get_class(section._target_)).parameters) == set(section) - {"_target_"}
 
 
-def test_a_low_rank_leaves_the_solver_open_unless_one_is_named(tmp_path, configs):
-    for named in ([], ["solver=newton"]):
-        train(f"hydra.run.dir={tmp_path}", "model.rank=2", *named)
-    assert configs[0].solver is None
-    assert configs[1].solver._target_ == "contextlogit.Newton"
-
-
 def test_a_bug_keeps_its_traceback(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, RUN_MODULE, SimpleNamespace(run=stand_in))
     with pytest.raises(KeyError, match="a bug"):

@@ -24,7 +24,7 @@ MODELS = [
 
 def own_rows_only():
     """Ragged sets in which every row of another rank's is a NaN, so that reading one would show."""
-    rows, own = torch.full_like(SETS.features, torch.nan), shards.mine(SETS).stored_rows()
+    rows, own = torch.full_like(SETS.features, torch.nan), shards.Shard(SETS).sets.stored_rows()
     rows[own] = SETS.features[own]
     return ChoiceDataModule(ChoiceSets(rows, SETS.ptr, SETS.chosen, choosers=torch.arange(701) // 3))
 
@@ -40,7 +40,7 @@ def results_of_all_models(trainer):
 
 def test_two_ranks_with_uneven_shards_give_the_one_process_optimum():
     with all_ranks(DDP, results_of_all_models, DDP):
-        held = len(shards.mine(SETS))
+        held = len(shards.Shard(SETS).sets)
         sharded = results_of_all_models(DDP)
     assert 250 < held < 450 and held not in (350, 351)
     for two, one in zip(sharded, results_of_all_models({}), strict=True):

@@ -4,7 +4,7 @@ import torch
 from contextlogit import DLCL, LCL, MNL, MixedLogit
 from contextlogit.kernels import logit
 from contextlogit.kernels.basis import Order
-from contextlogit.models import likelihood as likelihood_module
+from contextlogit.models import kernel_likelihood as likelihood_module
 from tests.support import random_sets
 
 MODELS = {
@@ -26,7 +26,9 @@ def weighted_sets(sets=80):
 
 def somewhere(model, choices):
     generator = torch.Generator().manual_seed(2)
-    return model.build(choices).place(0.4 * torch.randn(model.layout.size, generator=generator, dtype=torch.float64))
+    return model.build(choices).set_vector(
+        0.4 * torch.randn(model.layout.size, generator=generator, dtype=torch.float64)
+    )
 
 
 def differences(function, vector, step=1e-5):
@@ -44,7 +46,7 @@ def test_gradient_and_hessian_agree_with_finite_differences(name):
     torch.testing.assert_close(found.gradient, differences(likelihood.nll, vector), atol=1e-6, rtol=1e-6)
     hessian = differences(lambda point: likelihood(point, Order.GRADIENT).gradient, vector)
     torch.testing.assert_close(found.hessian, hessian, atol=1e-6, rtol=1e-6)
-    scores = sum(chunk.weights @ each for chunk, each in likelihood.scores(vector))
+    scores = sum(sets.set_weights() @ each for sets, each in likelihood.scores(vector))
     torch.testing.assert_close(scores, found.gradient)
 
 

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 from contextlogit import DLCL, EM, MNL, Adam, ChoiceSets, MixedLogit, Newton, likelihood_ratio_test
-from contextlogit.fitting.fit import appraise
+from contextlogit.fitting.fit import fit_at_optimum
 from contextlogit.solvers import restarts
 from contextlogit.solvers.solve import refit
 from tests.support import data_of, lcl_choices, quiet_fit, random_sets
@@ -42,7 +42,7 @@ def test_each_solver_reaches_newtons_optimum_and_never_rises(make, solver):
 def test_em_never_rises_from_a_wild_start(seed):
     choices = lcl_choices(500, seed=seed)
     model = DLCL().build(choices)
-    model.place(5 * torch.randn(model.layout.size, generator=torch.Generator().manual_seed(seed)))
+    model.set_vector(5 * torch.randn(model.layout.size, generator=torch.Generator().manual_seed(seed)))
     optimizer, objective = EM().optimizer(model), model.objective(choices)
     losses = [objective.step(optimizer) for _ in range(40)]
     assert (np.diff(losses) <= 0).all() and losses[-1] < losses[0]
@@ -90,8 +90,10 @@ def test_a_component_that_runs_off_is_named_and_the_output_is_finite(l2):
 def test_a_component_that_empties_is_named_and_the_output_is_finite():
     choices = lcl_choices(3000, effects=[], smallest=9, largest=9)
     model = MixedLogit(components=2, l2=0).build(choices)
-    refit(model.place(torch.tensor([1.0, -0.5, 0.3, 9.0, -30.0, 15.0, -9.0, -9.0])), choices, EM(max_iterations=50))
-    found = appraise(model, choices, "classical")
+    refit(
+        model.set_vector(torch.tensor([1.0, -0.5, 0.3, 9.0, -30.0, 15.0, -9.0, -9.0])), choices, EM(max_iterations=50)
+    )
+    found = fit_at_optimum(model, choices, "classical")
     assert any("mixed logit has a component (1) all but empty" in warning for warning in found.warnings)
     json.dumps(found.summary(), allow_nan=False)
 

@@ -8,12 +8,12 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from contextlogit import shards
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.kernels.basis import Order
-from contextlogit.models.design import Design, row_moments, set_means
+from contextlogit.models.design import Design
 from contextlogit.models.mnl import MNL
+from contextlogit.models.standardisation import row_moments, set_means
 from contextlogit.solvers.solve import refit
 
 BIN_L2 = 0.001
@@ -49,18 +49,19 @@ def bin_fits(
 ) -> Iterator[tuple[Tensor, pd.DataFrame]]:
     """For each bin that holds a choice: which sets are in it, and its coefficients."""
     d, weights = design.features, choices.set_weights()
-    means = shards.gathered(choices, set_means(shards.mine(choices)))
+    means = set_means(choices)
+    design = design.keeping("theta", "A", "controls")
     model = MNL(l2=l2).build(choices)
     refit(model, choices)
     overall = model.unpack(original_units=True)["theta"]
-    for q in (q for q in map(design.names.index, features) if design.varies[q]):
+    for q in (q for q in map(design.names.index, features) if design.scales.varies[q]):
         values = means[:, q]
         share = (values - values.min()) / (values.max() - values.min()).clamp(min=1e-300)
         place = (share * bins + 1e-9).long().clamp(max=bins - 1)  # Rounding must not split a value on a bin's edge.
         for number in place[weights > 0].unique().tolist():
             members = (place == number).nonzero()[:, 0]
             sets, count = choices[members], float(weights[members].sum())
-            scale = model.adopt(_rescaled(design, sets, count)).design.scale[:d]
+            scale = model.build_on(_rescaled(design, sets, count)).standardisation.scale[:d]
             model.vector.data[:d] = overall * scale
             converged = refit(model, sets)
             hessian = model.likelihood(sets)(model.vector, Order.HESSIAN).hessian
@@ -80,9 +81,9 @@ def _rescaled(design: Design, sets: ChoiceSets, count: float) -> Design:
     On the scales of all the rows, the penalty would shrink the bins in which a feature hardly varies, and so draw
     an effect where there is none.
     """
-    scale, d = design.scale.clone(), design.features
+    scale, d = design.scales.scale.clone(), design.features
     scale[:d] = row_moments(sets)[1].maximum(scale[:d] / max(count, 1) ** 0.5)
-    return replace(design, scale=scale)
+    return Design(replace(design.scales, scale=scale), design.terms)
 
 
 def _line(points: pd.DataFrame) -> tuple[float, ...]:

@@ -23,16 +23,16 @@ def single_effects(fit: Fit, choices: ChoiceSets, entries: int | Literal["all"] 
     That test (`lrt`, `p_value`) is marginal: an entry alone borrows from the others. `significant` comes from
     the full fit's Wald tests, after Holm's correction.
     """
-    if fit.model.kind != "lcl":
+    if not isinstance(fit.model, LCL):
         raise ContextLogitError(f"Single effects are entries of an LCL's A (got {fit.model.title}).")
     if entries != "all" and entries < 1:
         raise ContextLogitError(f"analysis.effects.entries must be 1 or more, or all (got {entries}).")
-    design, rows = fit.model.design.without_splines(), []
-    baseline = MNL().adopt(design)
+    design, rows = fit.model.design.without("splines", "relations"), []
+    baseline = MNL().build_on(design)
     baseline_converged = refit(baseline, choices)
     ranked = largest_effects(fit.coefficients())
     for entry in (ranked if entries == "all" else ranked.head(entries)).itertuples():
-        alone = LCL(effects={entry.of: [entry.on]}).adopt(design).start_from(baseline)
+        alone = LCL(effects={entry.of: [entry.on]}).build_on(design).start_from(baseline)
         converged = refit(alone, choices) and baseline_converged
         test = chi_square(max(2 * (baseline.nll(choices) - alone.nll(choices)), 0.0), 1)
         marginal = (None, None) if has_sampling_weights(choices) else (test.statistic, test.p_value)

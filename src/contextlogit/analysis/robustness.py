@@ -11,7 +11,7 @@ from contextlogit.data.module import ChoiceDataModule
 from contextlogit.data.network import NetworkDataModule
 from contextlogit.errors import ContextLogitError, first_few
 from contextlogit.fitting.coefficients import largest_effects
-from contextlogit.fitting.fit import Fit, appraise
+from contextlogit.fitting.fit import Fit, fit_at_optimum
 from contextlogit.fitting.significance import THRESHOLD, likelihood_ratio_test, wald_test
 from contextlogit.fitting.uncertainty import Errors, errors_for, has_sampling_weights
 from contextlogit.models.lcl import LCL
@@ -82,14 +82,14 @@ def _checks(data: ChoiceDataModule | ChoiceSets, draws: int) -> Iterator[Check]:
 
 def _run(check: Check, template: LCL) -> tuple[Fit, dict[str, object]]:
     model, choices = copy.deepcopy(template), check.choices
-    model.hparams.update(curves=check.curves, context="linear", smoothing=None)
+    model.change(curves=check.curves, context="linear", smoothing=None)
     solver = solver_for(model.build(choices), None)
-    baseline = model.baseline().adopt(model.design)
+    baseline = model.baseline().build_on(model.design)
     refit(baseline, choices, solver)
     refit(model.start_from(baseline), choices, solver)
-    fit = appraise(model, choices, errors_for(choices, check.errors))
+    fit = fit_at_optimum(model, choices, errors_for(choices, check.errors))
     by_wald = check.errors == "clustered" or has_sampling_weights(choices)
-    test = wald_test(fit) if by_wald else likelihood_ratio_test(fit, appraise(baseline, choices, "classical"))
+    test = wald_test(fit) if by_wald else likelihood_ratio_test(fit, fit_at_optimum(baseline, choices, "classical"))
     numbers = {key: getattr(test, key, float("nan")) for key in ("statistic", "df", "p_value")}
     converged = fit.converged and baseline.progress.converged
     return fit, {

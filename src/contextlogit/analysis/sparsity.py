@@ -8,11 +8,11 @@ from scipy import stats
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
 from contextlogit.fitting.coefficients import ESTIMATED, FIXED
-from contextlogit.fitting.fit import appraise
+from contextlogit.fitting.fit import fit_at_optimum
 from contextlogit.fitting.significance import THRESHOLD
 from contextlogit.fitting.uncertainty import has_sampling_weights
-from contextlogit.models.base import ChoiceModel
 from contextlogit.models.design import Design
+from contextlogit.models.exact import ExactModel
 from contextlogit.models.lcl import LCL
 from contextlogit.models.mnl import MNL
 from contextlogit.solvers.solve import refit
@@ -29,14 +29,14 @@ def l1_path(
     if not penalties:
         raise ContextLogitError("analysis.l1_path.penalties needs at least one value.")
     design = Design.learn(choices)
-    solver_for(LCL().adopt(design), "newton")
-    previous: ChoiceModel = MNL(l2=l2).adopt(design)
+    solver_for(LCL().build_on(design), "newton")
+    previous: ExactModel = MNL(l2=l2).build_on(design)
     refit(previous, choices)
-    baseline, steps = appraise(previous, choices, "classical").summary(), []
+    baseline, steps = fit_at_optimum(previous, choices, "classical").summary(), []
     for l1 in sorted(set(penalties), reverse=True):
-        model = LCL(l2=l2, l1=l1).adopt(design).start_from(previous)
+        model = LCL(l2=l2, l1=l1).build_on(design).start_from(previous)
         refit(model, choices)
-        previous, fit = model, appraise(model, choices, "classical")
+        previous, fit = model, fit_at_optimum(model, choices, "classical")
         entries = fit.coefficients().query("parameter == 'A'")[["of", "on", "estimate", "status"]]
         if l1:  # The penalty decides what the data cannot, so every entry has a value.
             entries["status"] = (entries["estimate"] == 0).map({True: FIXED, False: ESTIMATED})

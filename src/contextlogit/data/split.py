@@ -1,4 +1,4 @@
-"""The 60/20/20 split into training, validation and test sets."""
+"""The 60/20/20 split into training, validation and test sets, and the folds of a cross-validation."""
 
 from typing import NamedTuple
 
@@ -42,3 +42,24 @@ def split(choices: ChoiceSets, seed: int = 0) -> Split:
             "Pass holdout=false to fit them all without scoring predictions."
         )
     return Split(*(choices[part.sort().values] for part in parts))
+
+
+def folds(choices: ChoiceSets, count: int, seed: int = 0) -> tuple[str, list[tuple[ChoiceSets, ChoiceSets]]]:
+    """How the sets were cut, and each fold's training and test sets.
+
+    Data in time order is cut into `count` + 1 stretches, and each but the first is predicted from those before it.
+    Otherwise each choice is predicted once, from the other folds, and a chooser's choices stay together.
+    """
+    ordered, units = choices.origin.ordered, torch.arange(len(choices))
+    by_chooser = not ordered and choices.choosers is not None
+    if choices.choosers is not None and by_chooser:
+        units = choices.choosers.unique(return_inverse=True)[1]
+    if (available := int(units.max()) + 1) < count + ordered:
+        raise ContextLogitError(
+            f"{available} {'choosers' if by_chooser else 'choices'} are too few for folds={count}. Ask for fewer."
+        )
+    if ordered:
+        stretch = units * (count + 1) // available
+        return "forward in time", [(choices[stretch < k], choices[stretch == k]) for k in range(1, count + 1)]
+    fold = torch.randperm(available, generator=torch.Generator().manual_seed(seed))[units] % count
+    return "by chooser" if by_chooser else "at random", [(choices[fold != k], choices[fold == k]) for k in range(count)]

@@ -78,7 +78,7 @@ def _strategy(options: dict[str, Any]) -> Any:
     """The strategy that a Trainer makes of the options, if it has several ranks."""
     try:
         with quiet_lightning():
-            strategy = Trainer(**QUIET_TRAINER | options).strategy
+            strategy = Trainer(**QUIET_TRAINER | options | {"callbacks": None}).strategy
     except (MisconfigurationException, TypeError, ValueError) as error:
         raise ContextLogitError(f"Lightning refuses the trainer settings: {error}") from None
     return strategy if getattr(strategy, "num_processes", 1) * getattr(strategy, "num_nodes", 1) > 1 else None

@@ -32,7 +32,7 @@ def write_run(findings: Findings, folder: Path, tracker: Tracker, started: float
     findings.fit.save(folder / "model.ckpt")
     for name, table in tables.items():
         write_csv(table, folder / f"{name}.csv")
-    drawn = {"A": plot_heatmap(tables["coefficients"], words.title(result))}
+    drawn = {"A": plot_heatmap(tables["coefficients"], words.title(result))} if findings.fit.model.is_exact else {}
     drawn |= {name: _PLOTS[name](table) for name, table in tables.items() if name in _PLOTS and len(table)}
     figures = {name: folder / f"{name}.png" for name in drawn}
     for name, figure in drawn.items():

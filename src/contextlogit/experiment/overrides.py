@@ -26,15 +26,12 @@ _ADDED = re.compile(r"\++(?:(model|data|solver|logger|experiment)\.)?(\w+)=")
 
 
 def settle(config: DictConfig, hydra: DictConfig) -> None:
-    """Refuse keys that were added by mistake, and give a low-rank A its own default solver."""
+    """Refuse keys that were added by mistake."""
     for group in ("model", "data"):
         if not isinstance(config.get(group), DictConfig):
             raise ContextLogitError(f"A run needs its {group}. Choose one with {group}=NAME; --help lists them.")
     overrides = as_typed(hydra.overrides.task)
     _refuse_added_keys(overrides, hydra)
-    asked_for_solver = any(re.match(r"\+*solver\b", override) for override in overrides)
-    if config.model.get("rank") and hydra.runtime.choices.get("solver") == "newton" and not asked_for_solver:
-        config.solver = None
 
 
 def _refuse_added_keys(overrides: list[str], hydra: DictConfig) -> None:

@@ -41,13 +41,13 @@ def _run(plain: dict[str, Any], folder: str | Path | None) -> dict[str, Any] | N
     study, logger = Study(settings), checked(tracking, settings.logger, "logger.")
     folder = _folder(folder)
     checkpoints = _checkpoints(folder, settings.resume)
-    with all_ranks(_trainer(settings), _other_rank, settings, checkpoints):
+    with all_ranks(_trainer(settings), _other_rank, settings, folder, checkpoints):
         if not shards.is_first_rank():
-            _carry_out(study, checkpoints, Tracker())
+            _carry_out(study, folder, checkpoints, Tracker())
             return None
         labels = {"model": study.model.name, "data": study.data.name, "sweep": _sweep_name()}
         with tracking(folder, plain, labels, **logger) as tracker:
-            findings = _carry_out(study, checkpoints, tracker)
+            findings = _carry_out(study, folder, checkpoints, tracker)
             (folder / "result.json").unlink(missing_ok=True)
             result = write_run(findings, folder, tracker, started)
             with chdir(starting_folder()):  # The user reads the folder's name from there.
@@ -57,14 +57,14 @@ def _run(plain: dict[str, Any], folder: str | Path | None) -> dict[str, Any] | N
     return result
 
 
-def _carry_out(study: Study, checkpoints: Path, tracker: Tracker) -> Findings:
-    trainer = _trainer(study.settings)
+def _carry_out(study: Study, folder: Path, checkpoints: Path, tracker: Tracker) -> Findings:
+    trainer = {"default_root_dir": str(shards.agreed(folder))} | _trainer(study.settings)
     trainer |= {"logger": tracker.logger} if tracker.logger else {}
     return study.carry_out(study.read(), Driver(study.solver, study.settings.seed, trainer, shards.agreed(checkpoints)))
 
 
-def _other_rank(settings: Settings, checkpoints: Path) -> None:
-    _carry_out(Study(settings), checkpoints, Tracker())
+def _other_rank(settings: Settings, folder: Path, checkpoints: Path) -> None:
+    _carry_out(Study(settings), folder, checkpoints, Tracker())
 
 
 def _trainer(settings: Settings) -> dict[str, Any]:

@@ -27,6 +27,7 @@ class Settings:
     logger: dict[str, Any] = field(default_factory=dict)
     analysis: dict[str, dict[str, Any]] = field(default_factory=dict)
     holdout: bool = True
+    folds: int | None = None
     errors: Errors = "classical"
     seed: int = 0
     resume: str | None = None
@@ -34,6 +35,8 @@ class Settings:
     def __post_init__(self) -> None:
         if not 0 <= self.seed < 2**32:
             raise ContextLogitError(f"seed must be from 0 to {2**32 - 1} (got {self.seed}).")
+        if self.folds is not None and self.folds < 2:
+            raise ContextLogitError(f"folds must be 2 or more, or null (got {self.folds}).")
 
     @classmethod
     def of(cls, config: dict[str, Any]) -> "Settings":

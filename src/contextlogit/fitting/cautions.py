@@ -7,12 +7,13 @@ import torch
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import first_few
-from contextlogit.fitting.coefficients import largest_effects
+from contextlogit.fitting.coefficients import LOST, largest_effects
 from contextlogit.fitting.identifiability import features_in, sparsest
 from contextlogit.fitting.uncertainty import Uncertainty
 from contextlogit.kernels.null_space import null_space
 from contextlogit.models.base import ChoiceModel
-from contextlogit.models.mixed_logit import MIXTURE_L2
+from contextlogit.models.exact import ExactModel
+from contextlogit.models.objective import MOST_FOR_AUTOGRAD
 
 _MOST_NAMES = 25
 
@@ -20,8 +21,12 @@ _MOST_NAMES = 25
 def not_converged(model: ChoiceModel, what: str) -> list[str]:
     if model.progress.converged:
         return []
-    if model.solver is not None and model.solver.batch:
+    if model.progress.stopped_early:
+        remedy = "EarlyStopping ended it first"
+    elif model.solver is not None and model.solver.batch and model.is_exact and not model.has_own_optimizer:
         remedy = "Adam runs for a set number of epochs; solver=newton reaches the optimum"
+    elif model.progress.finished and not model.is_exact:
+        remedy = "No step lowered the objective, as happens where a utility has kinks; try solver=adam"
     elif model.progress.finished:
         remedy = "No step lowered the objective; try a larger model.l2 or another solver"
     else:
@@ -29,24 +34,64 @@ def not_converged(model: ChoiceModel, what: str) -> list[str]:
     return [f"{what} did not converge in {len(model.progress.losses)} iterations. {remedy}."]
 
 
-def cautions(model: ChoiceModel, choices: ChoiceSets, spread: Uncertainty | None, table: pd.DataFrame) -> list[str]:
+def cautions(model: ChoiceModel, choices: ChoiceSets, known: Uncertainty | None, table: pd.DataFrame) -> list[str]:
     found = not_converged(model, f"The {model.title} fit")
-    found += _empty_components(model, choices) if model.is_mixture else []
-    if spread is None:
-        why = "is not at a minimum" if model.is_mixture and not model.progress.converged else "has no Hessian"
-        return [*found, f"This {model.title} {why}, so it has no standard errors and no check for separation."]
-    found += _redundant_features(model, choices, spread)
-    found += _runaway_components(model, spread) if model.is_mixture else _separation(model, spread)
-    if model.hparams["l2"] > (MIXTURE_L2 if model.is_mixture else 0) or model.hparams.get("l1"):
-        found.append("A penalty shrinks the estimates, so their errors, intervals and p-values are only a guide.")
-    if spread.clusters is not None and spread.clusters < max(30, spread.parameters):
-        found.append(f"With only {spread.clusters} choosers, clustered errors are likely to be too small.")
-    return found + _tailoring(table)
+    found += (
+        _exact(model, choices, known, table) if isinstance(model, ExactModel) else _any(model, choices, known, table)
+    )
+    if known is not None and known.clusters is not None and known.clusters < max(30, known.parameters):
+        found.append(f"With only {known.clusters} choosers, clustered errors are likely to be too small.")
+    return found
 
 
-def _redundant_features(model: ChoiceModel, choices: ChoiceSets, spread: Uncertainty) -> Iterator[str]:
+def _exact(model: ExactModel, choices: ChoiceSets, known: Uncertainty | None, table: pd.DataFrame) -> Iterator[str]:
+    if model.is_mixture:
+        yield from _empty_components(model, choices)
+        yield from _identical_components(model)
+    if known is None:
+        why = "is not at a minimum" if model.has_hessian else "has no Hessian"
+        yield f"This {model.title} {why}, so it has no standard errors and no check for separation."
+        return
+    yield from _redundant_features(model, choices, known)
+    yield from _runaway_components(model, known) if model.is_mixture else _separation(model, known)
+    if model.is_penalised:
+        yield "A penalty shrinks the estimates, so their errors, intervals and p-values are only a guide."
+    yield from _tailoring(table)
+
+
+def _any(model: ChoiceModel, choices: ChoiceSets, known: Uncertainty | None, table: pd.DataFrame) -> Iterator[str]:
+    """For a model that writes `utility`."""
+    some, size = choices[:50], len(model.flat_parameters())
+    apart = torch.cat([model.probabilities(part) for part in (some[:1], some[1:])])
+    if not torch.allclose(apart, model.probabilities(some), atol=1e-4):
+        yield (
+            f"The {model.title}'s probabilities for a set depend on which other sets share its batch, so its figures "
+            "mean little. In utility, pool within each set by batch.index, never over all of batch.x."
+        )
+    if size > MOST_FOR_AUTOGRAD:
+        yield f"With {size:,} parameters the {model.title} gets no standard errors. The limit is {MOST_FOR_AUTOGRAD}."
+    elif known is None:
+        yield f"The {model.title} is not at a smooth minimum, so it has no standard errors."
+    elif model.progress.stopped_early or model.needs_lightnings_loop:
+        yield "Errors, intervals and p-values hold at the likelihood's exact optimum, so here they are only a guide."
+    if len(lost := table.loc[table["status"] == LOST, "parameter"].unique()):
+        yield f"These sets do not determine some entries of {first_few(list(lost))}, so those have no errors."
+
+
+def _identical_components(model: ExactModel) -> Iterator[str]:
+    coefficients = model.dense().flatten(1)
+    same = torch.cdist(coefficients, coefficients, p=torch.inf) < 0.02
+    if (distinct := int((~same.tril(-1).any(1)).sum())) < len(same):
+        classes = "one class" if distinct == 1 else f"{distinct} classes"
+        yield (
+            f"Some of the {len(same)} components came out identical, so their weights mean nothing: the data support "
+            f"{classes}. Use {'model=mnl' if distinct == 1 else 'fewer components'}."
+        )
+
+
+def _redundant_features(model: ExactModel, choices: ChoiceSets, known: Uncertainty) -> Iterator[str]:
     design, layout = model.design, model.layout
-    if spread.lost.shape[1] <= (layout.components > 1):  # A mixture's logits can always shift together.
+    if known.lost.shape[1] <= (layout.components > 1):  # A mixture's logits can always shift together.
         return
     likelihood, d = model.likelihood(choices), design.features
     redundant = sparsest(null_space(likelihood.gram[:d, :d], likelihood.weight, choices.columns.dtype))
@@ -59,22 +104,22 @@ def _redundant_features(model: ChoiceModel, choices: ChoiceSets, spread: Uncerta
             )
         else:
             yield f"{first_few(names, _MOST_NAMES)} are collinear within sets, so they have no errors. Drop one."
-    lost = spread.lost.shape[1] - (layout.components > 1)
+    lost = known.lost.shape[1] - (layout.components > 1)
     if lost > redundant.shape[1] * layout.components:
-        involved = features_in(spread.lost.norm(dim=1), design, layout, spread.tolerance)
-        steady = [name for name, varies in zip(design.names, design.varies[:d], strict=True) if not varies]
+        involved = features_in(known.lost.norm(dim=1), design, layout, known.tolerance)
+        steady = [name for name, varies in zip(design.names, design.scales.varies[:d], strict=True) if not varies]
         steady = [name for name in steady if name in involved["of"]]
         yield (
-            f"The {model.title} is not identified: {lost} of its {layout.size} directions are lost, among the "
-            f"coefficients of {first_few(involved['on'], _MOST_NAMES)}. "
+            f"The {model.title} is not identified: these sets determine only {layout.size - known.lost.shape[1]} of "
+            f"its {layout.size} parameters. The rest concern {first_few(involved['on'], _MOST_NAMES)}. "
             + (f"The set means of {first_few(steady, _MOST_NAMES)} never vary. " if steady else "")
-            + "Parameters that cannot be estimated take their minimum-norm values and have no errors."
+            + "They are kept as small as the fit allows, and have no errors."
         )
 
 
-def _separation(model: ChoiceModel, spread: Uncertainty) -> Iterator[str]:
-    if spread.diverging.shape[1]:
-        involved = features_in(spread.diverging.norm(dim=1), model.design, model.layout, 0.05)
+def _separation(model: ExactModel, known: Uncertainty) -> Iterator[str]:
+    if known.diverging.shape[1]:
+        involved = features_in(known.diverging.norm(dim=1), model.design, model.layout, 0.05)
         yield (
             f"Separation: the {model.title} predicts some choices perfectly, so its optimum is at infinity in the "
             f"coefficients of {first_few(involved['on'], _MOST_NAMES)}. Those that diverge have no errors. "
@@ -82,7 +127,7 @@ def _separation(model: ChoiceModel, spread: Uncertainty) -> Iterator[str]:
         )
 
 
-def _empty_components(model: ChoiceModel, choices: ChoiceSets) -> Iterator[str]:
+def _empty_components(model: ExactModel, choices: ChoiceSets) -> Iterator[str]:
     shares = model.unpack()["pi"]
     empty = (shares < 1e-3) | (shares * len(choices) < 1)
     if empty.any():
@@ -92,8 +137,8 @@ def _empty_components(model: ChoiceModel, choices: ChoiceSets) -> Iterator[str]:
         )
 
 
-def _runaway_components(model: ChoiceModel, spread: Uncertainty) -> Iterator[str]:
-    layout, reach = model.layout, spread.diverging.norm(dim=1)
+def _runaway_components(model: ExactModel, known: Uncertainty) -> Iterator[str]:
+    layout, reach = model.layout, known.diverging.norm(dim=1)
     runaway = (layout.blocks(reach) > 0.05).any(1)
     if runaway.any():
         names = features_in(reach, model.design, layout, 0.05)["on"]

@@ -1,14 +1,13 @@
 """The coefficient table: one row a parameter, in standard and in original units."""
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 import torch
 from scipy import stats
 
-from contextlogit.fitting.uncertainty import Uncertainty, delta_method
+from contextlogit.fitting.uncertainty import Uncertainty, delta_method, propagated
 from contextlogit.models.base import ChoiceModel
 
 LEVEL = 0.05
@@ -17,12 +16,15 @@ ESTIMATED, FIXED, LOST, DIVERGES = "estimated", "zero", "not identified", "diver
 
 def coefficient_table(model: ChoiceModel, uncertainty: Uncertainty | None) -> pd.DataFrame:
     """Rows follow `model.unpack()`, each part in row-major order. See docs/results.md for the columns."""
-    labels = [(part, *label) for part in model.unpack() for label in _labels(model, part)]
-    parameter, on, of, component, knot = map(list, zip(*labels, strict=True))
+    labels = model.coefficient_labels()
+    parameter, on, of, component, knot = ([each[field] for each in labels] for field in range(5))
     standard, original = _estimates(model, uncertainty, False), _estimates(model, uncertainty, True)
+    scale = dict(zip(model.standardisation.names, model.standardisation.scale.tolist(), strict=False))
+    tastes = ("theta", "B") if model.is_exact else model.feature_slopes
+    unit = np.array([scale.get(each.of or each.on or "", np.nan) if each[0] in tastes else np.nan for each in labels])
     for estimates in (standard, original):  # A weight of zero is on the boundary, where Wald's test fails.
-        estimates["p_value"][np.equal(parameter, "pi")] = np.nan
-    tested, p_holm = np.equal(parameter, "A") & ~np.isnan(standard["p_value"]), np.full(len(labels), np.nan)
+        estimates["p_value"][np.isin(parameter, "pi")] = np.nan
+    tested, p_holm = np.isin(parameter, "A") & ~np.isnan(standard["p_value"]), np.full(len(labels), np.nan)
     p_holm[tested] = holm(standard["p_value"][tested])
     status, _ = standard.pop("status"), original.pop("status")
     return pd.DataFrame(
@@ -31,7 +33,21 @@ def coefficient_table(model: ChoiceModel, uncertainty: Uncertainty | None) -> pd
         | standard
         | {"p_holm": p_holm, "significant": pd.arrays.BooleanArray(p_holm < LEVEL, ~tested), "status": status}
         | {f"{name}_original": values for name, values in original.items()}
+        | {f"{name}_average_set": standard[name] / unit for name in ("estimate", "std_error")}
     )
+
+
+def covariance_table(model: ChoiceModel, uncertainty: Uncertainty, original_units: bool) -> pd.DataFrame:
+    """Rows and columns follow the coefficient table. Those of a coefficient that cannot be estimated are NaN."""
+    jacobian, lost, diverging = propagated(_flat(model, original_units), model, uncertainty)
+    jacobian[lost | diverging] = torch.nan
+    names = []
+    for part, *places in model.coefficient_labels():
+        given = [f"{each:g}" if isinstance(each, float) else str(each) for each in places if each is not None]
+        names.append(f"{part}[{', '.join(given)}]" if given else part)
+    index = pd.Series(names)
+    index += (repeat := index.groupby(names).cumcount()).map(" #{}".format).where(repeat > 0, "")  # A spline's bends.
+    return pd.DataFrame((jacobian @ uncertainty.covariance @ jacobian.T).numpy(), index=index, columns=index)
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:
@@ -48,11 +64,14 @@ def largest_effects(table: pd.DataFrame) -> pd.DataFrame:
     return entries.sort_values("estimate", key=abs, ascending=False, kind="stable")
 
 
-def _estimates(model: ChoiceModel, uncertainty: Uncertainty | None, original_units: bool) -> dict[str, np.ndarray]:
-    def flat(vector: torch.Tensor) -> torch.Tensor:
-        return torch.cat([part.flatten() for part in model.unpack(vector, original_units=original_units).values()])
+def _flat(model: ChoiceModel, original_units: bool) -> Callable[[torch.Tensor], torch.Tensor]:
+    return lambda vector: torch.cat(
+        [vector[:0]] + [part.flatten() for part in model.unpack(vector, original_units=original_units).values()]
+    )
 
-    estimate, error, lost, diverging = delta_method(flat, model, uncertainty)
+
+def _estimates(model: ChoiceModel, uncertainty: Uncertainty | None, original_units: bool) -> dict[str, np.ndarray]:
+    estimate, error, lost, diverging = delta_method(_flat(model, original_units), model, uncertainty)
     error[error == 0] = np.nan  # Not a parameter: held at zero by model.effects or by the L1 penalty.
     reach = stats.norm.isf(LEVEL / 2) * error
     return {
@@ -63,16 +82,3 @@ def _estimates(model: ChoiceModel, uncertainty: Uncertainty | None, original_uni
         "p_value": 2 * stats.norm.sf(np.abs(estimate / error)),
         "status": np.select([lost, diverging, (estimate == 0) & np.isnan(error)], [LOST, DIVERGES, FIXED], ESTIMATED),
     }
-
-
-def _labels(model: ChoiceModel, part: str) -> Iterator[tuple[str | None, str | None, int | None, float | None]]:
-    """Each entry's `on`, `of`, component and knot."""
-    design = model.design
-    names, components = design.names, range(model.layout.components) if model.is_mixture else [None]
-    if part == "curves":
-        hinges = zip(design.hinge_features.tolist(), design.hinge_knots.tolist(), strict=True)
-        return ((names[feature], None, None, knot) for feature, knot in hinges)
-    if part == "A":
-        return ((on, of, k if model.is_mixture else None, None) for on in names for k, of in enumerate(names))
-    acting = {"controls": design.control_names, "splines": [names[q] for q in design.spline_features]}
-    return itertools.product([None] if part == "pi" else names, acting.get(part, [None]), components, [None])

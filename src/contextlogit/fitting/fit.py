@@ -1,5 +1,7 @@
 """`fit`, `load`, and the result that they give."""
 
+import copy
+import inspect
 import io
 import math
 import pickle
@@ -8,6 +10,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pytorch_lightning
 import torch
@@ -17,18 +20,24 @@ from contextlogit.data.prediction import choices_to_predict, label_predictions
 from contextlogit.errors import ContextLogitError, ContextLogitWarning
 from contextlogit.files import write_atomically
 from contextlogit.fitting.cautions import cautions
-from contextlogit.fitting.coefficients import coefficient_table
+from contextlogit.fitting.coefficients import coefficient_table, covariance_table
 from contextlogit.fitting.uncertainty import Errors, Uncertainty, errors_for, has_sampling_weights, uncertainty
-from contextlogit.models.base import ChoiceModel, saved_part
+from contextlogit.kernels.basis import Order
+from contextlogit.models.base import ChoiceModel
+from contextlogit.models.deep_sets import DeepSets
 from contextlogit.models.dlcl import DLCL
+from contextlogit.models.exact import ExactModel
 from contextlogit.models.lcl import LCL
 from contextlogit.models.mixed_logit import MixedLogit
 from contextlogit.models.mnl import MNL
+from contextlogit.models.nested import Nested
+from contextlogit.models.regret import Regret
+from contextlogit.models.saving import saved_part
 from contextlogit.solvers.driver import Driver
 from contextlogit.solvers.solve import solve
 from contextlogit.solvers.solvers import Solver, solver_for
 
-_BUILT_IN = {model.kind: model for model in (MNL, LCL, MixedLogit, DLCL)}
+_BUILT_IN = {model.name: model for model in (MNL, LCL, MixedLogit, DLCL, Regret, Nested, DeepSets)}
 
 
 class Fit:
@@ -41,12 +50,26 @@ class Fit:
         warnings: reasons not to trust the fit.
     """
 
-    def __init__(self, model: ChoiceModel, facts: dict[str, Any], spread: Uncertainty | None) -> None:
-        self.model, self._facts, self._spread = model, facts, spread
-        self._table = coefficient_table(model, spread)
+    def __init__(self, model: ChoiceModel, facts: dict[str, Any], known: Uncertainty | None) -> None:
+        self.model, self._facts, self._uncertainty = model, facts, known
+        self._table = coefficient_table(model, known)
         self.nll: float = facts["nll"]
         self.warnings: list[str] = facts["warnings"]
         self.converged, self.iterations = model.progress.converged, len(model.progress.losses)
+
+    @classmethod
+    def from_model(cls, model: ChoiceModel, choices: ChoiceSets, *, errors: Errors = "classical") -> "Fit":
+        """The Fit of a model that your own Trainer has trained on `choices`. Nothing is refitted."""
+        model, errors = copy.deepcopy(model), errors_for(choices, errors)
+        at_rest = model.objective(choices)(model.flat_parameters(), Order.GRADIENT)
+        model.progress.converged = model.progress.converged if at_rest.lasso.any() else at_rest.gradient_is_noise()
+        result = fit_at_optimum(model, choices, errors, solver=None, starts=None)
+        if not result.converged:
+            result.warnings[0] = (
+                f"This {model.title} is not at the optimum for these choices, so its errors are only a guide. "
+                "Give the sets that it was trained on, such as data.split.train, or train it for longer."
+            )
+        return _with_warnings(result)
 
     def __repr__(self) -> str:
         return f"Fit({self._facts['model']}, nll={self.nll:,.3f}, converged={self.converged})"
@@ -54,6 +77,12 @@ class Fit:
     def coefficients(self) -> pd.DataFrame:
         """One row a parameter: estimate, error, 95% interval and p-value, in standard and original units."""
         return self._table.copy()
+
+    def covariance(self, *, original_units: bool = False) -> pd.DataFrame:
+        """The coefficients' covariance, by the fit's own kind of errors, in the order of `coefficients`."""
+        if self._uncertainty is None:
+            raise ContextLogitError(f"This {self.model.title} has no standard errors. Its warnings say why.")
+        return covariance_table(self.model, self._uncertainty, original_units)
 
     def predict(self, data: ChoiceSets | pd.DataFrame | str | Path) -> pd.DataFrame:
         """Each item's probability, with the input's ids and in its order.
@@ -85,6 +114,8 @@ class Fit:
             "rho_squared": 1 - nll / facts["null_nll"] if facts["null_nll"] else None,
             **self._in_units(""),
             "original_units": self._in_units("_original"),
+            "average_set": self._in_units("_average_set"),
+            "exact": self.model.is_exact,
         }
 
     def _in_units(self, suffix: str) -> dict[str, Any]:
@@ -93,6 +124,8 @@ class Fit:
         def nested(column: str) -> dict[str, Any]:
             values = self._table[column + suffix].astype(object).where(self._table[column + suffix].notna(), None)
             parts = {part: values[self._table["parameter"] == part].to_numpy().reshape(shapes[part]) for part in shapes}
+            if suffix == "_average_set":
+                return {part: array.tolist() for part, array in parts.items() if np.not_equal(array, None).any()}  # type: ignore[call-overload]
             return {"theta": None, "A": None} | {part: array.tolist() for part, array in parts.items()}
 
         return {"parameters": nested("estimate"), "standard_errors": nested("std_error")}
@@ -100,7 +133,10 @@ class Fit:
     def save(self, path: str | Path) -> None:
         """Write a Lightning checkpoint that `load` opens. It holds plain values and tensors only."""
         checkpoint = _checkpoint(self.model)
-        checkpoint["contextlogit"] |= {"facts": self._facts, "uncertainty": self._spread and asdict(self._spread)}
+        checkpoint["contextlogit"] |= {
+            "facts": self._facts,
+            "uncertainty": self._uncertainty and asdict(self._uncertainty),
+        }
         buffer = io.BytesIO()
         torch.save(checkpoint, buffer)
         write_atomically(Path(path), buffer.getvalue())
@@ -119,7 +155,7 @@ def fit(
     """Fit a model to all of `choices`, through `Trainer.fit`. Doubts about it are raised as ContextLogitWarning.
 
     Args:
-        solver: a solver or its name. None gives Newton's method, or L-BFGS for a low-rank A.
+        solver: a solver or its name. None gives Newton's method where it can be used, and otherwise L-BFGS.
         errors: the inverse Hessian, a sandwich, or a sandwich clustered by chooser.
         seed: seeds starts, batches and a spline's validation split.
         trainer: arguments for `pytorch_lightning.Trainer`, such as `callbacks` or `logger`.
@@ -127,14 +163,19 @@ def fit(
     """
     if not isinstance(model, ChoiceModel) or not isinstance(choices, ChoiceSets):
         raise ContextLogitError(
-            f"fit takes a model, such as LCL(), and ChoiceSets (got {type(model).__name__} and "
-            f"{type(choices).__name__}). Use ChoiceSets.from_long(frame, ...), or a data module's `choices`."
+            f"fit takes a model and ChoiceSets (got {type(model).__name__} and {type(choices).__name__}). A model is "
+            "one of ours, such as LCL(), or a subclass of ChoiceModel. For the sets, use "
+            "ChoiceSets.from_long(frame, ...), or a data module's `choices`."
         )
     driver = Driver(solver_for(model, solver), seed, trainer or {}, None if checkpoints is None else Path(checkpoints))
     result = fit_with(driver, model, choices, errors)
     model.release()
+    return _with_warnings(result)
+
+
+def _with_warnings(result: Fit) -> Fit:
     for message in result.warnings:
-        warnings.warn(message, ContextLogitWarning, stacklevel=2)
+        warnings.warn(message, ContextLogitWarning, stacklevel=3)
     return result
 
 
@@ -144,59 +185,78 @@ def fit_with(
     """`fit`, for callers that report the warnings themselves."""
     errors = errors_for(choices, errors)
     starts = solve(model, choices, driver, baseline.model if baseline else None)
-    return appraise(model, choices, errors, solver=driver.solver.name, starts=starts and asdict(starts))
+    return fit_at_optimum(
+        model,
+        choices,
+        errors,
+        solver="configure_optimizers" if model.has_own_optimizer else driver.solver.name,
+        starts=starts and asdict(starts),
+    )
 
 
-def appraise(model: ChoiceModel, choices: ChoiceSets, errors: Errors, **facts: Any) -> Fit:
+def fit_at_optimum(model: ChoiceModel, choices: ChoiceSets, errors: Errors, **facts: Any) -> Fit:
     """The Fit of a model that stands at its optimum for `choices`. It keeps a copy, so later fits leave it alone."""
     nll, weights = model.nll(choices), choices.set_weights()
-    spread = uncertainty(model, choices, errors)
-    size = model.layout.size - (model.layout.rank or 0) ** 2 - (model.layout.components > 1)
-    facts = {"model": model.name, "settings": dict(model.hparams), **facts} | {
+    known = uncertainty(model, choices, errors)
+    size = model.layout.independent if isinstance(model, ExactModel) else len(model.flat_parameters())
+    facts = {"model": model.name, "settings": model.described_settings(), **facts} | {
         "nll": nll,
         "null_nll": float(weights @ choices.sizes.double().log()),
         "observations": float(len(choices) if has_sampling_weights(choices) else weights.sum()),
-        "estimated_parameters": spread.parameters if spread else float(size),
+        "estimated_parameters": known.parameters if known else float(size),
         "sampling_weights": has_sampling_weights(choices),
-        "errors": errors if spread else None,
+        "errors": errors if known else None,
         "warnings": [],
     }
-    result = Fit(_restored(_checkpoint(model)), facts, spread)
-    result.warnings += cautions(model, choices, spread, result._table)
+    result = Fit(copy.deepcopy(model).cpu(), facts, known)
+    result.warnings += cautions(model, choices, known, result._table)
     return result
 
 
-def load(path: str | Path) -> Fit:
-    """Open a saved fit: a `model.ckpt`, or the run folder that holds one. No code in the file is run."""
+def load(path: str | Path, model: type[ChoiceModel] | ChoiceModel | None = None) -> Fit:
+    """Open a saved fit: a `model.ckpt`, or the run folder that holds one. No code in the file is run.
+
+    Args:
+        model: for a model of your own, its class, or a new instance if it takes arguments that cannot be saved.
+    """
     path = Path(path) / "model.ckpt" if Path(path).is_dir() else Path(path)
     if not path.is_file():
         raise ContextLogitError(f"There is no saved model at {path}. Give a finished run's folder, or its model.ckpt.")
     try:
         checkpoint = torch.load(path, weights_only=True, map_location="cpu")
-        model, saved = _restored(checkpoint), checkpoint["contextlogit"]
-        return Fit(model, saved["facts"], saved["uncertainty"] and Uncertainty(**saved["uncertainty"]))
+        saved = saved_part(checkpoint)
+        facts, known = saved["facts"], saved["uncertainty"] and Uncertainty(**saved["uncertainty"])
     except (pickle.UnpicklingError, RuntimeError, EOFError, OSError, LookupError, TypeError) as error:
         raise ContextLogitError(
             f"{path} is damaged, or is not a finished contextlogit fit. A checkpoint that a Trainer wrote opens "
             "with the model's load_from_checkpoint."
         ) from error
+    if (model := model or _BUILT_IN.get(saved["kind"])) is None:
+        raise ContextLogitError(
+            f"{path} holds a model called {saved['name']}, whose code is not part of contextlogit. Name its class: "
+            "load(folder, model=YourClass), or --model your_module.YourClass."
+        )
+    try:
+        opened = copy.deepcopy(model) if isinstance(model, ChoiceModel) else _made(model, checkpoint)
+        opened.on_load_checkpoint(checkpoint)
+        opened.load_state_dict(checkpoint["state_dict"])
+    except (TypeError, RuntimeError) as error:
+        raise ContextLogitError(
+            f"This class cannot take the model called {saved['name']} in {path}: {error} If it needs arguments that "
+            "a checkpoint cannot hold, pass an instance."
+        ) from error
+    return Fit(opened, facts, known)
+
+
+def _made(kind: type[ChoiceModel], checkpoint: dict[str, Any]) -> ChoiceModel:
+    """From the saved arguments that it takes. A class that takes too few is refused when the rest is restored."""
+    taken = inspect.signature(kind.__init__).parameters
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in taken.values())
+    return kind(**{key: value for key, value in checkpoint["hyper_parameters"].items() if takes_any or key in taken})
 
 
 def _checkpoint(model: ChoiceModel) -> dict[str, Any]:
-    built_in = _BUILT_IN[model.kind]().hparams
-    checkpoint = {
-        "pytorch-lightning_version": pytorch_lightning.__version__,
-        "state_dict": {"vector": model.vector.detach().cpu().clone()},
-        "hparams_name": "kwargs",
-        "hyper_parameters": {key: model.hparams[key] for key in built_in},
-    }
+    weights = {name: values.cpu().clone() for name, values in model.state_dict().items()}
+    checkpoint = {"pytorch-lightning_version": pytorch_lightning.__version__, "state_dict": weights}
     model.on_save_checkpoint(checkpoint)
     return checkpoint
-
-
-def _restored(checkpoint: dict[str, Any]) -> ChoiceModel:
-    """A subclass comes back as the built-in model that it extends, with the same free parameters."""
-    saved = saved_part(checkpoint)
-    model = _BUILT_IN[saved["kind"]](**checkpoint["hyper_parameters"])
-    model.on_load_checkpoint(checkpoint)
-    return model.place(checkpoint["state_dict"]["vector"])

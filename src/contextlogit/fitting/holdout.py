@@ -1,9 +1,9 @@
 """How well fitted models predict choices that they have not seen."""
 
 import numpy as np
+import pandas as pd
 import torch
 
-from contextlogit import shards
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.split import Split
 from contextlogit.fitting.significance import wilcoxon
@@ -15,41 +15,59 @@ _COMPARED = ["baseline_relative_rank", "baseline_relative_rank_sd", "baseline_nl
 Scores = dict[str, float | None]
 
 
-def score(model: ChoiceModel, baseline: ChoiceModel | None, parts: Split) -> Scores:
-    """The `holdout` part of `result.json`, for models fitted on `parts.train`. Sets of one have no rank."""
-    test = parts.test
-    ranked = ((test.sizes > 1) & (test.set_weights() > 0)).numpy()
-    weights = test.set_weights().numpy()[ranked]
-    ranks, nlls = (values[ranked] for values in _each_choice(model, test))
+def each_choice(model: ChoiceModel, choices: ChoiceSets) -> pd.DataFrame:
+    """A row for each choice: its `set`, `weight`, `nll` and `relative_rank`, and its `chooser` where that is known."""
+    with torch.no_grad():
+        nll = -model.likelihood(choices).of_choices(model.flat_parameters().detach())
+    columns: dict[str, torch.Tensor | None] = {"set": choices.set_numbers, "weight": choices.set_weights(), "nll": nll}
+    columns |= {"relative_rank": model.relative_ranks(choices), "chooser": choices.choosers}
+    return pd.DataFrame({name: values.cpu().numpy() for name, values in columns.items() if values is not None})
+
+
+def score(
+    model: ChoiceModel, baseline: ChoiceModel | None, parts: Split, clustered: bool
+) -> tuple[Scores, pd.DataFrame]:
+    """The `holdout` part of `result.json`, and each test choice's scores, for models fitted on `parts.train`."""
+    own = each_choice(model, parts.test)
     # After mini-batches the last epoch is noisy, so the paper goes by the worst of the last five.
     recent = model.progress.validation_nlls[-5:]
-    scores: Scores = {
-        "choices": len(test),
-        **_described(ranks, nlls, weights, ""),
+    scores = compared(own, baseline and each_choice(baseline, parts.test), parts.test, clustered) | {
         "validation_nll": max(recent) if recent else model.nll(parts.validation),
         "converged": model.progress.converged and (baseline is None or baseline.progress.converged),
+    }
+    return scores, own
+
+
+def compared(own: pd.DataFrame, other: pd.DataFrame | None, choices: ChoiceSets, clustered: bool) -> Scores:
+    """Two models' `each_choice` tables, summed up. Sets of one have no rank."""
+    ranked = (own["relative_rank"].notna() & (own["weight"] > 0)).to_numpy()
+    weights, ranks, nlls = own.loc[ranked, ["weight", "relative_rank", "nll"]].to_numpy().T
+    scores: Scores = {
+        "choices": len(own),
+        **_described(ranks, nlls, weights, ""),
         **dict.fromkeys([*_COMPARED, "wilcoxon_statistic", "wilcoxon_p"]),
     }
-    if baseline is None or not ranked.any():
+    if other is None or not ranked.any():
         return scores
-    other_ranks, other_nlls = (values[ranked] for values in _each_choice(baseline, test))
+    other_ranks, other_nlls = other.loc[ranked, ["relative_rank", "nll"]].to_numpy().T
     scores |= _described(other_ranks, other_nlls, weights, "baseline_")
-    frequencies, total = test.origin.weight_type == "frequency", float(weights.sum())
+    frequencies, total = choices.origin.weight_type == "frequency", float(weights.sum())
     count = total if frequencies else total**2 / float(weights @ weights)
     scores["rank_gap_error"] = _deviation(ranks - other_ranks, weights) / count**0.5
     scores["nll_gap_error"] = _deviation(nlls - other_nlls, weights) * total / count**0.5
+    if clustered and len(choosers := own.loc[ranked, "chooser"].to_numpy()) and (choosers != choosers[0]).any():
+        scores["rank_gap_error"] = _clustered_error(ranks - other_ranks, weights, choosers) / total
+        scores["nll_gap_error"] = _clustered_error(nlls - other_nlls, weights, choosers)
     # The test counts choices, so it can honour a weight only as a number of repeats.
     times = weights.astype(int) if frequencies and not (weights % 1).any() and total <= _MOST_REPEATS else 1
     scores["wilcoxon_statistic"], scores["wilcoxon_p"] = wilcoxon(ranks.repeat(times), other_ranks.repeat(times))
     return scores
 
 
-def _each_choice(model: ChoiceModel, choices: ChoiceSets) -> tuple[np.ndarray, np.ndarray]:
-    """The relative ranks and the NLLs."""
-    likelihood, vector = model.likelihood(choices), model.vector.detach()
-    chunks = likelihood.chunks(3 * model.layout.components * len(likelihood.scale))
-    own = torch.cat([vector.new_zeros(0), *(likelihood.log_probability(vector, chunk) for chunk in chunks)])
-    return model.relative_ranks(choices).numpy(), -shards.gathered(choices, own).numpy()
+def _clustered_error(gaps: np.ndarray, weights: np.ndarray, choosers: np.ndarray) -> float:
+    """Of the weighted sum of the gaps."""
+    sums = pd.Series(weights * (gaps - np.average(gaps, weights=weights))).groupby(choosers).sum()
+    return float((sums @ sums * len(sums) / (len(sums) - 1)) ** 0.5)
 
 
 def _described(ranks: np.ndarray, nlls: np.ndarray, weights: np.ndarray, prefix: str) -> Scores:

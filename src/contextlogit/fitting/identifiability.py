@@ -1,21 +1,20 @@
 """The paper's three results on whether sets can identify an LCL, from per-set sums."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 import torch
 from torch import Tensor
 
-from contextlogit import shards
 from contextlogit.choices import ChoiceSets
 from contextlogit.kernels import logit
-from contextlogit.kernels.basis import Order, triangle_places
+from contextlogit.kernels.basis import Basis, Order, triangle_places
 from contextlogit.kernels.null_space import null_space
-from contextlogit.models.base import ChoiceModel
 from contextlogit.models.design import Design
+from contextlogit.models.exact import ExactModel
+from contextlogit.models.kernel_likelihood import KernelLikelihood
 from contextlogit.models.layout import Layout
-from contextlogit.models.likelihood import Likelihood
 from contextlogit.models.objective import MOST_FOR_A_HESSIAN
 
 
@@ -45,27 +44,24 @@ def identifiability(choices: ChoiceSets) -> Identifiability:
     return check(Design.learn(choices), choices)
 
 
-def check(design: Design, choices: ChoiceSets, model: ChoiceModel | None = None) -> Identifiability:
+def check(design: Design, choices: ChoiceSets, model: ExactModel | None = None) -> Identifiability:
     """A `model` that is the plain LCL of these sets lends its Gram matrix."""
     d = design.features
-    layout = Layout(torch.arange(d + 1)[None], torch.ones(d + 1, d, dtype=torch.bool))
-    if (
-        model is not None
-        and torch.equal(model.layout.terms, layout.terms)
-        and torch.equal(model.layout.free, layout.free)
-    ):
+    linear, free = design.keeping("theta", "A"), torch.ones(d + 1, d, dtype=torch.bool)
+    free[1:] = linear.terms[1].free({"acts_on": free[1:]}).T  # type: ignore[union-attr]
+    layout, needed = Layout(torch.arange(d + 1)[None], free), int(free.any(1).sum())
+    if model is not None and model.layout.matches(layout):
         likelihood = model.likelihood(choices)
     else:
-        linear = replace(design, hinge_features=design.hinge_features[:0], hinge_knots=design.hinge_knots[:0])
-        likelihood = Likelihood(linear.without_splines(), layout, choices)
+        likelihood = KernelLikelihood(linear, layout, choices)
     means = likelihood.context[: d + 1]
-    affine_rank = _rank(shards.total(means * likelihood.local.set_weights() @ means.T), likelihood)
+    affine_rank = _rank(likelihood.shard.total(lambda sets: means * sets.set_weights() @ means.T), likelihood)
     if layout.size > MOST_FOR_A_HESSIAN:
-        return Identifiability(None, layout.size, affine_rank, d + 1, None, [])
+        return Identifiability(None, layout.size, affine_rank, needed, None, [])
     lost = null_space(likelihood.gram, likelihood.weight, choices.columns.dtype)
     named = [features_in(direction, likelihood.design, layout) for direction in sparsest(lost).T]
     sufficient = not named and _rich_sets_span(likelihood)
-    return Identifiability(layout.size - len(named), layout.size, affine_rank, d + 1, sufficient, named)
+    return Identifiability(layout.size - len(named), layout.size, affine_rank, needed, sufficient, named)
 
 
 def sparsest(directions: Tensor) -> Tensor:
@@ -78,20 +74,19 @@ def sparsest(directions: Tensor) -> Tensor:
 
 def features_in(direction: Tensor, design: Design, layout: Layout, least: float = 1e-5) -> dict[str, list[str]]:
     """The features whose coefficients a direction moves, and the set means and controls through which it does."""
-    moved = (layout.dense(direction, design.terms).abs() > least * direction.abs().max()).any(0)
-    acting = [None, *design.names, *design.control_names, *(design.names[q] for q in design.spline_features)]
-    on = {design.names[feature]: None for feature in design.basis.source[moved.any(1)].tolist()}
-    of = {name: None for name, used in zip(acting, moved.any(0), strict=True) if used and name is not None}
+    moved = (layout.dense(direction, design.contexts).abs() > least * direction.abs().max()).any(0)
+    on = {name: None for name, used in zip(design.column_names, moved.any(1), strict=True) if used}
+    of = {name: None for name, used in zip(design.context_names, moved.any(0), strict=True) if used and name}
     return {"on": list(on), "of": list(of)}
 
 
-def _rank(gram: Tensor, likelihood: Likelihood) -> int:
+def _rank(gram: Tensor, likelihood: KernelLikelihood) -> int:
     return len(gram) - null_space(gram.cpu(), likelihood.weight, likelihood.choices.columns.dtype).shape[1]
 
 
-def _rich_sets_span(likelihood: Likelihood) -> bool:
+def _rich_sets_span(likelihood: KernelLikelihood) -> bool:
     """Whether the sets whose covariance has full rank have d + 1 affinely independent means."""
-    d, basis = likelihood.design.features, likelihood.design.basis
+    d, basis = likelihood.design.features, Basis.plain(likelihood.design.features)
     least = 1e-5 if likelihood.choices.columns.dtype == torch.float32 else 1e-11
     gram = likelihood.context.new_zeros(d + 1, d + 1)
     for sets, context, weights in likelihood.chunks(10 * d * d):
@@ -104,4 +99,4 @@ def _rich_sets_span(likelihood: Likelihood) -> bool:
         gram += means @ means.T
         if _rank(gram, likelihood) == d + 1:
             break
-    return _rank(shards.total(gram), likelihood) == d + 1
+    return _rank(likelihood.shard.total(lambda _: gram), likelihood) == d + 1

@@ -8,6 +8,7 @@ from scipy import stats
 
 from contextlogit.errors import ContextLogitError
 from contextlogit.fitting.fit import Fit
+from contextlogit.models.exact import ExactModel
 
 THRESHOLD = 0.001  # The paper's.
 
@@ -27,25 +28,37 @@ def likelihood_ratio_test(fit: Fit, baseline: Fit) -> Verdict:
     model, facts, other = fit.model, fit._facts, baseline._facts
     if facts["sampling_weights"]:
         raise ContextLogitError("The likelihood-ratio test does not hold with sampling weights. Use the Wald tests.")
-    same_data = np.isclose(facts["null_nll"], other["null_nll"]) and model.design.names == baseline.model.design.names
-    df = max(facts["estimated_parameters"] - other["estimated_parameters"], 0)
-    if not same_data or model.layout.size < baseline.model.layout.size or model.is_mixture != baseline.model.is_mixture:
+    smaller = baseline.model
+    same_data = np.isclose(facts["null_nll"], other["null_nll"])
+    same_data &= model.standardisation.names == smaller.standardisation.names
+    larger = len(model.flat_parameters()) >= len(smaller.flat_parameters())
+    if not same_data or not larger or (model.is_exact and model.is_mixture != smaller.is_mixture):
         raise ContextLogitError("Give a fit, and then the fit of a smaller model of its kind to the same choices.")
-    df = model.design.features**2 if (model.kind, baseline.model.kind) == ("dlcl", "mixed_logit") else df
+    if not model.is_exact and type(model.baseline()) is not type(smaller):
+        raise ContextLogitError(
+            f"The likelihood-ratio test holds only if the {model.title} contains the {smaller.title}. If it does, "
+            "return that model from its baseline method. Otherwise compare them on held-out choices."
+        )
+    df = max(facts["estimated_parameters"] - other["estimated_parameters"], 0)
+    if isinstance(model, ExactModel) and model.is_mixture and model.has_context and not smaller.has_context:
+        df = int(model.context_parameters().sum())  # A mixture's rank is unreliable.
     statistic = 2 * (baseline.nll - fit.nll)
     if -1e-8 * fit.nll - 1e-8 < statistic < 0:  # Rounding, between two fits of one optimum.
         statistic = 0.0
-    return chi_square(statistic, df, _caveat(fit, baseline))
+    worse = "the model fits worse than the baseline that it should contain" if statistic < 0 else None
+    return chi_square(statistic, df, _caveat(fit, baseline) or worse)
 
 
 def _caveat(fit: Fit, *others: Fit) -> str | None:
-    model = fit.model
+    model, known = fit.model, fit._uncertainty
+    single = model if isinstance(model, ExactModel) and not model.is_mixture else None
     reasons = {
         "a fit did not converge": not all(each.converged for each in (fit, *others)),
+        "the fit was stopped early": model.progress.converged and model.progress.stopped_early,
         "the models are mixtures": model.is_mixture,
-        "the fit is penalised": not model.is_mixture and any(map(model.hparams.get, ("l2", "l1", "smoothing"))),
-        "A has a low rank": model.layout.rank is not None,
-        "the optimum is at infinity": not model.is_mixture and fit._spread and fit._spread.diverging.shape[1],
+        "the fit is penalised": single and (single.is_penalised or single.term_ridge().any()),
+        "A has a low rank": single and single.is_low_rank,
+        "the optimum is at infinity": single and known and known.diverging.shape[1],
     }
     return " and ".join(reason for reason, holds in reasons.items() if holds) or None
 
@@ -60,15 +73,14 @@ def wald_test(fit: Fit) -> Verdict | None:
 
     With G clusters the statistic is referred to Hotelling's F, since chi-square rejects too often.
     """
-    model, spread = fit.model, fit._spread
-    if spread is None or model.is_mixture:
+    model, known = fit.model, fit._uncertainty
+    if known is None or not isinstance(model, ExactModel) or model.is_mixture:
         return None
-    term = model.layout.terms[0, model.layout.term]
-    context = ((term >= 1) & (term <= model.design.features)) | (term >= model.design.linear_terms)
-    left, sizes, _ = torch.linalg.svd(torch.cat([spread.lost, spread.diverging], 1)[context])
-    contrasts = left[:, int((sizes > spread.tolerance).sum()) :]
-    covariance = contrasts.T @ spread.covariance[context][:, context] @ contrasts
-    df, clusters = int(torch.linalg.matrix_rank(covariance, hermitian=True)), spread.clusters
+    context = model.context_parameters()
+    left, sizes, _ = torch.linalg.svd(torch.cat([known.lost, known.diverging], 1)[context])
+    contrasts = left[:, int((sizes > known.tolerance).sum()) :]
+    covariance = contrasts.T @ known.covariance[context][:, context] @ contrasts
+    df, clusters = int(torch.linalg.matrix_rank(covariance, hermitian=True)), known.clusters
     if df == 0 or (clusters is not None and clusters <= contrasts.shape[1]):
         return None
     estimates = model.vector.detach()[context] @ contrasts

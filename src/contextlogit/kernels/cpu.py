@@ -100,9 +100,9 @@ def _some_sets(
             if gradient.shape[2] == 0:
                 continue
             if covariance.shape[2] == 0:
-                _sum_columns(block, weights, padded, vectors, sums)
+                sum_columns(block, weights, padded, vectors, sums)
             else:
-                _sum_products(block, weights, padded, vectors, sums, products)
+                sum_products(block, weights, padded, vectors, sums, products)
             mean, share = at(address(gradient), (k * count + s) * columns), 1 / mass
             for j in range(columns):
                 mean[j] = sums[j] * share
@@ -166,7 +166,7 @@ def _softmax(block: Pointer, coefficients: Pointer, padded: int, size: int, weig
 
 
 @inlined
-def _sum_columns(block: Pointer, weights: Pointer, padded: int, vectors: int, sums: Pointer) -> None:
+def sum_columns(block: Pointer, weights: Pointer, padded: int, vectors: int, sums: Pointer) -> None:
     """sums[p] = the sum of w y_p."""
     lanes = width(block)
     for p in range(0, padded, TILE):
@@ -180,9 +180,7 @@ def _sum_columns(block: Pointer, weights: Pointer, padded: int, vectors: int, su
 
 
 @inlined
-def _sum_products(
-    block: Pointer, weights: Pointer, padded: int, vectors: int, sums: Pointer, products: Pointer
-) -> None:
+def sum_products(block: Pointer, weights: Pointer, padded: int, vectors: int, sums: Pointer, products: Pointer) -> None:
     """sums[p] = the sum of w y_p, and products[p, q] = the sum of w y_p y_q for q <= p."""
     lanes, zero = width(block), splat(block, 0.0)
     for p in range(0, padded, TILE):

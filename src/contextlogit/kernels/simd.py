@@ -209,3 +209,4 @@ def _lanewise(instruction: str, *operators: Callable[..., Any]) -> None:
 _lanewise("fadd", operator.add, operator.iadd)
 _lanewise("fsub", operator.sub)
 _lanewise("fmul", operator.mul)
+_lanewise("fdiv", operator.truediv)

@@ -1,156 +1,109 @@
-"""What a model learns about its training rows before it is fitted: scales and knots."""
+"""A model's terms, laid side by side for the kernel."""
 
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from typing import Any
-from weakref import WeakKeyDictionary
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any, Self
 
 import torch
 from torch import Tensor
 
-from contextlogit import shards
 from contextlogit.choices import ChoiceSets
-from contextlogit.errors import ContextLogitError
-from contextlogit.kernels import logit
 from contextlogit.kernels.basis import Basis
-from contextlogit.models.knots import hinge_knots, spline_basis, spline_terms, weight_unit
-
-_summaries: WeakKeyDictionary[ChoiceSets, tuple[Tensor, Tensor]] = WeakKeyDictionary()
-
-
-def set_means(choices: ChoiceSets) -> Tensor:
-    """(n, d) x_C in the original units, for sets that this rank holds."""
-    return _summarised(choices)[0]
+from contextlogit.models.standardisation import Standardisation
+from contextlogit.models.terms import TERMS, SetMeans, Tastes
+from contextlogit.models.terms.term import Settings, Term
 
 
-def _summarised(choices: ChoiceSets) -> tuple[Tensor, Tensor]:
-    """The set means, and the weighted sum of squares within sets. One pass serves every model of these sets."""
-    if choices not in _summaries:
-        means, squares = logit.summaries(choices)
-        if not (finite := squares.isfinite().all(0) & means.isfinite().all(0)).all():
-            name = choices.names[int((~finite).nonzero()[0])]
-            raise ContextLogitError(f"Feature {name!r} holds a NaN or an infinity. Mend or remove those rows.")
-        _summaries[choices] = means, choices.set_weights() @ squares
-    return _summaries[choices]
-
-
-def row_moments(choices: ChoiceSets) -> tuple[Tensor, Tensor]:
-    """Each feature's mean and sample deviation over item rows. A weight of 2 counts its rows twice."""
-    local = shards.mine(choices)
-    return _moments(choices, *_summarised(local), local.sizes)
-
-
-def _moments(choices: ChoiceSets, values: Tensor, within: Tensor | float, sizes: Tensor | int) -> tuple[Tensor, Tensor]:
-    unit = weight_unit(choices)
-    weights = shards.mine(choices).set_weights() * sizes / unit
-    count = shards.total(weights.sum())
-    mean = shards.total(weights @ values) / count
-    squares = shards.total(within / unit + weights @ (values - mean).square_())
-    return mean.cpu(), (squares / (count - 1 if count > 1 else count)).sqrt().cpu()
-
-
-def _usable(deviation: Tensor, mean: Tensor) -> Tensor:
-    """A scale to divide by: 1 for a column that is constant but for rounding."""
-    return torch.where(deviation > 1e-13 * mean.abs(), deviation, 1.0)
-
-
-@dataclass
 class Design:
-    """Turns sets into the kernel's D columns and into m context terms.
+    """Turns sets into D columns and m contexts. Each term's coefficients are a block of one D x m matrix.
 
-    The columns are [features | hinges]. The terms are [1 | x_C | controls | spline terms of x_C].
-    x_C and the controls are standardised. One that never varied in training is held at zero: it could only
-    repeat the constant term.
+    The columns start with the features, and the contexts with [1 | x_C].
+
+    Attributes:
+        blocks: each term's rows and columns in that matrix, by its `part`.
+        basis: how the kernel makes the D columns from what `with_columns` stores.
     """
 
-    names: list[str]
-    control_names: list[str]
-    mean: Tensor  # (d + c,) of the features over item rows, then of the controls over sets.
-    scale: Tensor
-    varies: Tensor
-    hinge_features: Tensor
-    hinge_knots: Tensor
-    splines: list[dict[str, Any]]
+    def __init__(self, scales: Standardisation, terms: list[Term]) -> None:
+        self.scales, self.terms, self.names, self.features = scales, terms, scales.names, scales.features
+        self.column_names, self.context_names = list(scales.names), list[str | None]([None])
+        self.blocks: dict[str, tuple[slice, slice]] = {}
+        self.computed: list[Term] = []
+        bases, stored = [Basis.plain(self.features)], self.features
+        for term in terms:
+            columns = _append(self.column_names, term.column_names(scales)) or slice(0, self.features)
+            contexts = _append(self.context_names, term.context_names(scales)) or slice(0, 1)
+            self.blocks[term.part] = columns, contexts
+            if (basis := term.basis()) is not None:
+                bases.append(basis)
+            elif columns.start:
+                plain = Basis.plain(columns.stop - columns.start)
+                bases.append(Basis(stored + plain.source, plain.floor))
+                stored += len(plain.source)
+                self.computed.append(term)
+        self.basis = Basis(*map(torch.cat, zip(*bases, strict=True)))
+        self.column_scale = torch.cat([scales.scale[: self.features], *(term.column_scale(scales) for term in terms)])
+        self.columns, self.contexts = len(self.column_names), len(self.context_names)
 
     @classmethod
-    def unscaled(cls, names: list[str]) -> "Design":
-        """Features as they are."""
-        ones = torch.ones(len(names), dtype=torch.float64)
-        return cls(names, [], 0 * ones, ones, ones.bool(), ones[:0].long(), ones[:0], [])
+    def learn(cls, choices: ChoiceSets, settings: Settings | None = None) -> Self:
+        scales = Standardisation.learn(choices)
+        terms = (kind.learn(scales, choices, settings or {}) for kind in TERMS)
+        return cls(scales, [term for term in terms if term is not None])
 
     @classmethod
-    def learn(cls, choices: ChoiceSets, hinges: int = 0, spline: bool = False) -> "Design":
-        local = shards.mine(choices)
-        mean, deviation = row_moments(choices)
-        _, spread = _moments(choices, set_means(local), 0.0, 1)
-        if local.controls is not None:
-            centre, control_spread = _moments(choices, local.controls, 0.0, 1)
-            mean, deviation, spread = (
-                torch.cat(pair) for pair in [(mean, centre), (deviation, control_spread), (spread, control_spread)]
-            )
-        scale = _usable(deviation, mean)
-        varies = spread > 1e-10 * scale + 1e-13 * mean.abs()
-        design = cls(choices.names, choices.control_names, mean, scale, varies, *hinge_knots(choices, hinges), [])
-        if spline:
-            context = shards.gathered(choices, design.context(local).T).cpu()
-            bases = (spline_basis(q, context[:, 1 + q], choices.set_weights().cpu()) for q in range(design.features))
-            design.splines = [basis for basis in bases if basis is not None]
-        return design
+    def unscaled(cls, names: list[str]) -> Self:
+        return cls(Standardisation.none(names), [Tastes(), SetMeans()])
 
-    @property
-    def features(self) -> int:
-        return len(self.names)
+    @classmethod
+    def restored(cls, scales: Standardisation, state: dict[str, dict[str, Any]]) -> Self:
+        kinds = {kind.part: kind for kind in TERMS}
+        return cls(scales, [kinds[part](**fields) for part, fields in state.items()])
 
-    @property
-    def linear_terms(self) -> int:
-        """How many context terms come before the splines'."""
-        return 1 + len(self.mean)
+    def state(self) -> dict[str, dict[str, Any]]:
+        return {term.part: asdict(term) for term in self.terms}
 
-    @property
-    def terms(self) -> int:
-        return self.linear_terms + len(self.spline_features)
+    def keeping(self, *parts: str) -> "Design":
+        return Design(self.scales, [term for term in self.terms if term.part in parts])
 
-    @property
-    def spline_features(self) -> list[int]:
-        """For each spline term, the feature whose set mean it follows."""
-        return [spline["feature"] for spline in self.splines for _ in range(spline["mix"].shape[1])]
+    def without(self, *parts: str) -> "Design":
+        return self.keeping(*(self.blocks.keys() - parts))
 
-    @cached_property
-    def basis(self) -> Basis:
-        plain = Basis.plain(self.features)
-        return Basis(torch.cat([plain.source, self.hinge_features]), torch.cat([plain.floor, self.hinge_knots]))
+    def each_block(self, matrix: Tensor) -> Iterator[tuple[Term, Tensor]]:
+        """Each term, with a view of its block of a (..., D, m) matrix."""
+        return ((term, matrix[..., *self.blocks[term.part]]) for term in self.terms)
 
-    @cached_property
-    def column_scale(self) -> Tensor:
-        """(D,) a hinge shares its feature's scale, so that its coefficient is a change of slope."""
-        return self.scale[self.basis.source]
+    def with_columns(self, sets: ChoiceSets) -> ChoiceSets:
+        """The sets for the kernel: with the columns that terms compute, and last any offsets, after the features."""
+        if not self.computed and sets.offsets is None:
+            return sets
+        sets = sets.compacted()
+        offsets = [] if sets.offsets is None else [sets.offsets[None]]
+        extra = [*(term.columns(self.scales, sets) for term in self.computed), *offsets]
+        sets.columns = torch.cat([sets.columns, *(columns.to(sets.columns) for columns in extra)])
+        return sets
 
     def context(self, choices: ChoiceSets) -> Tensor:
-        """(m, n) the context terms of sets that this rank holds."""
-        if (choices.names, choices.control_names) != (self.names, self.control_names):
-            raise ContextLogitError(
-                f"The model needs the features {self.names} and controls {self.control_names}, in that order "
-                f"(got {choices.names} and {choices.control_names})."
-            )
-        values = set_means(choices)
-        return self.expand(values if choices.controls is None else torch.cat([values, choices.controls], 1))
+        """(m, n) each set's contexts."""
+        return self.expand(self.scales.set_values(choices))
 
     def expand(self, values: Tensor) -> Tensor:
-        """(m, n) the context terms for (n, d + c) set means and controls in the original units."""
-        terms = values.new_ones(self.linear_terms, len(values))
-        torch.sub(values.T, self.mean[:, None].to(values), out=terms[1:])
-        terms[1:] *= (self.varies / self.scale)[:, None].to(values)
-        curved = [spline_terms(spline, terms[1 + spline["feature"]]) for spline in self.splines]
-        return torch.cat([terms, *curved]) if curved else terms
+        """(m, n) the contexts for (n, d + c) set means and controls in the original units."""
+        standardised = self.scales.standardised(values)
+        contexts = (term.contexts(self.scales, standardised) for term in self.terms)
+        return torch.cat([values.new_ones(1, len(values)), *contexts]).contiguous()
 
     def in_original_units(self, coefficients: Tensor) -> Tensor:
-        """Convert (..., D, m) coefficients. Spline terms keep their own scale."""
-        base, slopes, splines = (coefficients / self.column_scale[:, None]).tensor_split([1, self.linear_terms], -1)
-        slopes = slopes * self.varies / self.scale
-        return torch.cat([base - slopes @ self.mean[:, None], slopes, splines], -1)
+        """Convert (..., D, m) coefficients. The tastes are then those where all set means and controls are zero."""
+        converted = torch.zeros_like(coefficients)
+        for term, block in self.each_block(coefficients / self.column_scale[:, None]):
+            own, spill = term.in_original_units(self.scales, block)
+            converted[..., *self.blocks[term.part]] += own
+            converted[..., : self.features, 0] += spill
+        return converted
 
-    def without_splines(self) -> "Design":
-        return replace(self, splines=[])
 
-    def state(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+def _append(names: list[Any], more: list[str]) -> slice | None:
+    """Where `more` lie once they are added to `names`; None if there are none."""
+    names += more
+    return slice(len(names) - len(more), len(names)) if more else None

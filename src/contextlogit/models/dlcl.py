@@ -4,16 +4,18 @@ from typing import Self
 
 import torch
 from numpy.typing import ArrayLike
-from torch import Tensor
+from torch import Generator, Tensor
 
 from contextlogit.errors import ContextLogitError
-from contextlogit.models.base import ChoiceModel, shaped
 from contextlogit.models.design import Design
+from contextlogit.models.exact import shaped
 from contextlogit.models.layout import Layout
-from contextlogit.models.mixed_logit import MIXTURE_L2, MixedLogit, mixture_parts, shared_terms
+from contextlogit.models.mixed_logit import MixedLogit
+from contextlogit.models.mixture import MIXTURE_L2, Mixture, mixture_layout
+from contextlogit.models.terms.term import Label
 
 
-class DLCL(ChoiceModel):
+class DLCL(Mixture):
     """A mixture of d logits. With probability pi[k] the coefficients are B[:, k] + A[:, k] x_C[k].
 
     Args:
@@ -23,7 +25,6 @@ class DLCL(ChoiceModel):
     """
 
     kind = name = "dlcl"
-    is_mixture = True
 
     def __init__(self, *, l2: float = MIXTURE_L2, components: int | None = None, restarts: int | None = None) -> None:
         super().__init__(l2=l2, components=components, restarts=restarts)
@@ -36,17 +37,30 @@ class DLCL(ChoiceModel):
         return cls()._given(torch.cat([shaped(B, "B", d, d).T[..., None], slopes], 2), names, pi)
 
     def baseline(self) -> MixedLogit:
-        return MixedLogit(l2=self.hparams["l2"], restarts=self.hparams["restarts"])
+        return MixedLogit(l2=self.settings["l2"], restarts=self.settings["restarts"])
 
     def _layout(self, design: Design) -> Layout:
         d = design.features
-        if self.hparams["components"] not in (None, d):
+        if self.settings["components"] not in (None, d):
             raise ContextLogitError(
                 f"The DLCL has one component for each feature, so model.components must be {d} or null "
-                f"(got {self.hparams['components']}). model=mixed_logit takes any number."
+                f"(got {self.settings['components']}). model=mixed_logit takes any number."
             )
-        terms = torch.cat([shared_terms(design, d), 1 + torch.arange(d)[:, None]], 1)
-        return Layout(terms, torch.ones(terms.shape[1], d, dtype=torch.bool))
+        return mixture_layout(design, d, own_contexts=1 + torch.arange(d)[:, None])
 
     def _named(self, dense: Tensor, shares: Tensor) -> dict[str, Tensor]:
-        return mixture_parts(self.design, dense, shares) | {"A": dense[..., 1 : 1 + self.design.features].sum(0)}
+        return super()._named(dense, shares) | {"A": dense[:, *self.design.blocks["A"]].sum(0)}
+
+    def coefficient_labels(self) -> list[Label]:
+        names = self.design.names
+        return super().coefficient_labels() + [Label("A", on, of, k) for on in names for k, of in enumerate(names)]
+
+    def shaken(self, best: Tensor, theta: Tensor, turn: int, generator: Generator) -> Tensor:
+        """Every other turn exchanges two components, since any class could go with any feature's context."""
+        if turn % 2 == 0 or self.layout.components == 1:
+            return super().shaken(best, theta, turn // 2, generator)
+        blocks = self.layout.blocks(best).clone()
+        pair = torch.randperm(self.layout.components, generator=generator)[:2]
+        blocks[pair] = blocks[pair.flip(0)]
+        blocks[pair, -1 - len(theta) : -1] = 0
+        return blocks.flatten()

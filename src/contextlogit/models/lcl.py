@@ -1,19 +1,20 @@
 """The linear context logit."""
 
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
 from contextlogit.errors import ContextLogitError, suggest
-from contextlogit.models.base import ChoiceModel, shaped
 from contextlogit.models.design import Design
+from contextlogit.models.exact import ExactModel, shaped
 from contextlogit.models.layout import Layout, LowRankLayout
-from contextlogit.models.mnl import KNOTS, MNL, context_free, named_parts
+from contextlogit.models.mnl import KNOTS, MNL, context_free
 
 
-class LCL(ChoiceModel):
+class LCL(ExactModel):
     """P(i | C) is a softmax of (theta + A x_C)^T x_i, where x_C is the set's mean.
 
     A[p, q] is the effect of feature q's mean on the coefficient of feature p.
@@ -26,6 +27,8 @@ class LCL(ChoiceModel):
         knots: the most knots in a curve.
         context: `spline` lets each effect bend.
         smoothing: the penalty on that bending. None has `fit` choose it on the validation split.
+        products: add the product of each pair of an item's features, in the baseline too.
+        relations: any of `attraction`, `compromise` and `similarity`: terms that compare an item with the others.
     """
 
     kind = name = "lcl"
@@ -41,6 +44,8 @@ class LCL(ChoiceModel):
         knots: int = KNOTS,
         context: Literal["linear", "spline"] = "linear",
         smoothing: float | None = None,
+        products: bool = False,
+        relations: list[str] | None = None,
     ) -> None:
         if context not in ("linear", "spline"):
             raise ContextLogitError(f"model.context must be linear or spline (got {context!r}).")
@@ -53,7 +58,16 @@ class LCL(ChoiceModel):
             if not any(effects.values()):
                 raise ContextLogitError("model.effects frees no entry of A. For no context at all, use model=mnl.")
         super().__init__(
-            l2=l2, l1=l1, effects=effects, rank=rank, curves=curves, knots=knots, context=context, smoothing=smoothing
+            l2=l2,
+            l1=l1,
+            effects=effects,
+            rank=rank,
+            curves=curves,
+            knots=knots,
+            context=context,
+            smoothing=smoothing,
+            products=products,
+            relations=relations,
         )
 
     @classmethod
@@ -64,7 +78,7 @@ class LCL(ChoiceModel):
 
     def free_effects(self, names: list[str]) -> Tensor:
         """(d, d) booleans: which entries of A are estimated. A subclass may override this."""
-        effects = self.hparams["effects"]
+        effects = self.settings["effects"]
         free = torch.full((len(names), len(names)), effects is None)
         for of, targets in (effects or {}).items():
             for name in (of, *targets):
@@ -75,32 +89,27 @@ class LCL(ChoiceModel):
             free[[names.index(on) for on in targets], names.index(of)] = True
         return free
 
+    @property
+    def usual_solver(self) -> str:
+        return "lbfgs" if self.settings["rank"] and not self.needs_lightnings_loop else super().usual_solver
+
+    @property
+    def needs_smoothing(self) -> bool:
+        """Whether it has a spline whose smoothing is still to be chosen."""
+        return self.settings["context"] == "spline" and self.settings["smoothing"] is None
+
     def baseline(self) -> MNL:
-        return MNL(**{key: self.hparams[key] for key in ("l2", "curves", "knots")})
+        return context_free(self)
+
+    def _free_settings(self, design: Design) -> Mapping[str, Any]:
+        return self.settings | ({} if self.settings["rank"] else {"acts_on": self.free_effects(design.names)})
 
     def _layout(self, design: Design) -> Layout:
-        d, rank = design.features, self.hparams["rank"]
-        terms, free = torch.arange(design.terms)[None], context_free(design)
-        if rank is not None:
-            if rank > d:
-                raise ContextLogitError(f"model.rank can be at most the number of features, {d} (got {rank}).")
-            return LowRankLayout(terms, free, d, rank)
-        acts_on = self.free_effects(design.names).T
-        free[1 : 1 + d, :d] = acts_on
-        free[design.linear_terms :, :d] = acts_on[design.spline_features]
-        return Layout(terms, free)
-
-    def penalties(self) -> tuple[Tensor, Tensor]:
-        ridge, lasso = super().penalties()
-        if self.layout.rank is None:
-            term = self.layout.terms[0, self.layout.term]
-            lasso[(term >= 1) & (term <= self.design.features)] = self.hparams["l1"]
-            if self.design.splines and self.hparams["smoothing"] is None:
-                raise ContextLogitError("Give the spline a smoothing, or let contextlogit.fit choose one.")
-            ridge[term >= self.design.linear_terms] += self.hparams["smoothing"] or 0.0
-        return ridge, lasso
-
-    def _named(self, dense: Tensor, shares: Tensor) -> dict[str, Tensor]:
-        d, parts = self.design.features, named_parts(self.design, dense[0])
-        splines = {"splines": dense[0, :d, self.design.linear_terms :]} if self.design.splines else {}
-        return {"theta": parts["theta"], "A": dense[0, :d, 1 : 1 + d]} | parts | splines
+        layout, d, rank = super()._layout(design), design.features, self.settings["rank"]
+        if rank is None:
+            return layout
+        if rank > d:
+            raise ContextLogitError(f"model.rank can be at most the number of features, {d} (got {rank}).")
+        if self._overrides("free_effects"):
+            raise ContextLogitError(f"model.rank would ignore {type(self).__name__}.free_effects. Drop one of them.")
+        return LowRankLayout(layout.contexts, layout.free, d, rank)

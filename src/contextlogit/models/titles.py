@@ -1,6 +1,14 @@
 """What sentences call each model."""
 
-_TITLES = {"mnl": "MNL", "lcl": "LCL", "mixed_logit": "mixed logit", "dlcl": "DLCL"}
+_TITLES = {
+    "mnl": "MNL",
+    "lcl": "LCL",
+    "mixed_logit": "mixed logit",
+    "dlcl": "DLCL",
+    "regret": "regret model",
+    "nested": "nested logit",
+    "deep_sets": "Deep Sets model",
+}
 
 
 def title_of(name: str) -> str:

@@ -1,38 +1,16 @@
-"""What every optimiser here shares: the closure's result, and a verdict on convergence."""
+"""What every optimiser here shares: a step by closure, and a verdict on convergence."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from contextlogit.kernels.basis import Order
+from contextlogit.models.objective import Evaluation
 
 TOLERANCE = 1e-10  # On the Newton decrement.
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    """The objective at one point, scaled to a sum over `terms` terms so that tolerances read as log-likelihood.
-
-    `complete` is the Hessian with the mixture memberships held fixed, and equals `hessian` for one component.
-    `noise` is the rounding error in `loss`. `lasso` weighs each |parameter|: that part is in the loss, but
-    in neither derivative. Derivatives that were not asked for are empty.
-    """
-
-    loss: float
-    gradient: Tensor
-    hessian: Tensor
-    complete: Tensor
-    lasso: Tensor
-    terms: int
-    noise: float
-
-    def gradient_is_noise(self) -> bool:
-        """Whether the gain that the gradient promises is too small for the loss to show."""
-        return float(self.gradient.square().sum()) / self.terms < 100 * self.noise
 
 
 Closure = Callable[[], Evaluation]
@@ -48,13 +26,20 @@ class Descent(torch.optim.Optimizer):
     converged = False
     stalled = False
 
+    def __init__(self, vector: Tensor, settings: dict[str, Any]) -> None:
+        # A whole step is tried first. LearningRateMonitor expects every optimiser to have a rate.
+        super().__init__([vector], {"lr": 1.0, **settings})
+
     @property
     def finished(self) -> bool:
         return self.converged or self.stalled
 
     @property
     def vector(self) -> Tensor:
-        return self.param_groups[0]["params"][0]
+        """The parameter itself, or a flat copy where there are several."""
+        parameters = self.param_groups[0]["params"]
+        flat = len(parameters) == 1 and parameters[0].ndim == 1
+        return parameters[0] if flat else torch.cat([each.flatten() for each in parameters])
 
     @property
     def tolerance(self) -> float:

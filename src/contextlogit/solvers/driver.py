@@ -17,8 +17,11 @@ from pytorch_lightning.utilities.warnings import PossibleUserWarning
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.module import Batches
+from contextlogit.data.split import split
+from contextlogit.errors import ContextLogitError
 from contextlogit.kernels.basis import Order
 from contextlogit.models.base import ChoiceModel
+from contextlogit.solvers.callbacks import MAIN_STAGE, KeepBest, WholeBatchesForLBFGS, for_stage
 from contextlogit.solvers.solvers import Solver
 
 SAVE_SECONDS = 1.0
@@ -43,14 +46,14 @@ class Driver:
         trainer: arguments for each `Trainer`.
         checkpoints: a folder in which fits save their progress, and from which they resume.
         stage: names this fit in the log and among the checkpoints.
-        validation: sets to score after each epoch of a mini-batch solver.
+        validation: sets to score after each epoch, for a mini-batch solver or a callback.
     """
 
     solver: Solver
     seed: int = 0
     trainer: dict[str, Any] = field(default_factory=dict)
     checkpoints: Path | None = None
-    stage: str = "fit"
+    stage: str = MAIN_STAGE
     validation: ChoiceSets | None = None
 
     def unlogged(self, part: str) -> "Driver":
@@ -59,29 +62,42 @@ class Driver:
     def run(self, model: ChoiceModel, choices: ChoiceSets) -> None:
         """Optimise a built model from where it stands."""
         solver, saved = self.solver, self._checkpoint(model, choices)
-        heard = any(map(self.trainer.get, ("logger", "callbacks", "enable_progress_bar", "enable_checkpointing")))
-        model.solver, model.log_prefix = solver, f"{self.stage}/" if heard else None
         options: dict[str, Any] = QUIET_TRAINER | {"max_epochs": solver.max_iterations}
         if solver.seconds is not None:
             options["max_time"] = timedelta(seconds=solver.seconds)
-        options |= self.trainer
+        options = for_stage(options | self.trainer, self.stage)
+        watched, patience = bool(options["callbacks"]), solver.patience_for(model)
+        heard = watched or options["logger"] or options["enable_progress_bar"]
+        model.solver, model.log_prefix = solver, f"{self.stage}/" if heard else None
+        model._log_hyperparams = self.stage == MAIN_STAGE
+        training, validation = self._sets(choices, stops_early=patience is not None, watched=watched)
+        batches = Batches(training, solver.batch, self.seed)
+        keep_best = None if patience is None or validation is None else KeepBest(validation, patience)
+        options["callbacks"] += [keep_best] if keep_best else []
+        options["callbacks"] += [WholeBatchesForLBFGS(batches, choices, keep_best)] if model.has_own_optimizer else []
+        options["callbacks"] += [] if saved is None else [_SaveProgress(saved)]
         resume = saved is not None and _restore(model, saved)
-        if saved is not None:
-            options["callbacks"] = [*(options.get("callbacks") or []), _SaveProgress(saved)]
         if not (resume and model.progress.finished):
-            validation = Batches(self.validation) if solver.batch and self.validation is not None else None
+            scored = validation is not None and (watched or (solver.batch and (heard or not keep_best)))
             with quiet_lightning():
-                Trainer(**options).fit(
-                    model,
-                    Batches(choices, solver.batch, self.seed),
-                    validation,
-                    ckpt_path=saved if resume else None,
-                    weights_only=True,
-                )
-        model.log_prefix = ""
-        if solver.batch:  # No batch can tell, so ask the whole data.
-            found = model.objective(choices)(model.vector, Order.GRADIENT)
+                trainer = Trainer(**options)
+                loaders = batches, Batches(validation) if scored and validation is not None else None
+                trainer.fit(model, *loaders, ckpt_path=saved if resume else None, weights_only=True)
+            model.progress.stopped_early |= any(each.stopped_epoch for each in trainer.early_stopping_callbacks)
+        model.log_prefix, model._log_hyperparams = "", True
+        if solver.batch and not model.progress.converged:  # No batch can tell, so ask the whole data.
+            found = model.objective(choices)(model.flat_parameters(), Order.GRADIENT)
             model.progress.converged = found.gradient_is_noise()
+
+    def _sets(self, choices: ChoiceSets, stops_early: bool, watched: bool) -> tuple[ChoiceSets, ChoiceSets | None]:
+        """Those to train on and those to validate on. Only early stopping takes any away from a fit to all."""
+        if self.validation is not None or not (stops_early or watched):
+            return choices, self.validation
+        try:
+            validation = split(choices, self.seed).validation
+        except ContextLogitError:  # Too few.
+            return choices, None
+        return choices[~torch.isin(choices.starts, validation.starts)] if stops_early else choices, validation
 
     def log_losses(self, losses: list[float]) -> None:
         """Log a fit that ran unlogged as if it were this stage's."""
@@ -94,8 +110,14 @@ class Driver:
         """The name holds a digest of the problem, so that no other problem's progress is taken up."""
         if self.checkpoints is None:
             return None
-        problem = [model.name, dict(model.hparams), replace(self.solver, max_iterations=1), self.seed, choices.names]
-        problem += [f"{value:.9g}" for value in (*model.design.mean, *model.design.scale)]
+        problem = [
+            model.name,
+            model.described_settings(),
+            replace(self.solver, max_iterations=1),
+            self.seed,
+            choices.names,
+        ]
+        problem += [f"{value:.9g}" for value in (*model.standardisation.mean, *model.standardisation.scale)]
         digest = hashlib.sha256(repr(problem).encode())
         for values in (choices.starts, choices.chosen, choices.set_weights()):
             digest.update(values.cpu().numpy().tobytes())

@@ -3,7 +3,8 @@
 from torch import Tensor
 
 from contextlogit.kernels.basis import Order
-from contextlogit.solvers.descent import Closure, Descent, Evaluation, newton_direction
+from contextlogit.models.objective import Evaluation
+from contextlogit.solvers.descent import Closure, Descent, newton_direction
 
 
 class ExpectationMaximisation(Descent):
@@ -16,7 +17,7 @@ class ExpectationMaximisation(Descent):
     order = Order.COMPLETE
 
     def __init__(self, vector: Tensor, tolerance: float, accelerate: bool) -> None:
-        super().__init__([vector], {"tolerance": tolerance, "accelerate": accelerate, "reach": 4.0})
+        super().__init__(vector, {"tolerance": tolerance, "accelerate": accelerate, "reach": 4.0})
 
     def advance(self, closure: Closure, here: Evaluation) -> Evaluation:
         self.converged = float(here.gradient.norm()) / here.terms <= self.tolerance

@@ -5,14 +5,15 @@ import torch
 from torch import Tensor
 
 from contextlogit.kernels.jit import compiled
-from contextlogit.solvers.descent import TOLERANCE, Closure, Descent, Evaluation, newton_direction
+from contextlogit.models.objective import Evaluation
+from contextlogit.solvers.descent import TOLERANCE, Closure, Descent, newton_direction
 
 
 class LineSearchNewton(Descent):
     """Stops on the Newton decrement, g^T H^-1 g. With an L1 term the steps are proximal, and zeros are exact."""
 
     def __init__(self, vector: Tensor, tolerance: float = TOLERANCE) -> None:
-        super().__init__([vector], {"tolerance": tolerance})
+        super().__init__(vector, {"tolerance": tolerance})
 
     def advance(self, closure: Closure, here: Evaluation) -> Evaluation:
         point, zeros_settled = self.vector, True

@@ -12,10 +12,13 @@ from torch import Generator, Tensor
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.kernels.basis import Order
-from contextlogit.models.base import ChoiceModel, Progress
+from contextlogit.models.exact import ExactModel
+from contextlogit.models.mixture import Mixture
 from contextlogit.models.mnl import MNL
+from contextlogit.models.training import Progress
+from contextlogit.solvers.callbacks import MAIN_STAGE, watches_the_main_fit
 from contextlogit.solvers.driver import Driver
-from contextlogit.solvers.first_order import LimitedMemoryBFGS
+from contextlogit.solvers.lbfgs import LimitedMemoryBFGS
 
 # With over four times this many item rows, starts are compared on a subsample of about this many.
 SEARCH_ROWS = 750_000
@@ -39,33 +42,35 @@ class _End(NamedTuple):
     progress: Progress
 
 
-def fit_mixture(model: ChoiceModel, choices: ChoiceSets, driver: Driver, baseline: ChoiceModel | None) -> Starts:
+def fit_mixture(model: Mixture, choices: ChoiceSets, driver: Driver, baseline: ExactModel | None) -> Starts:
     """Leave a built mixture at the best optimum found. It never ends above a `baseline` that it contains."""
     generator = Generator().manual_seed(driver.seed)
     usual = driver.solver.restarts
-    count = model.hparams["restarts"] or (usual if model.design.features <= _FEW_FEATURES else min(usual, 2))
+    count = model.restarts or (usual if model.design.features <= _FEW_FEATURES else min(usual, 2))
     sample = choices if count == 1 and driver.solver.batch else _subsample(choices, generator)
     theta = _common_taste(model, sample)
     contained = [] if baseline is None else [model.start_from(baseline).vector.detach().clone()]
-    fresh = [_scattered(model, theta, generator) for _ in range(-(-count // 6))]
+    fresh = [model.scattered(theta, generator) for _ in range(-(-count // 6))]
     if not driver.solver.batch:  # The paper's Adam takes no warm start.
         fresh[: len(contained)] = contained
     if count == 1 and sample is choices:
-        driver.run(model.place(fresh[0]), choices)
+        driver.run(model.set_vector(fresh[0]), choices)
         return Starts(1, 1, len(choices))
 
     ends: list[_End] = []
     for number in range(count):
-        start = fresh.pop(0) if fresh else _shaken(model, ends[0].vector, theta, number, generator)
+        start = fresh.pop(0) if fresh else model.shaken(ends[0].vector, theta, number, generator)
         model.progress = Progress()
-        driver.unlogged(f"start{number}").run(model.place(start), sample)
+        driver.unlogged(f"start{number}").run(model.set_vector(start), sample)
         loss = model.objective(sample)(model.vector, Order.VALUE).loss
         ends.append(_End(loss, model.vector.detach().clone(), model.progress))
         ends.sort(key=lambda end: end.loss)
     best = ends[0]
     if sample is choices:
-        model.place(best.vector).progress = best.progress
+        model.set_vector(best.vector).progress = best.progress
         driver.log_losses(best.progress.losses)
+        if driver.stage == MAIN_STAGE and watches_the_main_fit(driver.trainer):
+            driver.run(model, choices)
     else:
         # Most steps from a subsample's optimum are as well taken on a sample of middling size.
         middling = _drawn(choices, round((len(sample) * len(choices)) ** 0.5), generator)
@@ -74,9 +79,9 @@ def fit_mixture(model: ChoiceModel, choices: ChoiceSets, driver: Driver, baselin
     return Starts(count, sum(end.loss <= best.loss * (1 + 1e-6) + 0.01 for end in ends), len(sample))
 
 
-def _from_best(model: ChoiceModel, starts: list[Tensor], choices: ChoiceSets, driver: Driver) -> None:
+def _from_best(model: Mixture, starts: list[Tensor], choices: ChoiceSets, driver: Driver) -> None:
     objective, model.progress = model.objective(choices), Progress()
-    driver.run(model.place(min(starts, key=lambda start: objective(start, Order.VALUE).loss)), choices)
+    driver.run(model.set_vector(min(starts, key=lambda start: objective(start, Order.VALUE).loss)), choices)
 
 
 def _subsample(choices: ChoiceSets, generator: Generator) -> ChoiceSets:
@@ -90,35 +95,8 @@ def _drawn(choices: ChoiceSets, count: int, generator: Generator) -> ChoiceSets:
     return choices[torch.randperm(len(choices), generator=generator)[:count].sort().values]
 
 
-def _common_taste(model: ChoiceModel, choices: ChoiceSets) -> Tensor:
+def _common_taste(model: Mixture, choices: ChoiceSets) -> Tensor:
     """Roughly the MNL's coefficients. The penalty keeps them finite."""
-    mnl = MNL(l2=1e-3).adopt(model.design)
-    mnl.objective(choices).minimise(LimitedMemoryBFGS(mnl.vector, tolerance=1e-3))
+    mnl = MNL(l2=1e-3).build_on(model.design)
+    mnl.objective(choices).minimise(LimitedMemoryBFGS([mnl.vector], tolerance=1e-3))
     return mnl.unpack()["theta"]
-
-
-def _scattered(model: ChoiceModel, theta: Tensor, generator: Generator) -> Tensor:
-    """Equal components around theta, without context."""
-    dense = theta.new_zeros(model.layout.components, len(theta), model.design.terms)
-    dense[..., 0] = theta + torch.randn(dense.shape[:2], generator=generator, dtype=theta.dtype)
-    return model.layout.flatten(dense)
-
-
-def _shaken(model: ChoiceModel, best: Tensor, theta: Tensor, turn: int, generator: Generator) -> Tensor:
-    """The best optimum with one component drawn anew, or, in every other turn of a DLCL, with two exchanged."""
-    layout, d = model.layout, len(theta)
-    blocks = layout.blocks(best).clone()
-    if layout.components == 1:
-        return best
-    if model.kind == "dlcl" and turn % 2:  # Any class could go with any feature's context.
-        pair = torch.randperm(layout.components, generator=generator)[:2]
-        blocks[pair] = blocks[pair.flip(0)]
-        blocks[pair, -1 - d : -1] = 0
-        return blocks.flatten()
-    by_weight, lighter = blocks[:, -1].argsort(), -(-layout.components * 2 // 3)
-    redrawn = by_weight[(turn // 2 if model.kind == "dlcl" else turn) % lighter]
-    logit = blocks[:, -1].median()
-    blocks[redrawn] = 0
-    blocks[redrawn, :d] = theta + 2 * torch.randn(d, generator=generator, dtype=theta.dtype)
-    blocks[redrawn, -1] = logit
-    return blocks.flatten()

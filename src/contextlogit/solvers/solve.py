@@ -8,6 +8,9 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.data.split import split
 from contextlogit.errors import ContextLogitError
 from contextlogit.models.base import ChoiceModel
+from contextlogit.models.exact import ExactModel
+from contextlogit.models.lcl import LCL
+from contextlogit.models.mixture import Mixture
 from contextlogit.solvers.driver import Driver
 from contextlogit.solvers.restarts import Starts, fit_mixture
 from contextlogit.solvers.solvers import Newton, Solver, solver_for
@@ -23,17 +26,22 @@ def solve(
 ) -> Starts | None:
     """Build the model on `choices` and optimise it, starting from its baseline, which is fitted if not given."""
     choose_smoothing(model, choices, driver.seed)
-    solver_for(model.build(choices), driver.solver)
+    solver_for(model.build(choices, driver.seed), driver.solver)
+    if not isinstance(model, ExactModel):
+        driver.run(model, choices)
+        return None
     cold = driver.solver.batch is not None  # The paper's Adam takes no warm start.
-    if baseline is None and not cold and (baseline := model.baseline()) is not None:
+    if baseline is None and not cold and isinstance(baseline := model.baseline(), ExactModel):
         if model.is_mixture:
             solve(baseline, choices, driver.unlogged("baseline"))
         else:
-            refit(baseline.adopt(model.design), choices, _ROUGHLY if driver.solver.name == "newton" else driver.solver)
-    if model.is_mixture:
-        return fit_mixture(model, choices, driver, baseline)
-    if baseline is not None and not cold:
-        model.start_from(baseline)
+            solver = _ROUGHLY if driver.solver.name == "newton" else driver.solver
+            refit(baseline.build_on(model.design), choices, solver)
+    start = baseline if isinstance(baseline, ExactModel) else None
+    if isinstance(model, Mixture):
+        return fit_mixture(model, choices, driver, start)
+    if start is not None and not cold:
+        model.start_from(start)
     if model.layout.rank is not None:
         factor = model.vector.data[-model.design.features * model.layout.rank :]
         factor.normal_(std=0.1, generator=torch.Generator().manual_seed(driver.seed))
@@ -51,7 +59,7 @@ def refit(model: ChoiceModel, choices: ChoiceSets, solver: Solver | None = None)
 
 def choose_smoothing(model: ChoiceModel, choices: ChoiceSets, seed: int) -> None:
     """Give a spline that has none the most smoothing whose validation NLL is as good as the best."""
-    if model.hparams.get("context") != "spline" or model.hparams["smoothing"] is not None:
+    if not isinstance(model, LCL) or not model.needs_smoothing:
         return
     try:
         train, validation, _ = split(choices, seed)
@@ -59,8 +67,7 @@ def choose_smoothing(model: ChoiceModel, choices: ChoiceSets, seed: int) -> None
         raise ContextLogitError("There are too few choices to choose a smoothing on. Set model.smoothing.") from error
     trial, scores = copy.deepcopy(model).build(train), {}
     for smoothing in _SMOOTHINGS:
-        trial.hparams["smoothing"] = smoothing
-        refit(trial.release(), train)
+        refit(trial.change(smoothing=smoothing), train)
         scores[smoothing] = trial.nll(validation)
     good_enough = min(scores.values()) + _AS_GOOD
-    model.hparams["smoothing"] = max(smoothing for smoothing, nll in scores.items() if nll <= good_enough)
+    model.change(smoothing=max(smoothing for smoothing, nll in scores.items() if nll <= good_enough))

@@ -1,14 +1,22 @@
 """The four solvers: their settings, and which models each can fit."""
 
-from dataclasses import dataclass, fields
-from typing import ClassVar
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar
+
+import torch
+from torch.optim import Optimizer
 
 from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.models.base import ChoiceModel
+from contextlogit.models.exact import ExactModel
 from contextlogit.models.objective import MOST_FOR_A_HESSIAN
-from contextlogit.solvers.descent import TOLERANCE, Descent
+from contextlogit.solvers.descent import TOLERANCE
 from contextlogit.solvers.em import ExpectationMaximisation
-from contextlogit.solvers.first_order import AMSGrad, LimitedMemoryBFGS
+from contextlogit.solvers.lbfgs import LimitedMemoryBFGS
+from contextlogit.solvers.newton import LineSearchNewton
+from contextlogit.solvers.trust_region import TrustRegionNewton
+
+_PATIENCE = 20
 
 
 @dataclass(kw_only=True)
@@ -19,7 +27,7 @@ class Solver:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            if not isinstance(value := getattr(self, field.name), bool) and not value > 0:
+            if not isinstance(value := getattr(self, field.name), bool | None) and not value > 0:
                 raise ContextLogitError(f"solver.{field.name} must be above zero (got {value}).")
 
     @property
@@ -32,29 +40,39 @@ class Solver:
         """The time allowed for one fit."""
         return None
 
-    def optimizer(self, model: ChoiceModel) -> Descent:
+    def patience_for(self, model: ChoiceModel) -> int | None:
+        """How many epochs without a better validation NLL end the fit. None never stops early."""
+        return None
+
+    def optimizer(self, model: Any) -> Optimizer:
         raise NotImplementedError
 
-    @classmethod
-    def objection(cls, model: ChoiceModel) -> str | None:
+    def objection(self, model: ChoiceModel) -> str | None:
         """Why this solver cannot fit the model, if it cannot."""
-        return "its steps cannot give the exact zeros of model.l1" if model.hparams.get("l1") else None
+        if model.needs_lightnings_loop and not self.batch:
+            return "it would ignore the model's own configure_optimizers or training_step"
+        if isinstance(model, ExactModel) and model.is_sparse and self.name != "newton":
+            return "its steps cannot give the exact zeros of model.l1"
+        return None
 
 
 @dataclass(kw_only=True)
 class Newton(Solver):
-    """Newton's method: a line search for convex models, a trust region for mixtures. Stops on the decrement."""
+    """Newton's method: a line search for convex models, a trust region for mixtures. Stops on the decrement.
+
+    With `optional`, a model that it cannot fit gets its own usual solver instead of an error.
+    """
 
     name, restarts = "newton", 18
     max_iterations: int = 1000
     tolerance: float = TOLERANCE
+    optional: bool = False
 
-    def optimizer(self, model: ChoiceModel) -> Descent:
-        return model.newton(tolerance=self.tolerance)
+    def optimizer(self, model: ExactModel) -> Optimizer:
+        return (LineSearchNewton if model.is_convex else TrustRegionNewton)(model.vector, self.tolerance)
 
-    @classmethod
-    def objection(cls, model: ChoiceModel) -> str | None:
-        return "a low-rank A has no cheap Hessian" if model.hparams.get("rank") else _too_large(model)
+    def objection(self, model: ChoiceModel) -> str | None:
+        return super().objection(model) or _no_hessian(model)
 
 
 @dataclass(kw_only=True)
@@ -66,36 +84,40 @@ class EM(Solver):
     tolerance: float = 1e-6
     accelerate: bool = True
 
-    def optimizer(self, model: ChoiceModel) -> Descent:
+    def optimizer(self, model: ExactModel) -> Optimizer:
         return ExpectationMaximisation(model.vector, self.tolerance, self.accelerate)
 
-    @classmethod
-    def objection(cls, model: ChoiceModel) -> str | None:
-        return _too_large(model) if model.is_mixture else "it is for mixtures"
+    def objection(self, model: ChoiceModel) -> str | None:
+        return super().objection(model) or _no_hessian(model) if model.is_mixture else "it is for mixtures"
 
 
 @dataclass(kw_only=True)
 class LBFGS(Solver):
-    """L-BFGS, which needs no Hessian: for a low-rank A and for many features. Stops on the gradient's norm."""
+    """L-BFGS, which needs no Hessian: for any model. Stops on the gradient's norm."""
 
     name, restarts = "lbfgs", 4
     max_iterations: int = 5000
     tolerance: float = 1e-7
     history: int = 100
 
-    def optimizer(self, model: ChoiceModel) -> Descent:
-        return LimitedMemoryBFGS(model.vector, self.tolerance, self.history)
+    def optimizer(self, model: ChoiceModel) -> Optimizer:
+        return LimitedMemoryBFGS(model.parameters(), self.tolerance, self.history)
 
 
 @dataclass(kw_only=True)
 class Adam(Solver):
-    """The paper's recipe: amsgrad on small batches, for `max_iterations` epochs or `max_seconds`."""
+    """The paper's recipe: amsgrad on small batches, for `max_iterations` epochs or `max_seconds`.
+
+    It stops early after `patience` epochs without a better validation NLL, and keeps the best epoch. None means 20,
+    but never for the MNL, the LCL and their mixtures, as in the paper. A model's own optimiser takes Adam's place.
+    """
 
     name, restarts = "adam", 1
     max_iterations: int = 500
     lr: float = 0.001
     batch_size: int = 128
     max_seconds: float = 3600.0
+    patience: int | None = None
 
     @property
     def batch(self) -> int:
@@ -105,33 +127,51 @@ class Adam(Solver):
     def seconds(self) -> float:
         return self.max_seconds
 
-    def optimizer(self, model: ChoiceModel) -> Descent:
-        return AMSGrad(model.vector, self.lr)
+    def patience_for(self, model: ChoiceModel) -> int | None:
+        return self.patience or (None if model.is_exact else _PATIENCE)
+
+    def optimizer(self, model: ChoiceModel) -> Optimizer:
+        return torch.optim.Adam(model.parameters(), lr=self.lr, amsgrad=True)
+
+    def objection(self, model: ChoiceModel) -> str | None:
+        if model.has_own_optimizer and self.lr != Adam.lr:
+            return "solver.lr would be ignored, since the model's configure_optimizers sets the rate"
+        return super().objection(model)
 
 
 _SOLVERS = {solver.name: solver for solver in (Newton, EM, LBFGS, Adam)}
 
 
 def solver_for(model: ChoiceModel, solver: Solver | str | None) -> Solver:
-    """The solver that was asked for, refused if it cannot fit the model. None gives Newton, or L-BFGS for a low rank.
+    """The solver that was asked for, refused if it cannot fit the model. None gives the model's usual one.
 
     Once the model is built, its size is checked too.
     """
-    if solver is None:
-        solver = "lbfgs" if model.hparams.get("rank") else "newton"
+    if isinstance(solver, Newton) and solver.optional and model.usual_solver != "newton":
+        usual = solver_for(model, None)
+        changed = {key: getattr(solver, key) for key in ("max_iterations", "tolerance")}
+        changed = {key: value for key, value in changed.items() if value != getattr(Newton, key)}
+        if "tolerance" in changed and isinstance(usual, Adam):
+            raise ContextLogitError(f"The {model.title} is fitted by Adam, which has no tolerance. Use solver=lbfgs.")
+        return replace(usual, **changed)
+    solver = solver or model.usual_solver
     if isinstance(solver, str):
         if solver not in _SOLVERS:
             raise ContextLogitError(f"There is no solver {solver!r}. {suggest(solver, _SOLVERS)}")
         solver = _SOLVERS[solver]()
     if reason := solver.objection(model):
-        able = " or ".join(f"solver={name}" for name, other in _SOLVERS.items() if not other.objection(model))
+        able = " or ".join(f"solver={name}" for name, other in _SOLVERS.items() if not other().objection(model))
         remedy = f" Use {able}." if able else ""
         raise ContextLogitError(f"solver={solver.name} cannot fit this {model.title}: {reason}.{remedy}")
     return solver
 
 
-def _too_large(model: ChoiceModel) -> str | None:
-    if not model.is_built or model.layout.size <= MOST_FOR_A_HESSIAN:
+def _no_hessian(model: ChoiceModel) -> str | None:
+    if not isinstance(model, ExactModel):
+        return "it needs the exact Hessian that only the MNL, the LCL and their mixtures have"
+    if model.is_low_rank:
+        return "a low-rank A has no cheap Hessian"
+    if model.has_hessian:
         return None
     return (
         f"{model.design.features} features give {model.layout.size:,} parameters, and a full Hessian is limited to "

@@ -9,7 +9,8 @@ import torch
 from scipy.optimize import brentq
 from torch import Tensor
 
-from contextlogit.solvers.descent import TOLERANCE, Closure, Descent, Evaluation, cholesky
+from contextlogit.models.objective import Evaluation
+from contextlogit.solvers.descent import TOLERANCE, Closure, Descent, cholesky
 
 # Added to the metric, so that a component that is nearly empty cannot leap.
 _FLOOR = 1e-3
@@ -22,7 +23,7 @@ class TrustRegionNewton(Descent):
     """
 
     def __init__(self, vector: Tensor, tolerance: float = TOLERANCE) -> None:
-        super().__init__([vector], {"tolerance": tolerance, "radius": 0.25})
+        super().__init__(vector, {"tolerance": tolerance, "radius": 0.25})
 
     def advance(self, closure: Closure, here: Evaluation) -> Evaluation:
         group, origin = self.param_groups[0], self.vector.clone()

@@ -1,0 +1,99 @@
+"""The callbacks of each of a run's many fits: the user's, and early stopping."""
+
+import copy
+import math
+from pathlib import Path
+from typing import Any
+
+import torch
+from pytorch_lightning import Callback, Trainer
+from pytorch_lightning.callbacks import EarlyStopping, LearningRateMonitor, ModelCheckpoint
+
+from contextlogit.choices import ChoiceSets
+from contextlogit.data.module import Batches
+from contextlogit.errors import ContextLogitError
+
+MAIN_STAGE = "fit"
+# Beside `checkpoints`, which holds progress and is removed once a run has converged.
+USERS_CHECKPOINTS = "model_checkpoints"
+
+
+def for_stage(options: dict[str, Any], stage: str) -> dict[str, Any]:
+    """Trainer arguments whose callbacks suit one fit. Lightning's own keep state that must not pass between fits.
+
+    ModelCheckpoint saves the main fit only. EarlyStopping starts afresh in each, and never cuts a baseline short.
+    """
+    given = options.get("callbacks") or []
+    given = [given] if isinstance(given, Callback) else list(given)
+    if options.get("enable_checkpointing") and not any(isinstance(each, ModelCheckpoint) for each in given):
+        given.append(ModelCheckpoint())
+    callbacks = []
+    for callback in given:
+        if isinstance(callback, ModelCheckpoint):
+            if stage != MAIN_STAGE:
+                continue
+            if callback.dirpath is None and options.get("default_root_dir"):
+                callback.dirpath = str(Path(options["default_root_dir"]) / USERS_CHECKPOINTS)
+        elif isinstance(callback, EarlyStopping):
+            if "baseline" in stage:
+                continue
+            callback = callback if stage == MAIN_STAGE else copy.deepcopy(callback)
+            best = torch.tensor(math.inf if callback.mode == "min" else -math.inf)
+            callback.load_state_dict(callback.state_dict() | {"wait_count": 0, "stopped_epoch": 0, "best_score": best})
+        elif isinstance(callback, LearningRateMonitor) and not options.get("logger"):
+            if stage == MAIN_STAGE:
+                raise ContextLogitError("LearningRateMonitor needs a logger to write to. Choose one, as in logger=csv.")
+            continue
+        callbacks.append(callback)
+    saves = any(isinstance(each, ModelCheckpoint) for each in callbacks)
+    return options | {"callbacks": callbacks, "enable_checkpointing": saves}
+
+
+def watches_the_main_fit(options: dict[str, Any]) -> bool:
+    """Whether a callback would be left empty-handed if no Trainer ran under the main stage's name."""
+    callbacks = for_stage(options, MAIN_STAGE)["callbacks"]
+    return any(isinstance(each, ModelCheckpoint | EarlyStopping | LearningRateMonitor) for each in callbacks)
+
+
+class KeepBest(Callback):
+    """Early stopping that also goes back to the best epoch's weights, which Lightning's does not."""
+
+    def __init__(self, validation: ChoiceSets, patience: int) -> None:
+        self.validation, self.patience = validation, patience
+        self.state: dict[str, Any] = {"nll": math.inf, "waited": 0, "weights": None}
+
+    def on_train_epoch_end(self, trainer: Trainer, model: Any) -> None:
+        self.state["waited"] += 1
+        if (nll := model.nll(self.validation)) < self.state["nll"]:
+            # A gain too small to matter is kept, but buys no more time.
+            waited = 0 if nll < self.state["nll"] - 1e-5 * nll else self.state["waited"]
+            self.state = {"nll": nll, "waited": waited, "weights": copy.deepcopy(model.state_dict())}
+        if self.state["waited"] >= self.patience:
+            model.progress.converged = model.progress.finished = model.progress.stopped_early = True
+            trainer.should_stop = True
+        if self.state["weights"] and (trainer.should_stop or trainer.current_epoch + 1 == trainer.max_epochs):
+            model.load_state_dict(self.state["weights"])
+            model.progress.validation_nlls.clear()
+
+    def state_dict(self) -> dict[str, Any]:
+        return self.state
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.state = state_dict
+
+
+class WholeBatchesForLBFGS(Callback):
+    """A model's own L-BFGS needs the same loss at every step. It gets all the sets, and stops when that is still."""
+
+    def __init__(self, batches: Batches, whole: ChoiceSets, keep_best: KeepBest | None) -> None:
+        self.batches, self.whole, self.keep_best = batches, whole, keep_best
+
+    def on_fit_start(self, trainer: Trainer, model: Any) -> None:
+        if any(isinstance(each, torch.optim.LBFGS) for each in trainer.optimizers):
+            self.batches.choices, self.batches.size = self.whole, None
+            trainer.callbacks = [each for each in trainer.callbacks if each is not self.keep_best]  # type: ignore[attr-defined]
+
+    def on_train_epoch_end(self, trainer: Trainer, model: Any) -> None:
+        last = model.progress.losses[-2:]
+        if self.batches.size is None and len(last) == 2 and math.isclose(*last, rel_tol=1e-13):
+            model.progress.finished = trainer.should_stop = True
