@@ -16,9 +16,11 @@ derive: null                # New columns, typed in a shell as "data.derive={tim
 constants: false            # Give each item label but the base a constant
 by_item: []                 # Columns with a coefficient for each label
 base: null                  # The label left out; null is the first in sorted order
+outside: null               # The label of the option to choose nothing: it gets a constant and no features
 controls: []                # Columns about the chooser that may shift the coefficients, in the baseline too
 categorical: []             # Columns to turn into indicators although they hold numbers
 drop_invalid: false         # Drop, and count, the sets that have no single available choice or an item twice
+checked: []                 # Columns whose odd values, such as a price of 999, are real and raise no doubt
 ordered: false              # The sets are in order of time, so the split does not shuffle them
 header: true                # false if the columns have no names, and go by 0-based position
 delimiter: null             # comma, semicolon, tab, pipe or whitespace; null detects it

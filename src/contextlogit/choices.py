@@ -129,6 +129,8 @@ class ChoiceSets:
         categorical: Names | None = None,
         drop_invalid: bool = False,
         derive: dict[str, str] | None = None,
+        outside: Label | None = None,
+        checked: Names | None = None,
     ) -> ChoiceSets:
         """Sets from a table with a row for each item of each set, in any order.
 
@@ -149,6 +151,9 @@ class ChoiceSets:
             categorical: columns to turn into indicators although they hold numbers.
             drop_invalid: whether sets with no single, available chosen item are dropped, not refused.
             derive: new columns, as `{"time": "ivt + ovt"}`. They are computed again at prediction.
+            outside: the label of the option to choose nothing. It gets a constant and no features. If no row
+                has that label, it is added to every set, and is the choice of those with no chosen row.
+            checked: columns whose odd values, such as a price of 999, are real and raise no doubt.
         """
         return _from_frame("long", locals())
 
@@ -174,6 +179,8 @@ class ChoiceSets:
         categorical: Names | None = None,
         drop_invalid: bool = False,
         derive: dict[str, str] | None = None,
+        outside: Label | None = None,
+        checked: Names | None = None,
     ) -> ChoiceSets:
         """Sets from a table with a row for each set. Arguments not listed are as for `from_long`.
 

@@ -37,6 +37,15 @@ def test_district(folder, name, count):
     assert choices.chosen.tolist() == [1, 0]
 
 
+def test_a_district_paired_with_itself_is_kept(folder):
+    save_districts(folder)
+    pairs = "alternate_id_1,alternate_id_2,alternate_id_winner\nAK0,CA1,CA1\nCA1,CA1,CA1\n"
+    folder(pairs, "district/paired_comparisons.csv")
+    choices = data_of("district-smart").choices
+    assert (choices.sizes.tolist(), choices.chosen.tolist()) == ([2, 2], [1, 0])
+    assert (choices.features[1:] == choices.features[1]).all()
+
+
 @pytest.mark.parametrize(("winner", "wanted"), [("NA", "one of the pair's"), ("TX9", "an id that features.csv lists")])
 def test_a_district_that_cannot_have_won(folder, winner, wanted):
     save_districts(folder, winner)
@@ -90,6 +99,13 @@ def test_an_absent_file_says_where_to_put_it(folder, tmp_path, name, file):
     with pytest.raises(ContextLogitError, match=file) as error:
         data_of(name).build()
     assert str(tmp_path / name) in str(error.value)
+
+
+@pytest.mark.parametrize(("name", "number"), [("car-a", 1), ("car-b", 2)])
+def test_is_manual_is_transmission_one(shared, name, number):
+    choices, cars = data_of(name).choices, pd.read_csv(shared / f"data/{name}/items{number}.csv", index_col=0)
+    ids = [int(choices.labels.item_names[code]) for code in choices.labels.item_codes]
+    assert choices.features[:, choices.names.index("is_manual")].tolist() == (cars.iloc[:, 1][ids] == 1).tolist()
 
 
 def test_the_car_surveys_know_their_respondents(shared):

@@ -93,7 +93,9 @@ def test_two_latent_classes_reach_biogemes_constrained_likelihood(swissmetro):
 def test_cars_match_the_exact_figures(shared, name):
     want, choices = expected("exact")[name], data_of(name).choices
     assert (len(choices), choices.items, choices.sizes.max()) == (want["choices"], want["items"], want["largest_set"])
-    np.testing.assert_allclose(choices.features.mean(0), want["feature_means"], rtol=0, atol=1e-5)
+    pairs = zip(choices.names, want["feature_means"], strict=True)
+    means = [1 - mean if feature == "is_manual" else mean for feature, mean in pairs]  # They follow the paper's slip.
+    np.testing.assert_allclose(choices.features.mean(0), means, rtol=0, atol=1e-5)
     for model, key in ((MNL(), "mnl_nll"), (LCL(), "lcl_nll"), (LCL(l2=0.001), "lcl_nll_at_l2_0.001")):
         separated = (name, key) == ("car-alt", "lcl_nll")
         tolerance = 0.1 if separated else 0.01 + 1e-6 * want[key]

@@ -1,10 +1,11 @@
 """Wide tables give the sets of the same data in a long one."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from contextlogit import ChoiceSets, ContextLogitError, ContextLogitWarning, WideDataModule
-from tests.support import data_of
+from contextlogit import MNL, ChoiceSets, ContextLogitError, ContextLogitWarning, WideDataModule
+from tests.support import data_of, quiet_fit
 from tests.tables.trips import MODES, WIDE_KEYS, assert_same_sets, sets_of, trips, widened
 
 FULL = trips(ragged=False)
@@ -19,6 +20,27 @@ def wide_sets(frame, **keys):
 @pytest.mark.parametrize("case", [str, str.upper])
 def test_a_stem_finds_its_columns(title, case):
     assert_same_sets(wide_sets(widened(FULL, title).rename(columns=case)), sets_of(FULL))
+
+
+@pytest.mark.parametrize("title", ["{stem}{label}", "{label}{stem}", "{stem}[{label}]", "{stem} ({label})"])
+@pytest.mark.parametrize("items", [None, MODES])
+def test_a_stem_needs_no_separator(title, items):
+    frame = widened(FULL, title).assign(**{"timestamp": 0} if items else {})
+    choices = wide_sets(frame, items=items)
+    assert_same_sets(choices, sets_of(FULL))
+    fit = quiet_fit(MNL(), choices)
+    pd.testing.assert_frame_equal(fit.predict(frame), fit.predict(choices))
+
+
+def test_a_word_that_starts_with_a_stem_is_no_item():
+    assert_same_sets(wide_sets(WIDE.assign(timestamp=0, timezone=1)), sets_of(FULL))
+    assert_same_sets(wide_sets(WIDE.rename(columns={"time_car": "timecar"}), items=MODES), sets_of(FULL))
+
+
+def test_the_reported_file_of_statas_stems(shared):
+    keys = {"choice": "choice", "features": ["price", "time"], "items": ["bus", "car", "rail"]}
+    choices = WideDataModule(path=shared / "faults/stata-wide-stems.csv", **keys).choices
+    assert quiet_fit(MNL(), choices).nll == pytest.approx(350.98, abs=0.005)
 
 
 @pytest.mark.parametrize("spell", [int, float, "choice{}".format])

@@ -59,6 +59,7 @@ class CatalogueDataModule(ChoiceDataModule):
         keys = ("features", "controls", "categorical", "chooser", "query", "drop_invalid")
         given = {key: getattr(self, key) for key in keys}
         layout = Layout.of("long", situation="situation", item="item", choice="chosen", **given)
+        layout.checked = [*layout.variables, *layout.controls]  # These files have no codes for a missing value.
         if self.recipe == "expedia":
             return self._expedia(layout)
         source = FrameSource(self._frame(layout), f"the long table of {self.name}")

@@ -23,9 +23,13 @@ def district(features_file: Path, pairs_file: Path, names: Sequence[str]) -> pd.
     places = np.column_stack([_places(pairs, column, shapes, "district") for column in columns])
     chosen = places[:, :2] == places[:, 2:]
     pairs.refuse(columns[2], ~chosen.any(axis=1), "one of the pair's two districts")
+    twice = places[:, 0] == places[:, 1]  # The paper keeps these pairs, each a coin toss under any model.
+    chosen[twice, 1] = False
     used = np.isin(np.arange(len(shapes)), places)
     items = {"item": shapes.frame["district"]} | {name: shapes.numbers(name, used) for name in names}
-    return _long(pd.DataFrame(items), places[:, :2], chosen)
+    frame = _long(pd.DataFrame(items), places[:, :2], chosen)
+    frame.loc[2 * np.flatnonzero(twice) + 1, "item"] += " (again)"
+    return frame
 
 
 def sushi(order_file: Path, items_file: Path) -> pd.DataFrame:
@@ -54,7 +58,7 @@ def car_pairs(items_file: Path, pairs_file: Path, users_file: Path | None, *, se
     for name, code in ({"is_sedan": 1, "is_suv": 2, "is_hatchback": 3} if second else {"is_suv": 2}).items():
         items[name] = body == code
     items |= {
-        "is_manual": cars.numbers(2) == 2,
+        "is_manual": cars.numbers(2) == 1,  # The paper has 2, which is automatic.
         "engine_capacity": cars.numbers(3),
         "is_hybrid": cars.numbers(4) == 1,
     }

@@ -52,6 +52,8 @@ class TableDataModule(ChoiceDataModule):
     categorical: Names | None = None
     drop_invalid: bool = False
     derive: dict[str, str] | None = None
+    outside: Label | None = None
+    checked: Names | None = None
     ordered: bool = False
     header: bool = True
     delimiter: Delimiter | None = None

@@ -9,13 +9,17 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.choices import LARGE_VALUES, ChoiceSets, Labels, Origin
-from contextlogit.errors import ContextLogitError, ContextLogitWarning, first_few
+from contextlogit.errors import ContextLogitError, ContextLogitWarning
 from contextlogit.reading.table import FrameSource, Source
-from contextlogit.tables import features
+from contextlogit.tables import features, outside
+from contextlogit.tables.doubts import weight_doubts
 from contextlogit.tables.features import Variable
+from contextlogit.tables.implied import implied_categories
 from contextlogit.tables.layout import MAX_ITEMS, Coding, Layout, to_schema
 from contextlogit.tables.long import long_rows
-from contextlogit.tables.rows import Groups, Rows, group, id_text
+from contextlogit.tables.rows import Groups, Rows, group
+from contextlogit.tables.traits import find_traits, trait_table
+from contextlogit.tables.variables import Values, per_set, read_values
 from contextlogit.tables.wide import wide_rows
 
 
@@ -39,27 +43,47 @@ def from_table(
     coding = known or Coding()
     rows = (long_rows if layout.shape == "long" else wide_rows)(source, layout, coding, max_items)
     groups = group(rows, layout)
-    variables, extras = _read_variables(rows, groups, layout, known)
-    items = None if rows.items is None else rows.items[groups.order]
+    inside = outside.inside_only(rows, groups)
+    values = read_values(rows, groups, inside, layout, known)
+    items = None if rows.items is None else rows.items[inside.order]
     if known is None:
-        coding = _learn_coding(rows, groups, layout, variables, items)
-    if layout.controls:
-        extras |= _controls(rows, groups, layout, coding, variables)
-    places = features.known_labels(rows, items, coding.labels) if coding.labels and items is not None else None
+        coding = _learn_coding(rows, groups, layout, values, items)
     terms = features.feature_terms(layout, coding)
-    small = len(terms) * groups.ptr[-1] <= LARGE_VALUES
-    exact = small or not all(features.survives_float32(variables[name].values) for name in layout.variables)
-    columns = allocate(len(terms), groups.ptr[-1], np.float64 if exact else np.float32, max_bytes)
-    for place, values in enumerate(features.term_values(terms, variables, places, coding.labels)):
-        columns[place] = values
+    traits = (
+        {} if known else find_traits({name: values.variables[name] for name in layout.variables}, items, groups.ptr)
+    )
+    controls = _controls(rows, groups, layout, coding, values.variables) if layout.controls else {}
+    places = features.known_labels(rows, items, coding.labels) if coding.labels and items is not None else None
+    columns = _allocate_for(terms, values.variables, layout, groups.ptr[-1], max_bytes)
+    for place, column in enumerate(features.term_values(terms, values.variables, places, coding.labels)):
+        columns[place] = column
     chosen = None if rows.chosen is None else np.flatnonzero(rows.chosen[groups.order]) - groups.ptr[:-1]
-    chooser_ids = extras.pop("chooser_ids", None)
-    choices = ChoiceSets(columns.T, groups.ptr, chosen, coding.feature_names, **extras)
-    weight_type = layout.weight_type if layout.weight else "frequency"
-    choices.origin = Origin(weight_type=weight_type, notes=rows.notes, schema=to_schema(layout, coding))
-    choices.labels = Labels(**_labels(rows, groups, items), chooser_ids=chooser_ids)
+    origin = Origin(notes=rows.notes, doubts=values.doubts, schema=to_schema(layout, coding))
+    if rows.outside is not None:
+        place, marked = terms.index(features.outside_term(layout, coding)), rows.outside[groups.order]
+        columns[:, marked] = 0
+        columns[place], origin.outside = marked, coding.feature_names[place]
+    if values.weights is not None:
+        origin.weight_type = layout.weight_type
+        if layout.weight_type == "frequency" and layout.weight not in layout.checked:
+            origin.doubts += weight_doubts(str(layout.weight), values.weights, columns, groups.ptr)
+    origin.notes += origin.doubts
+    choices = ChoiceSets(
+        columns.T,
+        groups.ptr,
+        chosen,
+        coding.feature_names,
+        weights=values.weights,
+        choosers=values.choosers,
+        **controls,
+    )
+    if traits:
+        choices.traits, origin.trait_names = trait_table(traits, coding)
+        origin.traits = [name for name, term in zip(choices.names, terms, strict=True) if term.column in traits]
+    choices.origin, choices.labels = origin, _labels(rows, groups, values)
     if isinstance(source, FrameSource) and layout.shape == "long":
-        choices.labels.input_index = source.index
+        added = [f"{layout.outside} {number}" for number in range(rows.added)]
+        choices.labels.input_index = source.index.append(pd.Index(added)) if added else source.index
     return choices
 
 
@@ -69,47 +93,12 @@ def for_prediction(layout: Layout) -> Layout:
     return replace(layout, choice=None, weight=None, chooser=None, query=None, drop_invalid=False, columns=columns)
 
 
-def _read_variables(
-    rows: Rows, groups: Groups, layout: Layout, known: Coding | None
-) -> tuple[dict[str, Variable], dict[str, Any]]:
-    """The columns of features and controls, and the sets' weights and choosers."""
-    variables, extras = {}, {}
-    wanted = [*layout.variables, *layout.controls]
-    for column in dict.fromkeys([*wanted, *filter(None, (layout.weight, layout.chooser))]):
-        table = rows.take_column(column)
-        if column in layout.zero_if_missing:
-            table.frame[column] = table.frame[column].mask(table.missing(column), "0" if table.is_text(column) else 0)
-        if column == layout.weight:
-            weights = table.numbers(column, groups.used)
-            table.refuse(column, (weights < 0) & groups.used, "a weight of 0 or more")
-            extras["weights"] = _per_set(weights[groups.order], rows, groups, column, "weight")
-        if column == layout.chooser:
-            codes, texts = table.ids(column, groups.used)
-            extras["chooser_ids"] = table.as_written(column, codes, texts).to_numpy()
-            extras["choosers"] = _per_set(codes[groups.order], rows, groups, column, "chooser")
-        if column in wanted and known is None:
-            variables[column] = features.learn_variable(table, column, groups, column in layout.categorical)
-        elif column in wanted and known is not None:
-            variables[column] = features.known_variable(table, column, groups, known.categories.get(column))
-    return variables, extras
-
-
-def _per_set(values: np.ndarray, rows: Rows, groups: Groups, column: str, key: str) -> np.ndarray:
-    if (changes := groups.changes_within(values)).any():
-        sets = groups.sets[np.logical_or.reduceat(changes, groups.ptr[:-1])]
-        raise ContextLogitError(
-            f"Column {column!r} is in data.{key}, so it must be the same on all the rows of a set. It varies "
-            f"in {len(sets):,} (ids {first_few(map(id_text, rows.set_ids[sets]))})."
-        )
-    return values[groups.ptr[:-1]]
-
-
-def _learn_coding(
-    rows: Rows, groups: Groups, layout: Layout, variables: dict[str, Variable], items: np.ndarray | None
-) -> Coding:
+def _learn_coding(rows: Rows, groups: Groups, layout: Layout, values: Values, items: np.ndarray | None) -> Coding:
+    variables = values.variables
     coding = Coding({name: each.categories for name, each in variables.items() if each.categories})
     coding.same_in_set = [name for name in layout.by_item if not groups.changes_within(variables[name].values).any()]
     coding.stems, coding.other_columns = rows.stems, rows.other_columns
+    coding.outside_column, coding.outside_added = values.outside_column, rows.added > 0
     rows.notes += [
         f"{name} is in data.controls but is the same in every set, so it has no coefficients."
         for name in layout.controls
@@ -117,6 +106,13 @@ def _learn_coding(
     ]
     if (layout.constants or layout.by_item) and items is not None:
         coding.labels, coding.base = features.learn_labels(rows, items, layout.base)
+    for column, (category, twin) in implied_categories(layout, variables, items, rows.labels).items():
+        coding.implied[column] = category
+        rows.notes.append(
+            f"{column} is {category!r} on just the rows that {twin} marks, so that value has no indicator of its own."
+            + " If those rows are the option to choose nothing, give their label as data.outside."
+            * (not layout.outside)
+        )
     coding.feature_names = features.unique_names(features.feature_terms(layout, coding))
     coding.control_names = features.unique_names(_control_terms(layout, coding))
     return coding
@@ -129,12 +125,20 @@ def _control_terms(layout: Layout, coding: Coding) -> list[features.Term]:
 def _controls(
     rows: Rows, groups: Groups, layout: Layout, coding: Coding, variables: dict[str, Variable]
 ) -> dict[str, Any]:
-    per_set = {
-        name: replace(variables[name], values=_per_set(variables[name].values, rows, groups, name, "controls"))
+    facts = {
+        name: replace(variables[name], values=per_set(variables[name].values, rows, groups, name, "controls"))
         for name in layout.controls
     }
-    values = list(features.term_values(_control_terms(layout, coding), per_set, None, []))
+    values = list(features.term_values(_control_terms(layout, coding), facts, None, []))
     return {"controls": np.column_stack(values).astype(float), "control_names": coding.control_names}
+
+
+def _allocate_for(
+    terms: list[features.Term], variables: dict[str, Variable], layout: Layout, rows: int, max_bytes: float
+) -> np.ndarray:
+    small = len(terms) * rows <= LARGE_VALUES
+    exact = small or not all(features.survives_float32(variables[name].values) for name in layout.variables)
+    return allocate(len(terms), rows, np.float64 if exact else np.float32, max_bytes)
 
 
 def allocate(count: int, rows: int, dtype: type, max_bytes: float) -> np.ndarray:
@@ -149,16 +153,17 @@ def allocate(count: int, rows: int, dtype: type, max_bytes: float) -> np.ndarray
     )
 
 
-def _labels(rows: Rows, groups: Groups, items: np.ndarray | None) -> dict[str, Any]:
+def _labels(rows: Rows, groups: Groups, values: Values) -> Labels:
     numbers = np.full(len(rows.set_ids), -1)
     numbers[groups.sets] = np.arange(len(groups.sets))
     left = np.flatnonzero(rows.kept & ~rows.available)
     left = left[numbers[rows.sets[left]] >= 0]
     left_items = np.zeros_like(left) if rows.items is None else rows.items[left]
-    return {
-        "set_ids": rows.set_ids[groups.sets],
-        "item_names": rows.item_names,
-        "item_codes": items,
-        "input_rows": None if isinstance(groups.order, slice) else groups.order,
-        "unavailable": np.stack([left, numbers[rows.sets[left]], left_items]) if len(left) else None,
-    }
+    return Labels(
+        set_ids=rows.set_ids[groups.sets],
+        item_names=rows.item_names,
+        item_codes=None if rows.items is None else rows.items[groups.order],
+        input_rows=None if isinstance(groups.order, slice) else groups.order,
+        unavailable=np.stack([left, numbers[rows.sets[left]], left_items]) if len(left) else None,
+        chooser_ids=values.chooser_ids,
+    )

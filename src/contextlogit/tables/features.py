@@ -18,6 +18,10 @@ from contextlogit.tables.rows import Groups, Rows
 MAX_CATEGORIES = 100  # More distinct texts than this are likelier ids or misread numbers.
 MAX_NUMBER_LIKE = 10  # More texts such as `12 min` than this are likelier amounts than age groups.
 MAX_GENERATED = 2_000
+# What R, Stata, SAS, pandas, databases and spreadsheets write for no value.
+_MISSING_MARK = (
+    r"n\.?/?a\.?|<na>|nan|\(?(?:missing|null|blank)\)?|\\n|\.+|\.[a-z_]|\?+|#n/a|#[a-z/0]+[!?]|" "[-\u2013\u2014]+"
+)
 
 
 @dataclass
@@ -72,7 +76,9 @@ def learn_variable(table: Table, column: str, groups: Groups, categorical: bool)
             f"Column {column!r} is text with {len(categories):,} values ({first_few(categories, 3)}). "
             "Make them plain numbers, or add it to data.categorical for an indicator of each."
         )
-    if not categorical:
+    if categorical:
+        table.notes += marks_among_numbers(column, pd.Series(categories), "a category")
+    else:
         table.notes += _doubts(column, categories)
     return Variable(pd.Index(categories).get_indexer(texts)[codes[groups.order]], categories)
 
@@ -83,6 +89,10 @@ def _doubts(column: str, categories: list[str]) -> list[str]:
     remedy = f"Adding {column!r} to data.categorical says that this is meant."
     if alike := [repr(each) for each in categories if spellings[_loose(each)] > 1]:
         return [f"Column {column!r} has {first_few(alike)}, which count as different categories. {remedy}"]
+    if lists := [
+        each for each in categories if len(parts := re.split(r" *[;|,] *", each)) > 1 and {*parts} & {*categories}
+    ]:
+        return [f"Column {column!r} has cells with several values, such as {lists[0]!r}, each a new category. {remedy}"]
     if _like_numbers(categories):
         return [
             f"Column {column!r} is text such as {categories[0]!r}, so each value got an indicator. For one "
@@ -101,9 +111,25 @@ def _is_numeric(table: Table, column: str, used: np.ndarray) -> bool:
     return bool((~np.isnan(table.parsed(column)) | table.missing(column))[used].all())  # Only yes and no.
 
 
+def _are_marks(texts: pd.Series) -> np.ndarray:
+    """`None` is often a level, such as of a warranty, and so is `-` beside `+`."""
+    return (texts.str.fullmatch(_MISSING_MARK, case=False) & ((texts != "-") | ~(texts == "+").any())).to_numpy()
+
+
+def marks_among_numbers(column: str, texts: pd.Series, taken_for: str) -> list[str]:
+    """A note if a column of codes has a mark for a missing value. Among names, `NA` may be one."""
+    marks = _are_marks(texts)
+    if marks.all() or not marks.any() or not texts[~marks].str.fullmatch(r"-?\d+").all():
+        return []
+    return [
+        f"Column {column!r} holds {first_few(map(repr, texts[marks]))} among numbers. It was taken for {taken_for}; "
+        "if it means a missing value, mend those cells or remove their sets."
+    ]
+
+
 def _refuse_missing_marks(table: Table, column: str, used: np.ndarray) -> None:
     codes, texts = table.distinct(column)
-    marks = texts.isin(["NA", "N/A", "#N/A", "NaN", "nan", "NULL"]).to_numpy()
+    marks = _are_marks(texts)
     remedy = f"If that is a category, add {column!r} to data.categorical."
     table.refuse(column, marks[codes] & used, "a value", remedy)
 
@@ -167,7 +193,13 @@ def terms_of(column: str, coding: Coding) -> list[Term]:
     """The column itself, or an indicator for each of its categories but the first."""
     if (categories := coding.categories.get(column)) is None:
         return [Term(column)]
+    categories = [each for each in categories if each != coding.implied.get(column)]
     return [Term(column, category) for category in categories[1:] or categories]
+
+
+def outside_term(layout: Layout, coding: Coding) -> Term:
+    """The constant of the option to choose nothing."""
+    return Term(coding.outside_column) if coding.outside_column else Term(None, layout.outside)
 
 
 def feature_terms(layout: Layout, coding: Coding) -> list[Term]:
@@ -175,9 +207,12 @@ def feature_terms(layout: Layout, coding: Coding) -> list[Term]:
     others = [label for label in coding.labels if label != coding.base]
     terms = [term for column in layout.features for term in terms_of(column, coding)]
     for column in layout.by_item:
-        labels = others if column in coding.same_in_set else coding.labels
+        # The option to choose nothing has no features, so it is the base of a column that is the same in a set.
+        labels = others if column in coding.same_in_set and layout.outside is None else coding.labels
         terms += [term._replace(label=label) for term in terms_of(column, coding) for label in labels]
     terms += [Term(None, label=label) for label in others if layout.constants]
+    if layout.outside is not None and coding.outside_column is None:
+        terms.append(outside_term(layout, coding))
     if not terms:
         raise ContextLogitError(f"There is only one item, {coding.base!r}, so there is nothing to fit.")
     if len(terms) - len(layout.features) > MAX_GENERATED:

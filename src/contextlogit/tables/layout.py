@@ -37,6 +37,8 @@ class Layout:
     categorical: list[str] = field(default_factory=list)
     drop_invalid: bool = False
     derive: dict[str, str] = field(default_factory=dict)
+    outside: str | None = None
+    checked: list[str] = field(default_factory=list)
     items: dict[str, str] = field(default_factory=dict)  # Wide: each value of `choice`, and its label.
     columns: dict[str, dict[str, str | None]] = field(default_factory=dict)  # Wide: stem, label, column.
     zero_if_missing: list[str] = field(default_factory=list)  # Columns where a blank means 0.
@@ -65,8 +67,10 @@ class Layout:
             "data.situation (the column that says which set a row is in)": long and not self.situation,
             "data.choice (the column that says what was chosen)": self.choice is None,
             "data.features (such as '[price,speed]')": not (self.variables or self.constants),
-            "data.item (the column of labels, for data.constants and data.by_item)": (
-                long and self.item is None and bool(self.constants or self.by_item)
+            "data.item (the column of labels, for data.constants, data.by_item and data.outside)": (
+                long
+                and self.item is None
+                and bool(self.constants or self.by_item or self.outside not in (None, *self.features))
             ),
         }
         if unset := [key for key, lacking in needs.items() if lacking]:
@@ -84,6 +88,8 @@ class Layout:
                 f"data.categorical names {sorted(unused)}: list them in data.features, data.by_item or "
                 "data.controls too."
             )
+        if self.base is not None and self.base == self.outside:
+            raise ContextLogitError("data.base must be another item than data.outside, which always has a constant.")
         if self.base is not None and not (self.constants or self.by_item):
             raise ContextLogitError("data.base has no effect without data.constants=true or data.by_item.")
 
@@ -100,6 +106,9 @@ class Coding:
     control_names: list[str] = field(default_factory=list)
     stems: list[str] = field(default_factory=list)  # Wide: the names that stood for a column for each item.
     other_columns: list[str] = field(default_factory=list)  # Wide: named after a stem, yet no item's.
+    implied: dict[str, str] = field(default_factory=dict)  # A column's category that another feature stands for.
+    outside_column: str | None = None  # The feature that marks the option to choose nothing, if the table had one.
+    outside_added: bool = False  # Long: that option had no rows, so each set is given one.
 
 
 def to_schema(layout: Layout, coding: Coding) -> dict[str, Any]:
@@ -117,7 +126,7 @@ def from_schema(schema: Mapping[str, Any]) -> tuple[Layout, Coding]:
 
 
 def _plain(key: str, value: Any) -> Any:
-    if key in ("situation", "features", "by_item", "controls", "categorical"):
+    if key in ("situation", "features", "by_item", "controls", "categorical", "checked"):
         several = isinstance(value, Iterable) and not isinstance(value, str)
         return [str(name) for name in (value if several else [value])]
     if key == "items":

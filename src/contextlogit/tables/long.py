@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from contextlogit.errors import ContextLogitError
+from contextlogit.errors import ContextLogitError, first_few
 from contextlogit.reading.codes import firsts
 from contextlogit.reading.table import Source, Table
+from contextlogit.tables import outside
 from contextlogit.tables.derive import DerivedSource, formulas_of
 from contextlogit.tables.features import places_among
 from contextlogit.tables.layout import Coding, Layout
@@ -30,9 +31,33 @@ def long_rows(source: Source, layout: Layout, coding: Coding, max_items: int) ->
         rows.items, labels = table.ids(layout.item, available)
         rows.labels = labels.tolist()
         rows.item_names = table.as_written(layout.item, rows.items, labels).tolist()
+    missing = _find_outside(table, layout, coding, rows)
     if layout.choice is not None:
         rows.chosen = _chosen(table, layout.choice, rows)
+    if missing is not None:
+        outside.add_rows(rows, missing)
+        if layout.choice is not None:
+            outside.report_inferred(rows, rows.labels[missing])
     return rows
+
+
+def _find_outside(table: Table, layout: Layout, coding: Coding, rows: Rows) -> int | None:
+    """Mark the rows of the option to choose nothing. If it is yet to be given rows, return its label's place."""
+    if layout.outside is None:
+        return None
+    place = int(places_among([layout.outside], rows.labels)[0])
+    by_column = layout.outside in layout.features and not coding.outside_added
+    if by_column and place < 0:
+        rows.outside = flags(table, layout.outside, rows.available, "outside")
+        if layout.choice is not None and not (rows.outside & rows.available).any():
+            raise ContextLogitError(f"data.outside is the column {layout.outside!r}, which marks no row.")
+        return None
+    rows.outside = np.asarray(rows.items == place)
+    if not (coding.outside_added if layout.choice is None else place < 0):
+        return None
+    if place < 0:
+        rows.labels, rows.item_names = [*rows.labels, layout.outside], [*(rows.item_names or []), layout.outside]
+    return place % len(rows.labels)
 
 
 def read_filtered(
@@ -59,14 +84,31 @@ def set_codes(table: Table, columns: list[str], needed: np.ndarray) -> tuple[np.
 
 def _chosen(table: Table, column: str, rows: Rows) -> np.ndarray:
     """The column marks the chosen row, or repeats the chosen item's label on all the rows of a set."""
-    if len(rows.labels) == 2 and (chosen := _chosen_by_label(table, column, rows)) is not None:
+    if (
+        rows.items is not None
+        and rows.items.max() == 1
+        and (chosen := _chosen_by_label(table, column, rows)) is not None
+    ):
         return chosen  # Two labels may be 0 and 1, or yes and no, and pass for marks.
     try:
         return flags(table, column, rows.available, "choice")
     except ContextLogitError:
         if (chosen := _chosen_by_label(table, column, rows)) is None:
+            _refuse_other_labels(table, column, rows)
             raise
         return chosen
+
+
+def _refuse_other_labels(table: Table, column: str, rows: Rows) -> None:
+    """A column that is the same down each set holds labels, so the fault is a label that no row has."""
+    codes, texts = table.distinct(column)
+    of_set = np.empty(len(rows.set_ids), dtype=int)
+    of_set[rows.sets] = codes
+    unknown = (places_among(texts, rows.labels) < 0)[codes] & rows.available
+    if (codes == of_set[rows.sets]).all() and 0 < unknown.sum() < 0.9 * rows.available.sum():
+        label = texts[codes[unknown.argmax()]]
+        remedy = outside.advice(label) if label and rows.outside is None else ""
+        table.refuse(column, unknown, f"one of the items {first_few(rows.labels, 12)}", remedy)
 
 
 def _chosen_by_label(table: Table, column: str, rows: Rows) -> np.ndarray | None:

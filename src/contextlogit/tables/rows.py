@@ -28,6 +28,8 @@ class Rows:
     notes: list[str] = field(default_factory=list)
     stems: list[str] = field(default_factory=list)  # This and the next are for the `Coding` of a wide table.
     other_columns: list[str] = field(default_factory=list)
+    outside: np.ndarray | None = None  # Whether the row is the option to choose nothing.
+    added: int = 0  # How many such rows, at the end, are not in the table.
 
 
 @dataclass
@@ -86,6 +88,10 @@ def _invalid(rows: Rows, layout: Layout) -> np.ndarray:
 
     present = count(rows.kept) > 0
     faults = {"an item twice": _repeats(rows)}
+    if rows.outside is not None:
+        offered = count(rows.available & rows.outside)
+        faults["no item but data.outside"] = (offered > 0) & (offered == count(rows.available))
+        faults["data.outside twice"] = (offered > 1) & ~faults["an item twice"]
     if rows.chosen is None:
         faults["no available item"] = present & (count(rows.available) == 0)
     else:
@@ -107,10 +113,13 @@ def _invalid(rows: Rows, layout: Layout) -> np.ndarray:
     share = f"{invalid.sum():,} of {present.sum():,} choice sets"
     if invalid.sum() == present.sum() and rows.chosen is not None:
         raise ContextLogitError(f"No choice set is valid: {report}. Check data.situation and data.choice.")
+    hint = ""
+    if rows.outside is None and rows.chosen is not None and faults["no chosen item"].any():
+        hint = " If choosing nothing was an option, data.outside=none keeps the sets with no chosen item."
     if not layout.drop_invalid:
         remedy = "" if rows.chosen is None else " Mend them, or pass data.drop_invalid=true to leave them out."
-        raise ContextLogitError(f"{share} are invalid: {report}.{remedy}")
-    rows.notes.append(f"Dropped {share}: {report}.")
+        raise ContextLogitError(f"{share} are invalid: {report}.{hint}{remedy}")
+    rows.notes.append(f"Dropped {share}: {report}.{hint}")
     return invalid
 
 

@@ -18,8 +18,8 @@ def label_in(name: str, stem: str, joined: bool = False) -> str | None:
     """
     stem, name = (unicodedata.normalize("NFC", each.strip()) for each in (stem, name))
     own = f"(?i:{re.escape(stem)})"
-    found = re.fullmatch(rf"{own}{_SEPARATOR}+(.+)|{own}(\d+|[A-Z])|(.+?){_SEPARATOR}+{own}", name)
-    found = found or re.fullmatch(rf"{own}\[(.+)\]|{own} ?\((.+)\)", name)
+    bracketed = rf"{own} ?[\[(](.+)[\])]"
+    found = re.fullmatch(rf"{bracketed}|{own}{_SEPARATOR}+(.+)|{own}(\d+|[A-Z])|(.+?){_SEPARATOR}+{own}", name)
     if joined and not found:
         found = re.fullmatch(rf"{own}(.+)|(.+){own}", name)
     return found[found.lastindex or 0] if found else None
@@ -98,7 +98,18 @@ def find_columns(
         labels = [label for label in labels if fold(label) in there or _has_no_column(found, label)]
     if not labels:
         raise ContextLogitError(f"The columns of {source.name} name no items. List them in data.items.")
+    if layout.outside is not None:
+        if outside_place(labels, layout) < 0:
+            labels.append(layout.items.get(layout.outside, layout.outside))
+        for columns_of in found.values():  # It needs no columns.
+            columns_of.setdefault(fold(labels[outside_place(labels, layout)]), [None])
     return labels, {stem: [_only(found[stem], stem, label) for label in labels] for stem in found}
+
+
+def outside_place(labels: list[str], layout: Layout) -> int:
+    """Of the option to choose nothing, which is given by its label or by its code in `items`; -1 if absent."""
+    label = fold(layout.items.get(str(layout.outside), layout.outside))
+    return next((place for place, each in enumerate(labels) if fold(each) == label), -1)
 
 
 def _stems_in(names: list[str]) -> list[str]:
@@ -122,6 +133,7 @@ def _only(columns: dict[str, list[str | None]], stem: str, label: str) -> str | 
         raise ContextLogitError(
             f"Expected one column for {stem!r} of item {label!r} (got {first_few(names) or 'none'}). Name it "
             f"with data.columns='{{{stem}:{{{label}:COLUMN}}}}', or write null there if the item has no such "
-            f"value. If {label!r} is not an item, list the real ones in data.items."
+            f"value. If {label!r} is not an item, list the real ones in data.items; if it is the option to "
+            "choose nothing, name it in data.outside."
         )
     return names[0]

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.errors import ContextLogitError, first_few
+from contextlogit.reading.numbers import is_missing
 from contextlogit.reading.table import Column, Source, Table, as_text, fold
+from contextlogit.tables import outside
 from contextlogit.tables.derive import DerivedSource, Formula, formulas_of, plan
 from contextlogit.tables.layout import Coding, Layout
 from contextlogit.tables.long import read_filtered, set_codes
 from contextlogit.tables.rows import Rows, flags, id_text
-from contextlogit.tables.stems import find_columns, is_stem, label_in, unused_columns
+from contextlogit.tables.stems import find_columns, is_stem, label_in, outside_place, unused_columns
 
 
 def wide_rows(source: Source, layout: Layout, coding: Coding, max_items: int) -> Rows:
@@ -52,12 +54,21 @@ def wide_rows(source: Source, layout: Layout, coding: Coding, max_items: int) ->
     rows.stems, rows.other_columns = list(spread), unused_columns(source.names, spread)
     if layout.available is not None:
         rows.available &= flags(column(layout.available), layout.available, rows.kept, "available")
+    if layout.outside is not None:
+        rows.outside = items == outside_place(labels, layout)
     if layout.choice is None:
         return rows
     if layout.choice in spread or layout.choice in derived:
         rows.chosen = flags(column(layout.choice), layout.choice, rows.available, "choice")
+        blank = ~rows.chosen.reshape(-1, len(labels)).any(axis=1)
     else:
-        rows.chosen = _chosen_places(table, layout, layout.choice, labels, kept)[sets] == items
+        places, blank = _chosen_places(table, layout, layout.choice, labels, kept)
+        rows.chosen = places[sets] == items
+    if rows.outside is not None and not (rows.chosen & rows.outside).any():
+        place = outside_place(labels, layout)
+        if not any(columns[place] for columns in spread.values()) or blank[kept].any():
+            rows.chosen |= rows.outside & blank[sets]
+            outside.report_inferred(rows, labels[place])
     never = np.bincount(items[rows.chosen], minlength=len(labels)) == 0
     if never.any() and not layout.items:
         rows.notes.append(
@@ -98,8 +109,13 @@ def _set_ids(table: Table, layout: Layout, kept: np.ndarray) -> np.ndarray:
     return ids[codes]
 
 
-def _chosen_places(table: Table, layout: Layout, column: str, labels: list[str], kept: np.ndarray) -> np.ndarray:
-    """Each set's chosen item, or -1. The cell holds its code in `items`, its label, or such as `choice3`."""
+def _chosen_places(
+    table: Table, layout: Layout, column: str, labels: list[str], kept: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each set's chosen item or -1, and whether its cell is blank.
+
+    The cell holds the item's code in `items`, its label, or such as `choice3`.
+    """
     places = {fold(label): place for place, label in enumerate(labels)}
     places |= {fold(code): places[fold(label)] for code, label in layout.items.items()}
     codes, texts = table.distinct(column)
@@ -109,14 +125,16 @@ def _chosen_places(table: Table, layout: Layout, column: str, labels: list[str],
         return next((places[fold(each)] for each in spellings if fold(each) in places), -1)
 
     chosen = np.array([place(text) for text in texts])[codes]
-    unknown = kept & (chosen < 0) & ~table.missing(column)
-    if not layout.drop_invalid or not (chosen >= 0).any():
-        remedy = (
-            "Map codes to items with such as data.items='{1:bus,2:car}', "
-            "or leave these sets out with data.drop_invalid=true."
-        )
+    blank = (is_missing(texts) & (texts.str.lower() != "none").to_numpy())[codes]
+    unknown = kept & (chosen < 0) & ~blank
+    if unknown.any() and (not layout.drop_invalid or not (chosen >= 0).any()):
+        strays = texts[np.unique(codes[unknown])].tolist()
+        remedy = "Map codes to items with such as data.items='{1:bus,2:car}', "
+        if len(strays) == 1 and layout.outside is None:
+            remedy = f"{outside.advice(strays[0])} Otherwise map it in data.items or data.columns, "
+        remedy += "or leave these sets out with data.drop_invalid=true."
         table.refuse(column, unknown, f"one of the items {first_few(labels, 12)}", remedy)
-    return chosen
+    return chosen, blank
 
 
 @dataclass

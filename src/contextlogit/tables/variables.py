@@ -1,0 +1,72 @@
+"""Reading the columns that a layout names: those of features and controls, and the weights and choosers."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from contextlogit.errors import ContextLogitError, first_few
+from contextlogit.reading.table import Table
+from contextlogit.tables import features, outside
+from contextlogit.tables.doubts import code_doubts
+from contextlogit.tables.features import Variable
+from contextlogit.tables.layout import Coding, Layout
+from contextlogit.tables.rows import Groups, Rows, id_text
+
+
+@dataclass
+class Values:
+    variables: dict[str, Variable] = field(default_factory=dict)
+    weights: np.ndarray | None = None
+    choosers: np.ndarray | None = None
+    chooser_ids: np.ndarray | None = None
+    outside_column: str | None = None  # The feature that already marks the option to choose nothing.
+    doubts: list[str] = field(default_factory=list)
+
+
+def read_values(rows: Rows, groups: Groups, inside: Groups, layout: Layout, known: Coding | None) -> Values:
+    """`inside` is `groups` as `outside.inside_only` gives them."""
+    found, wanted = Values(), [*layout.variables, *layout.controls]
+    for column in dict.fromkeys([*wanted, *filter(None, (layout.weight, layout.chooser))]):
+        table = rows.take_column(column)
+        if column in layout.zero_if_missing:
+            table.frame[column] = table.frame[column].mask(table.missing(column), "0" if table.is_text(column) else 0)
+        if column == layout.weight:
+            weights = table.numbers(column, inside.used)
+            table.refuse(column, (weights < 0) & inside.used, "a weight of 0 or more")
+            found.weights = per_set(weights[inside.order], rows, groups, column, "weight")
+        if column == layout.chooser:
+            codes, texts = table.ids(column, inside.used)
+            found.choosers = per_set(codes[inside.order], rows, groups, column, "chooser")
+            found.chooser_ids = table.as_written(column, codes, texts).to_numpy()
+            rows.notes += features.marks_among_numbers(column, texts[np.unique(found.choosers)], "one chooser")
+        if column not in wanted:
+            continue
+        if known is not None:
+            found.variables[column] = features.known_variable(table, column, inside, known.categories.get(column))
+        elif column in layout.features and outside.is_marker(table, column, rows, groups):
+            found.variables[column], found.outside_column = Variable(np.zeros(groups.ptr[-1])), column
+        else:
+            variable = found.variables[column] = _learn(table, column, rows, inside, layout)
+            if variable.categories is None:
+                found.doubts += code_doubts(table, column, variable.values, inside.order, layout.checked)
+                if rows.outside is not None and groups.changes_within(variable.values).any():
+                    rows.notes += outside.ignored_values(table, column, rows, groups)
+    return found
+
+
+def _learn(table: Table, column: str, rows: Rows, inside: Groups, layout: Layout) -> Variable:
+    try:
+        return features.learn_variable(table, column, inside, column in layout.categorical)
+    except ContextLogitError as error:
+        raise ContextLogitError(f"{error}{outside.hint(table, column, rows, inside.used)}") from None
+
+
+def per_set(values: np.ndarray, rows: Rows, groups: Groups, column: str, key: str) -> np.ndarray:
+    """Each set's value, checked to be that of all its rows."""
+    if (changes := groups.changes_within(values)).any():
+        sets = groups.sets[np.logical_or.reduceat(changes, groups.ptr[:-1])]
+        raise ContextLogitError(
+            f"Column {column!r} is in data.{key}, so it must be the same on all the rows of a set. It varies "
+            f"in {len(sets):,} (ids {first_few(map(id_text, rows.set_ids[sets]))})."
+        )
+    return values[groups.ptr[:-1]]
