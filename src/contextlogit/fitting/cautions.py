@@ -1,5 +1,6 @@
 """Reasons not to trust a fit, in words that name the features and a remedy."""
 
+import math
 from collections.abc import Iterator
 
 import pandas as pd
@@ -9,13 +10,18 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.errors import first_few
 from contextlogit.fitting.coefficients import LOST, largest_effects
 from contextlogit.fitting.identifiability import features_in, sparsest
+from contextlogit.fitting.separation import separating_columns
 from contextlogit.fitting.uncertainty import Uncertainty
 from contextlogit.kernels.null_space import null_space
 from contextlogit.models.base import ChoiceModel
 from contextlogit.models.exact import ExactModel
+from contextlogit.models.mnl import MNL
 from contextlogit.models.objective import MOST_FOR_AUTOGRAD
+from contextlogit.models.standardisation import weight_unit
+from contextlogit.solvers.solve import refit
 
 _MOST_NAMES = 25
+_MOST_FOR_A_QUICK_FIT = 50_000
 
 
 def not_converged(model: ChoiceModel, what: str) -> list[str]:
@@ -47,7 +53,7 @@ def cautions(model: ChoiceModel, choices: ChoiceSets, known: Uncertainty | None,
 def _exact(model: ExactModel, choices: ChoiceSets, known: Uncertainty | None, table: pd.DataFrame) -> Iterator[str]:
     if model.is_mixture:
         yield from _empty_components(model, choices)
-        yield from _identical_components(model)
+        yield from _needless_components(model, choices)
     if known is None:
         why = "is not at a minimum" if model.has_hessian else "has no Hessian"
         yield f"This {model.title} {why}, so it has no standard errors and no check for separation."
@@ -78,14 +84,24 @@ def _any(model: ChoiceModel, choices: ChoiceSets, known: Uncertainty | None, tab
         yield f"These sets do not determine some entries of {first_few(list(lost))}, so those have no errors."
 
 
-def _identical_components(model: ExactModel) -> Iterator[str]:
-    coefficients = model.dense().flatten(1)
-    same = torch.cdist(coefficients, coefficients, p=torch.inf) < 0.02
-    if (distinct := int((~same.tril(-1).any(1)).sum())) < len(same):
-        classes = "one class" if distinct == 1 else f"{distinct} classes"
+def _needless_components(model: ExactModel, choices: ChoiceSets) -> Iterator[str]:
+    coefficients, count = model.dense().flatten(1), model.layout.components
+    repeats = int((torch.cdist(coefficients, coefficients, p=torch.inf) < 0.02).tril(-1).any(1).sum())
+    if count > 1 and not model.has_context and (repeats or len(choices) <= _MOST_FOR_A_QUICK_FIT):
+        single = MNL(l2=model.l2).build_on(model.design)
+        refit(single, choices)
+        gain = (single.nll(choices) - model.nll(choices)) / weight_unit(choices)
+        observations = float(choices.set_weights().sum()) / weight_unit(choices)
+        if 2 * gain < model.layout.block * math.log(observations):  # By BIC, not even a second class would pay.
+            yield (
+                f"The data support one class: all {count} together lower the MNL's NLL by only {abs(gain):.1f}. "
+                "Their weights and the differences between them mean nothing. Use model=mnl."
+            )
+            return
+    if repeats:
         yield (
-            f"Some of the {len(same)} components came out identical, so their weights mean nothing: the data support "
-            f"{classes}. Use {'model=mnl' if distinct == 1 else 'fewer components'}."
+            f"Some of the {count} components came out identical, so their weights mean nothing. "
+            f"The data support at most {count - repeats}."
         )
 
 
@@ -119,10 +135,11 @@ def _redundant_features(model: ExactModel, choices: ChoiceSets, known: Uncertain
 
 def _separation(model: ExactModel, known: Uncertainty) -> Iterator[str]:
     if known.diverging.shape[1]:
-        involved = features_in(known.diverging.norm(dim=1), model.design, model.layout, 0.05)
+        involved = features_in(known.diverging.norm(dim=1), model.design, model.layout, 0.05)["on"]
+        names = first_few(separating_columns(model, known) or involved, _MOST_NAMES)
         yield (
             f"Separation: the {model.title} predicts some choices perfectly, so its optimum is at infinity in the "
-            f"coefficients of {first_few(involved['on'], _MOST_NAMES)}. Those that diverge have no errors. "
+            f"coefficients of {names}. Those that diverge have no errors. "
             "model.l2=0.001 keeps them finite."
         )
 

@@ -7,6 +7,7 @@ import pandas as pd
 import torch
 from scipy import stats
 
+from contextlogit.fitting.separation import separating_columns
 from contextlogit.fitting.uncertainty import Uncertainty, delta_method, propagated
 from contextlogit.models.base import ChoiceModel
 
@@ -27,6 +28,10 @@ def coefficient_table(model: ChoiceModel, uncertainty: Uncertainty | None) -> pd
     tested, p_holm = np.isin(parameter, "A") & ~np.isnan(standard["p_value"]), np.full(len(labels), np.nan)
     p_holm[tested] = holm(standard["p_value"][tested])
     status, _ = standard.pop("status"), original.pop("status")
+    if culprits := separating_columns(model, uncertainty):
+        status = np.where(np.isin(status, [LOST, DIVERGES]), np.where(np.isin(on, culprits), DIVERGES, LOST), status)
+    for name in ("std_error", "ci_low", "ci_high", "p_value"):
+        original[name][status == DIVERGES] = np.nan
     return pd.DataFrame(
         {"parameter": parameter, "on": on, "of": of}
         | {"component": pd.array(component, "Int64"), "knot": np.array(knot, float)}

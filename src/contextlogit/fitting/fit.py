@@ -50,9 +50,9 @@ class Fit:
         warnings: reasons not to trust the fit.
     """
 
-    def __init__(self, model: ChoiceModel, facts: dict[str, Any], known: Uncertainty | None) -> None:
-        self.model, self._facts, self._uncertainty = model, facts, known
-        self._table = coefficient_table(model, known)
+    def __init__(self, model: ChoiceModel, facts: dict[str, Any], spread: Uncertainty | None) -> None:
+        self.model, self._facts, self._uncertainty = model, facts, spread
+        self._table = coefficient_table(model, spread)
         self.nll: float = facts["nll"]
         self.warnings: list[str] = facts["warnings"]
         self.converged, self.iterations = model.progress.converged, len(model.progress.losses)
