@@ -66,6 +66,7 @@ class Shard:
 
     def _summed(self, part: Tensor) -> Tensor:
         if self.shared:
-            part = part.clone().contiguous()
-            distributed.all_reduce(part)
+            device = "cuda" if distributed.get_backend() == "nccl" else part.device  # NCCL takes no CPU tensor.
+            distributed.all_reduce(carried := part.to(device, copy=True).contiguous())
+            part = carried.to(part.device)
         return part

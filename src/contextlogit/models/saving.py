@@ -108,11 +108,13 @@ class Saveable(Trainable):
         return super().load_state_dict({**state_dict, "_extra_state": record}, strict, assign)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_save_checkpoint(checkpoint)
         checkpoint["state_dict"].pop("_extra_state", None)
         checkpoint["hyper_parameters"] = self.described_settings()
         checkpoint["contextlogit"] = self._saved() | {"progress": asdict(self.progress)}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_load_checkpoint(checkpoint)
         self._restore(saved := saved_part(checkpoint))
         self.progress = Progress(**saved["progress"])
 
