@@ -2,7 +2,7 @@
 _target_: contextlogit.TableDataModule
 name: table                 # What results call the data
 seed: ${oc.select:seed,0}   # Seeds the split
-path: null                  # CSV, TSV, whitespace, Parquet or xlsx, compressed or not
+path: null                  # CSV, TSV, whitespace, Parquet, xlsx, Stata or SPSS, compressed or not
 situation: null             # The column, or columns, that say which set a row is in
 choice: null                # The column that marks the chosen row (1/0, yes/no), or holds the chosen label
 item: null                  # The column of the items' labels

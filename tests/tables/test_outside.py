@@ -112,6 +112,7 @@ def test_prediction_gives_it_a_probability(way, new):
         (with_rows(), {"outside": "none", "constants": True, "base": "none"}, "another item"),
         (with_rows(), {"outside": "none", "item": None}, r"Set data\.item"),
         (with_rows(), {"outside": "none", "query": "trip != 5 or mode == 'none'"}, r"1 with no item but data\.outside"),
+        (INSIDE.assign(chosen=0), {"outside": "none"}, "No set has a chosen item"),
         (INSIDE, {"outside": "none", "query": "mode != 'bus'"}, r"a chosen item that data\.query removes"),
     ],
 )

@@ -23,7 +23,7 @@ class TableDataModule(ChoiceDataModule):
     """A file with a row for each item of each set. `ChoiceSets.from_long` describes the columns' arguments.
 
     Args:
-        path: CSV, TSV, whitespace, Parquet or xlsx, compressed or not.
+        path: CSV, TSV, whitespace, Parquet, xlsx, Stata or SPSS, compressed or not.
         ordered: whether the sets first appear in order of time, which the split then keeps.
         header: False if the columns have no names, and go by their 0-based positions.
         delimiter, decimal, encoding: detected if None.

@@ -1,4 +1,4 @@
-"""The one reader of users' files: CSV, TSV, whitespace, Parquet and xlsx, compressed or not."""
+"""The one reader of users' files: CSV, TSV, whitespace, Parquet, xlsx, Stata and SPSS, compressed or not."""
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from contextlogit.errors import ContextLogitError
 from contextlogit.reading.delimited import DelimitedSource
 from contextlogit.reading.dialect import DELIMITERS
+from contextlogit.reading.statistical import StatisticalSource, program_of
 from contextlogit.reading.table import Column, Source, Table, as_text, locate
 from contextlogit.reading.unpack import Content
 
@@ -80,6 +81,8 @@ def open_table(
         try:
             if content.head(4) == b"PAR1":
                 yield ParquetSource(content, mark)
+            elif program := program_of(content.head()):
+                yield StatisticalSource(content, program, encoding, mark)
             elif content.head(4) == b"PK\x03\x04":
                 content.sheet_to_csv(sheet)
                 yield DelimitedSource(content, wanted, header=header, delimiter=",", decimal=mark, unit="row")

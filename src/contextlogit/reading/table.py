@@ -31,6 +31,7 @@ class Table:
     decimal: str | None = None  # The decimal mark, if it is known.
     notes: list[str] = field(default_factory=list)  # What had to be guessed.
     origins: dict[Column, dict[str, np.ndarray]] = field(default_factory=dict)  # What a derived column was made of.
+    value_labels: dict[Column, dict[str, str]] = field(default_factory=dict)  # Stata's and SPSS's, by code.
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -68,6 +69,8 @@ class Table:
         if not self.is_text(column):
             return self.frame[column].to_numpy(dtype=float, na_value=np.nan)
         codes, texts = self.distinct(column)
+        if column in self.value_labels:
+            texts = self.respelt(column, texts, labelled=False)
         mark = decimal_mark(texts) or self.decimal
         if self.decimal not in (None, mark) and is_unclear(texts).any():
             mark = self.decimal  # One slip, such as 12,50, must not turn every 1,500 into one and a half.
@@ -77,6 +80,11 @@ class Table:
         if truth:
             values = np.where(np.isnan(values), parse_truth(texts), values)
         return values[codes]
+
+    def respelt(self, column: Column, texts: pd.Series, *, labelled: bool) -> pd.Series:
+        """The column's codes as their value labels, or the reverse."""
+        labels = self.value_labels.get(column, {})
+        return texts.replace(labels if labelled else {label: code for code, label in labels.items()})
 
     def refuse_unclear(self, column: Column, codes: np.ndarray, texts: pd.Series, sign: str) -> None:
         """Raise if nothing that `distinct` found tells whether `sign` marks decimals or thousands."""

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from contextlogit.files import write_atomically
+from contextlogit.report.fonts import fallbacks, no_glyph_warnings
 
 BLUE, RED, GREY, INK = "#2166ac", "#b2182b", "#b5b5b5", "#222222"
 
@@ -35,8 +36,12 @@ def styled(draw: Callable[_Arguments, Figure]) -> Callable[_Arguments, Figure]:
 
     @wraps(draw)
     def within_style(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Figure:
-        with matplotlib.rc_context(_STYLE):
-            return draw(*args, **kwargs)
+        with matplotlib.rc_context(_STYLE), no_glyph_warnings():
+            figure = draw(*args, **kwargs)
+            if not (more := fallbacks(figure)):
+                return figure
+            with matplotlib.rc_context({"font.family": [*matplotlib.rcParams["font.family"], *more]}):
+                return draw(*args, **kwargs)
 
     return within_style
 
@@ -55,6 +60,6 @@ def caption(figure: Figure, text: str) -> Text:
 def save(figure: Figure, path: Path) -> None:
     """The format follows the suffix."""
     buffer = io.BytesIO()
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(_STYLE), no_glyph_warnings():
         figure.savefig(buffer, format=path.suffix[1:], dpi=150)
     write_atomically(path, buffer.getvalue())

@@ -38,6 +38,7 @@ class Formula(Expression):
                 origins |= tables[column].origins.get(column, {column: values.to_numpy()})
         result.notes += self._absent_texts(columns)
         result.frame[self.name] = pd.Series(self.evaluate(columns), index=pd.RangeIndex(rows))
+        result.value_labels.pop(self.name, None)
         result.titles[self.name], result.origins[self.name] = f"{self.name} = {self.written}", origins
 
     def _read(self, table: Table, column: str) -> pd.Series:

@@ -67,6 +67,9 @@ def learn_variable(table: Table, column: str, groups: Groups, categorical: bool)
     if not categorical and not isinstance(table.frame[column].dtype, pd.CategoricalDtype):
         if not table.is_text(column) or _is_numeric(table, column, groups.used):
             remedy = f"If its values are categories, add {column!r} to data.categorical."
+            if len(labels := table.value_labels.get(column, {})) > 2 and {*table.distinct(column)[1]} <= {"", *labels}:
+                shown = first_few((f"{code} = {label}" for code, label in labels.items()), 3)
+                table.notes.append(f"Column {column!r} has value labels ({shown}); its codes were used. {remedy}")
             return Variable(table.numbers(column, groups.used, remedy * table.is_text(column))[groups.order])
         _refuse_missing_marks(table, column, groups.used)
     codes, texts = table.ids(column, groups.used)

@@ -116,7 +116,8 @@ def _chosen_by_label(table: Table, column: str, rows: Rows) -> np.ndarray | None
     if rows.items is None:
         return None
     codes, texts = table.distinct(column)
-    named = places_among(texts, rows.labels)[codes]
+    named = places_among(table.respelt(column, texts, labelled=True), rows.labels)
+    named = np.where(named >= 0, named, places_among(texts, rows.labels))[codes]
     of_set = np.empty(len(rows.set_ids), dtype=int)
     of_set[rows.sets[rows.available]] = named[rows.available]
     if ((named < 0) | (named != of_set[rows.sets]))[rows.available].any():

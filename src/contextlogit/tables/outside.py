@@ -36,6 +36,8 @@ def report_inferred(rows: Rows, label: str) -> None:
             f"data.outside is {label!r}, but no item has that label and every set has a chosen item. "
             f"{suggest(label, others)}"
         )
+    if count == (rows.outside & rows.kept).sum():
+        raise ContextLogitError("No set has a chosen item, so all would go to data.outside. Check data.choice.")
     rows.notes.append(f"Every set was given the option {label!r}, as the choice of the {count:,} with no other.")
 
 

@@ -124,7 +124,8 @@ def _chosen_places(
         spellings = (text, re.sub(r"[.,]0+$", "", text), label_in(text, column) or "")
         return next((places[fold(each)] for each in spellings if fold(each) in places), -1)
 
-    chosen = np.array([place(text) for text in texts])[codes]
+    by_text, by_code = (np.array([*map(place, each)]) for each in (texts, table.respelt(column, texts, labelled=False)))
+    chosen = np.where(by_text >= 0, by_text, by_code)[codes]
     blank = (is_missing(texts) & (texts.str.lower() != "none").to_numpy())[codes]
     unknown = kept & (chosen < 0) & ~blank
     if unknown.any() and (not layout.drop_invalid or not (chosen >= 0).any()):
@@ -158,6 +159,8 @@ def _stack(table: Table, stem: str, parts: list[str | None], default: bool) -> T
     else:
         values = np.column_stack([each.to_numpy(dtype=float, na_value=np.nan) for each in columns]).ravel()
     stacked = _stacked(table, {stem: values}, parts)
+    if labels := {code: label for part in parts for code, label in table.value_labels.get(part or "", {}).items()}:
+        stacked.value_labels[stem] = labels
     for place, part in enumerate(parts):
         for name, amounts in table.origins.get(part or "", {}).items():
             spread = stacked.origins.setdefault(stem, {}).setdefault(name, np.full(len(values), np.nan))
