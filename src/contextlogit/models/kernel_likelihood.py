@@ -10,6 +10,7 @@ from torch import Tensor
 from contextlogit.choices import ChoiceSets
 from contextlogit.kernels import logit
 from contextlogit.kernels.basis import Basis, Moments, Order, triangle_places
+from contextlogit.kernels.null_space import null_space
 from contextlogit.models.design import Design
 from contextlogit.models.layout import Layout
 from contextlogit.models.likelihood import Derivatives, Likelihood
@@ -18,6 +19,7 @@ from contextlogit.models.likelihood import Derivatives, Likelihood
 _CHUNK_VALUES = 1_500_000
 # Columns that terms compute are kept if they have at most this many values, and otherwise made anew for each chunk.
 _KEPT_VALUES = 100_000_000
+_LARGE_VALUES, _MOST_SAMPLED, _SETS_A_PARAMETER = 10_000_000, 40_000, 60
 
 
 class Chunk(NamedTuple):
@@ -52,8 +54,27 @@ class KernelLikelihood(Likelihood):
         return super().__call__(vector, Order.HESSIAN if alone else order)
 
     @cached_property
+    def sample(self) -> "KernelLikelihood | None":
+        """For large data, the likelihood of an even sample of the sets, if those determine all that could be."""
+        count = len(self.choices)
+        stride = count // max(min(count // 16, _MOST_SAMPLED), _SETS_A_PARAMETER * self.layout.size)
+        if stride < 4 or self.choices.items * len(self.scale) < _LARGE_VALUES or type(self) is not KernelLikelihood:
+            return None
+        # Drawn, since every k-th set could fall in step with a survey's design.
+        places = torch.randint(stride, (count // stride,), generator=torch.Generator().manual_seed(0))
+        places += stride * torch.arange(len(places))
+        sample = KernelLikelihood(self.design, self.layout, self.choices[places], self.shard.shared)
+        lost = null_space(sample.gram, sample.weight, self.dtype).shape[1]
+        return sample if lost <= self.layout.size - self.layout.independent else None
+
+    @cached_property
     def gram(self) -> Tensor:
-        """The Hessian where all coefficients are zero. Its null space is what no choices could identify."""
+        """The Hessian where all coefficients are zero. Its null space is what no choices could identify.
+
+        Only that and its rough scale are used, so a sample's will do.
+        """
+        if self.sample is not None:
+            return self.sample.gram * (self.weight / self.sample.weight)
         return self(torch.zeros(self.layout.size, dtype=torch.float64), Order.COMPLETE).complete
 
     def chunks(self, values_a_set: int, values_a_row: int = 0) -> Iterator[Chunk]:

@@ -53,12 +53,13 @@ class Likelihood:
 
     def __call__(self, vector: Tensor, order: Order) -> Derivatives:
         """Remembers its last result, since solvers and inference ask again for the point they stand on."""
-        if self._last is None or self._last[1] < order or not torch.equal(self._last[0], vector):
+        if self._last is None or self._last[1] < order or not torch.equal(self._last[0], vector.cpu()):
             parts = self._derivatives(vector.detach().clone(), order)
             sums = self.shard.total(lambda _: torch.cat([part.flatten() for part in parts])).to(vector.device)
             nll, *rest = map(Tensor.view_as, sums.split([part.numel() for part in parts]), parts)
-            self._last = vector.detach().clone(), order, Derivatives(float(nll), *rest)
-        return self._last[2]
+            self._last = vector.detach().to("cpu", copy=True), order, Derivatives(float(nll), *rest)
+        nll, *rest = self._last[2]
+        return Derivatives(nll, *(part.to(vector.device) for part in rest))
 
     def nll(self, vector: Tensor) -> float:
         return self(vector, Order.VALUE).nll

@@ -1,6 +1,7 @@
 """From an unfitted model to its optimum: where each kind starts, and what is chosen on the validation split."""
 
 import copy
+from dataclasses import replace
 
 import torch
 
@@ -13,6 +14,7 @@ from contextlogit.models.lcl import LCL
 from contextlogit.models.mixture import Mixture
 from contextlogit.solvers.driver import Driver
 from contextlogit.solvers.restarts import Starts, fit_mixture
+from contextlogit.solvers.sampled_newton import started_on_a_sample
 from contextlogit.solvers.solvers import Newton, Solver, solver_for
 
 # From a spline that is all but straight to one that is all but free.
@@ -29,6 +31,9 @@ def solve(
     solver_for(model.build(choices, driver.seed), driver.solver)
     if not isinstance(model, ExactModel):
         driver.run(model, choices)
+        return None
+    if quicker := started_on_a_sample(model, choices, driver.solver):
+        replace(driver, solver=quicker).run(model, choices)
         return None
     cold = driver.solver.batch is not None  # The paper's Adam takes no warm start.
     if baseline is None and not cold and isinstance(baseline := model.baseline(), ExactModel):
