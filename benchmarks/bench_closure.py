@@ -15,7 +15,7 @@ from torch_geometric.data import TemporalData
 
 from benchmarks.measure import best_seconds, network, one_read, show
 from contextlogit import ContextLogitError, NetworkDataModule, triadic_closures
-from contextlogit.networks.edges import read_edges
+from contextlogit.networks.edges import read_events
 
 PAPER = {"include_chooser": True, "self_loops": True}
 
@@ -36,7 +36,7 @@ def mathoverflow(folder):
     # First, since a child's peak counts what its parent held when it started.
     show("peak memory of a cold build, imports included", cold_peak_gigabytes(folder), "GB", at_most=2.5)
     read, module = one_read(), network("mathoverflow")
-    events, _ = read_edges(module._paths(), module._layout())
+    events, *_ = read_events(module._paths(), module._layout())
     seconds = best_seconds(lambda: triadic_closures(events, **PAPER), repeats=3)
     show(f"events to sets ({seconds:.2f} s)", seconds / read, "reads", at_most=250)
     seconds = best_seconds(lambda: from_file(folder), repeats=3)

@@ -5,7 +5,7 @@ import torch
 from torch_geometric.data import TemporalData
 
 from benchmarks.measure import network
-from contextlogit.networks.edges import read_edges
+from contextlogit.networks.edges import read_events
 
 TRUTH = {"in_degree": 0.5, "shared_neighbors": 0.7}
 
@@ -44,7 +44,7 @@ def redrawn_made_up(events=12_000, nodes=600, seed=0):
 def redrawn_college_msg(events=25_000, seed=0):
     """college-msg's first senders and times."""
     module = network("college-msg")
-    real, _ = read_edges(module._paths(), module._layout())
+    real, *_ = read_events(module._paths(), module._layout())
     first = real.t.argsort(stable=True)[:events]
     ids, ends = torch.cat([real.src[first], real.dst[first]]).unique(return_inverse=True)
     return redrawn(ends[: len(first)].numpy(), real.t[first].numpy(), len(ids), seed)

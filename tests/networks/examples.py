@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from contextlib import contextmanager
 
 import torch
+from torch_geometric.data import TemporalData
 
 
 class PlainNetwork:
@@ -82,6 +83,28 @@ def random_events(seed=0, nodes=12, events=120, span=40):
     """Unsorted, with ties, loops and repeats."""
     draw = random.Random(seed).randrange
     return [(draw(nodes), draw(nodes), draw(span)) for _ in range(events)]
+
+
+def temporal(events, dtype=torch.int64):
+    src, dst, t = zip(*events, strict=True)
+    return TemporalData(src=torch.tensor(src), dst=torch.tensor(dst), t=torch.tensor(t, dtype=dtype))
+
+
+def with_hubs(seed):
+    """Lists so unequal that the builder searches them, where it would otherwise scan."""
+    draw = random.Random(seed).randrange
+    events = [(hub, leaf, draw(60)) for hub in (0, 1) for leaf in range(2, 200) if draw(4)]
+    events += [(leaf, 2, draw(60)) for leaf in range(3, 200)]
+    events += [(draw(200), draw(4), draw(100)) for _ in range(60)]
+    events += [(draw(200), draw(200), draw(100)) for _ in range(100)]
+    for u in range(200, 260, 3):  # Small triangles whose chooser has a hub for a neighbour.
+        events += [(draw(2), u, 61), (u, u + 1, 62), (u + 1, u + 2, 63), (u + 2, u, 64), (u, u + 2, 65)]
+    return events
+
+
+def candidates_of(choices):
+    """The ids of the sets' rows."""
+    return [choices.labels.item_names[code] for code in choices.labels.item_codes[choices.stored_rows().numpy()]]
 
 
 def write_events(path, events, line="{} {} {}", top=""):

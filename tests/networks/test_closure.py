@@ -1,6 +1,5 @@
 import itertools
 import math
-import random
 import tracemalloc
 from collections import Counter
 
@@ -20,29 +19,22 @@ from contextlogit import (
     likelihood_ratio_test,
     triadic_closures,
 )
-from tests.networks.examples import PlainNetwork, assert_replayed, assert_same, is_set, plain_replay, random_events
+from tests.networks.examples import (
+    PlainNetwork,
+    assert_replayed,
+    assert_same,
+    candidates_of,
+    is_set,
+    plain_replay,
+    random_events,
+    temporal,
+    with_hubs,
+)
 from tests.support import quiet_fit
 
 RULES = [
     {"include_chooser": chooser, "self_loops": loops} for chooser, loops in itertools.product([False, True], repeat=2)
 ]
-
-
-def temporal(events, dtype=torch.int64):
-    src, dst, t = zip(*events, strict=True)
-    return TemporalData(src=torch.tensor(src), dst=torch.tensor(dst), t=torch.tensor(t, dtype=dtype))
-
-
-def with_hubs(seed):
-    """Lists so unequal that the builder searches them, where it would otherwise scan."""
-    draw = random.Random(seed).randrange
-    events = [(hub, leaf, draw(60)) for hub in (0, 1) for leaf in range(2, 200) if draw(4)]
-    events += [(leaf, 2, draw(60)) for leaf in range(3, 200)]
-    events += [(draw(200), draw(4), draw(100)) for _ in range(60)]
-    events += [(draw(200), draw(200), draw(100)) for _ in range(100)]
-    for u in range(200, 260, 3):  # Small triangles whose chooser has a hub for a neighbour.
-        events += [(draw(2), u, 61), (u, u + 1, 62), (u + 1, u + 2, 63), (u + 2, u, 64), (u, u + 2, 65)]
-    return events
 
 
 def test_a_triangle_worked_by_hand():
@@ -89,7 +81,7 @@ def closing(events, choices, directed=True):
             continue
         if w not in network.out[u] and network.into[w].intersection(network.out[u]):
             one = next(sets)
-            ids = [choices.labels.item_names[code] for code in choices.labels.item_codes[one.stored_rows().numpy()]]
+            ids = candidates_of(one)
             assert ids[one.chosen] == w
             yield network, (u, time), one, ids
         network.send(u, w, time)

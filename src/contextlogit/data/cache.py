@@ -23,7 +23,7 @@ from contextlogit.environment import cache_folder
 from contextlogit.errors import ContextLogitError
 
 # Raise this whenever the stored layout changes, or the sets that any builder makes from the same key.
-FORMAT = 3
+FORMAT = 4
 DEFAULT_GIGABYTES = 10
 
 _ENTRY_NAME = re.compile(r"[0-9a-f]{32}(\.partial)?")
@@ -56,13 +56,13 @@ def cached(key: dict[str, Any], build: Callable[[], ChoiceSets]) -> ChoiceSets:
         lock.release()
 
 
-def fingerprint(path: str | Path) -> str:
+def fingerprint(path: str | Path, key: str = "data.path") -> str:
     """The sha256 of a file's bytes as stored, for a key."""
     try:
         with Path(path).open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
-        raise ContextLogitError(f"Cannot read {path}: {error.strerror}. Check data.path.") from error
+        raise ContextLogitError(f"Cannot read {path}: {error.strerror}. Check {key}.") from error
 
 
 def make_room(size: int) -> None:

@@ -1,46 +1,39 @@
-"""The data module for temporal networks: the paper's thirteen, and any edge list."""
+"""Data modules for temporal networks: the reading that they share, and triadic closures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.cache import cached, fingerprint, make_room
 from contextlogit.data.module import ChoiceDataModule
 from contextlogit.data.sources import locate
 from contextlogit.errors import ContextLogitError
-from contextlogit.networks.capacity import require_items
+from contextlogit.networks import nodes
+from contextlogit.networks.capacity import Reserve, require_items
 from contextlogit.networks.closure import TOO_MANY_REMEDY, Intermediary, build_closures
-from contextlogit.networks.edges import EdgeLayout, read_edges
-from contextlogit.networks.events import in_order
+from contextlogit.networks.edges import EdgeLayout, read_events
+from contextlogit.networks.events import Events, in_order
+from contextlogit.networks.features import imported
 from contextlogit.reading.lists import TargetDelimiter
 from contextlogit.reading.reader import Decimal, Delimiter
 from contextlogit.tables.layout import MAX_ITEMS
 
+if TYPE_CHECKING:
+    from torch_geometric.data import TemporalData
+
 
 @dataclass(kw_only=True, eq=False)
-class NetworkDataModule(ChoiceDataModule):
-    """The triadic closures of an edge list, as `triadic_closures` finds them, cached on disk.
-
-    Args:
-        path: the edge list, a row to an event, in any order.
-        files: where a named data set's files come from, if there is no `path`. Each has a `name`, and may
-            have `url`, `member` (of an archive), `manual` (where to get it by hand), `sha256` and `strict`.
-        source, target, time: the columns, by name or 0-based position. None goes by the header, or takes 0, 1 and 2.
-        target_delimiter: what parts several receivers in one cell. None refuses such cells; `none` keeps them whole.
-        time_format: `auto` (seconds, or dates), a unit from `nanoseconds` to `days`, `ddhhmmss`,
-            `day-first`, `month-first`, or a `strptime` pattern.
-        start, end: keep the events with start <= time < end; each is seconds or a date such as 2020-03-31.
-        header, delimiter, decimal, encoding: detected if None.
-        sheet: of a workbook; the first if None.
-        intermediary, include_chooser, self_loops, directed, paths, max_items: see `triadic_closures`.
-        name: what results call the data, and the folder of `files` within CONTEXTLOGIT_DATA.
-        seed: seeds the draw of intermediaries.
-    """
+class EventsModule(ChoiceDataModule):
+    """What every network's module has. `NetworkDataModule` documents the fields."""
 
     path: str | Path | None = None
     files: Sequence[Mapping[str, str | bool | None]] = ()
+    events: "TemporalData | None" = None
     source: int | str | None = None
     target: int | str | None = None
     time: int | str | None = None
@@ -53,43 +46,53 @@ class NetworkDataModule(ChoiceDataModule):
     decimal: Decimal | None = None
     encoding: str | None = None
     sheet: str | None = None
-    intermediary: Intermediary = "uniform"
-    include_chooser: bool = False
-    self_loops: bool = False
+    msg: Sequence[int | str] = ()
+    node_table: str | Path | pd.DataFrame | None = None
+    node_id: int | str = 0
     directed: bool = True
-    paths: bool = False
+    features: Sequence[str | Callable[..., Any]] | None = None
     max_items: int = MAX_ITEMS
     name: str = "edges"
     seed: int = 0
 
     def __post_init__(self) -> None:
         super().__init__(name=self.name, seed=self.seed)
+        if self.features is not None:
+            self.features = imported(self.features)
+            if not self.features:
+                raise ContextLogitError("data.features is empty. Name at least one, such as in_degree.")
+        if self.events is not None and (self.path is not None or self.start is not None or self.end is not None):
+            raise ContextLogitError("events take the place of path, start and end. Slice the TemporalData instead.")
 
-    def variant(self, **changes: Any) -> "NetworkDataModule":
+    def variant(self, **changes: Any) -> Self:
         """A fresh module for the same network, with some of the constructor's arguments changed."""
         return replace(self, **changes)
 
-    def build(self) -> ChoiceSets:
-        paths, layout = self._paths(), self._layout()
-        rules: dict[str, Any] = {
-            "intermediary": self.intermediary,
-            "include_chooser": bool(self.include_chooser),
-            "paths": bool(self.paths),
-            "seed": int(self.seed) if self.intermediary == "uniform" else 0,  # `latest` draws nothing.
+    def read(self, bipartite: bool | None = False, self_loops: bool = False) -> Events:
+        """The events in order, with their nodes' attributes."""
+        data, ids, notes = self.events, None, list[str]()
+        if data is None:
+            data, texts, notes = read_events(self._paths(), self._layout(), self.msg)
+            ids = texts.to_numpy(object)
+        table = others = None
+        if self.node_table is not None:
+            table = nodes.read_nodes(self.node_table, self.node_id)
+            others = nodes.whole_numbers(table.index) if ids is None else table.index.to_numpy(object)
+        events = in_order(data, ids, directed=self.directed, bipartite=bipartite, self_loops=self_loops, others=others)
+        events.notes += notes
+        events.msg_names = [str(column) for column in self.msg]
+        if table is not None:
+            nodes.describe(events, table)
+        return events
+
+    def _reading(self) -> dict[str, Any]:
+        """How to read another file like this one, in plain values."""
+        table = self.node_table
+        return asdict(self._layout()) | {
+            "msg": list(self.msg),
+            "node_table": str(Path(table).expanduser().absolute()) if isinstance(table, str | Path) else None,
+            "node_id": self.node_id,
         }
-
-        reading: dict[str, Any] = {"directed": bool(self.directed), "self_loops": bool(self.self_loops)}
-
-        def closures() -> ChoiceSets:
-            events, notes = read_edges(paths, layout)
-            choices = build_closures(in_order(events, **reading), **rules, max_items=self.max_items, reserve=make_room)
-            choices.origin.notes += notes
-            return choices
-
-        key = {"edges": [fingerprint(path) for path in paths], **asdict(layout), **reading, **rules}
-        choices = cached(key, closures)
-        require_items(choices.items, self.max_items, TOO_MANY_REMEDY)
-        return choices
 
     def _layout(self) -> EdgeLayout:
         return EdgeLayout(**{field.name: getattr(self, field.name) for field in fields(EdgeLayout)})
@@ -100,3 +103,71 @@ class NetworkDataModule(ChoiceDataModule):
         if not self.files:
             raise ContextLogitError("Set data.path to an edge list: a row to each sender, receiver and time.")
         return [locate(self.name, file) for file in self.files]
+
+
+@dataclass(kw_only=True, eq=False)
+class NetworkDataModule(EventsModule):
+    """The triadic closures of an edge list, as `triadic_closures` finds them, cached on disk.
+
+    Args:
+        path: the edge list, a row to an event, in any order.
+        files: where a named data set's files come from, if there is no `path`. Each has a `name`, and may
+            have `url`, `member` (of an archive), `manual` (where to get it by hand), `sha256` and `strict`.
+        events: a PyG `TemporalData`, in place of a file.
+        source, target, time: the columns, by name or 0-based position. None goes by the header, or takes 0, 1 and 2.
+        target_delimiter: what parts several receivers in one cell. None refuses such cells; `none` keeps them whole.
+        time_format: `auto` (seconds, or dates), a unit from `nanoseconds` to `days`, `ddhhmmss`,
+            `day-first`, `month-first`, or a `strptime` pattern.
+        start, end: keep the events with start <= time < end; each is seconds or a date such as 2020-03-31.
+        header, delimiter, decimal, encoding: detected if None.
+        sheet: of a workbook; the first if None.
+        msg: numeric columns of the file that features may read. With `events`, the names of its msg's columns.
+        node_table: a file or data frame with a row for each node, whose columns can be features.
+        node_id: its column of ids.
+        features, intermediary, include_chooser, self_loops, directed, paths, max_items: see `triadic_closures`.
+        name: what results call the data, and the folder of `files` within CONTEXTLOGIT_DATA.
+        seed: seeds the draw of intermediaries.
+    """
+
+    intermediary: Intermediary = "uniform"
+    include_chooser: bool = False
+    self_loops: bool = False
+    paths: bool = False
+
+    def build(self) -> ChoiceSets:
+        rules: dict[str, Any] = {
+            "features": self.features,
+            "intermediary": self.intermediary,
+            "include_chooser": bool(self.include_chooser),
+            "paths": bool(self.paths),
+            "seed": int(self.seed) if self.intermediary == "uniform" else 0,  # `latest` draws nothing.
+        }
+
+        def closures(reserve: Reserve | None = make_room) -> ChoiceSets:
+            events = self.read(self_loops=self.self_loops)
+            _require_a_relay(events)
+            return build_closures(events, **rules, max_items=self.max_items, reserve=reserve)
+
+        # Only files and names can be told to be unchanged.
+        if (
+            self.events is not None
+            or isinstance(self.node_table, pd.DataFrame)
+            or any(map(callable, self.features or ()))
+        ):
+            choices = closures(None)
+        else:
+            key = self._reading() | rules | {"directed": bool(self.directed), "self_loops": bool(self.self_loops)}
+            key["node_table"] = self.node_table and fingerprint(str(key["node_table"]), "data.node_table")
+            choices = cached(key | {"edges": [fingerprint(path) for path in self._paths()]}, closures)
+        require_items(choices.items, self.max_items, TOO_MANY_REMEDY)
+        choices.origin.schema["network"]["reading"] = self._reading()  # type: ignore[index]
+        return choices
+
+
+def _require_a_relay(events: Events) -> None:
+    if len(events) and not np.isin(events.sender, events.receiver, kind="table").any():
+        sender, receiver = (str(events.ids[end[0]]) for end in (events.sender, events.receiver))
+        raise ContextLogitError(
+            f"No id is both a sender (such as {sender!r:.40}) and a receiver (such as {receiver!r:.40}), so no event "
+            "closes a triangle. Ids are compared as text. Check data.source and data.target, or use data=links."
+        )

@@ -12,8 +12,10 @@ from contextlogit.choices import ChoiceSets, Labels, Origin
 from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.kernels.jit import torch_threads
 from contextlogit.networks import replay
+from contextlogit.networks.candidates import Moments, Past
 from contextlogit.networks.capacity import Reserve, allocate_columns
 from contextlogit.networks.events import Events, both_ways_notes, in_order
+from contextlogit.networks.features import LOG_PATHS, PAPER, Wanted, fill_sets, imported, resolve, schema
 from contextlogit.networks.history import History, Lists, index_history
 from contextlogit.progress import progress
 from contextlogit.tables.layout import MAX_ITEMS
@@ -23,17 +25,7 @@ if TYPE_CHECKING:
 
 Intermediary = Literal["uniform", "latest"]
 
-FEATURES = (
-    "in_degree",
-    "shared_neighbors",
-    "reciprocal_weight",
-    "send_recency",
-    "receive_recency",
-    "reciprocal_recency",
-)
-# Without direction, sending is receiving, and no candidate has ever met the chooser.
-UNDIRECTED_FEATURES = ("in_degree", "shared_neighbors", "send_recency")
-LOG_PATHS = "log_paths"
+FEATURES = PAPER
 
 TOO_MANY_REMEDY = "data.start and data.end keep fewer events."
 
@@ -52,10 +44,11 @@ def triadic_closures(
     self_loops: bool = False,
     directed: bool = True,
     paths: bool = False,
+    features: Wanted | None = None,
     seed: int = 0,
     max_items: int = MAX_ITEMS,
 ) -> ChoiceSets:
-    """The choices in a temporal network, in order of time, with six features of each candidate.
+    """The choices in a temporal network, in order of time, with features of each candidate.
 
     Events are replayed by time, ties in the order given. u -> w is a choice when that edge is new, u is not
     w, and some v has u -> v and v -> w. The set is v's out-neighbours that are not u's. `choosers` holds u.
@@ -68,15 +61,19 @@ def triadic_closures(
         directed: if false, an event links its nodes both ways, and one that is listed both ways counts once.
             Each candidate then gets one intermediary, as w does, and the set is those who share w's.
         paths: add `log_paths`, the log of the number of intermediaries that lead to the candidate.
+        features: names from the library, and functions of `Candidates`. None is the paper's six.
         seed: seeds the uniform draw.
         max_items: refuse to build more item rows than this.
     """
     ordered = in_order(events, directed=directed, self_loops=self_loops)
-    return build_closures(ordered, intermediary, bool(include_chooser), paths, seed, max_items)
+    return build_closures(
+        ordered, features and imported(features), intermediary, bool(include_chooser), paths, seed, max_items
+    )
 
 
 def build_closures(
     events: Events,
+    features: Wanted | None,
     intermediary: Intermediary,
     include_chooser: bool,
     paths: bool,
@@ -89,7 +86,10 @@ def build_closures(
         raise ContextLogitError(
             f"There is no data.intermediary {intermediary!r}. {suggest(intermediary, get_args(Intermediary))}"
         )
-    names = [*FEATURES, *[LOG_PATHS] * bool(paths)] if events.directed else [*UNDIRECTED_FEATURES]
+    wanted = resolve(
+        [*(features or ["paper"]), *[LOG_PATHS] * (bool(paths) and events.directed)], events, closures=True
+    )
+    names = list(wanted)
     include_chooser = include_chooser and events.directed  # Otherwise it would be in every set.
     past = index_history(events.sender, events.receiver, events.time, events.nodes)
     latest, key = (
@@ -116,19 +116,27 @@ def build_closures(
         columns, candidates, counts = columns.take(rows, 1), candidates[rows], counts[rows]
 
     ptr, senders = np.append(starts[:-1][is_choice], starts[-1]), past.sender[is_choice]
-    choosers = senders if events.ids.dtype == object else events.ids[senders]
-    choices = ChoiceSets(columns.T, ptr, chosen[is_choice], names, choosers=choosers)
+    if others := {name: wanted[name] for name in names if name not in (*PAPER, LOG_PATHS)}:
+        moments = Moments(senders, np.flatnonzero(is_choice), past.time[is_choice])
+        own_columns = [columns[names.index(name)] for name in others]
+        fill_sets(own_columns, others, Past(events, closures=True), moments, ptr, candidates)
+    choices = ChoiceSets(columns.T, ptr, chosen[is_choice], names, choosers=events.choosers(senders))
     choices.paths = torch.from_numpy(counts)
     choices.labels = Labels(np.arange(len(choices)), events.ids.tolist(), candidates)
     edges = int((past.is_new & events.chooses).sum())
     choices.origin = Origin(ordered=True, nodes=events.nodes, edges=edges, doubts=both_ways_notes(events))
-    notes = choices.origin.notes
+    choices.origin.schema, notes = schema("closures", events, wanted, {}), choices.origin.notes
     if include_chooser and offers_chooser.any():
         notes.append(
             f"In {offers_chooser.sum():,} sets the chooser is its own candidate, as in the paper, "
             "which biases the fit; data.include_chooser=false removes it."
         )
-    notes += [f"{note}; data.self_loops=true keeps them." for note in events.notes] + choices.origin.doubts
+    if events.loops:
+        notes.append(
+            f"Ignored self-loops ({events.loops:,} of {events.loops + events.chooses.sum():,} events); "
+            "data.self_loops=true keeps them."
+        )
+    notes += events.notes + choices.origin.doubts
     if paths and not events.directed:
         notes.append("data.paths added nothing: without direction, log_paths is the same as shared_neighbors.")
     if events.directed and not latest and LOG_PATHS not in names and counts.max() > 1:
@@ -160,7 +168,7 @@ def _fill(
     """
     nodes = len(past.sent.start) - 1
     chosen, unwanted = np.zeros_like(via), np.empty_like(next(iter(wanted.values())))
-    columns = tuple(wanted.get(name, unwanted) for name in FEATURES)
+    columns = tuple(wanted.get(name, unwanted) for name in PAPER)
     candidates, counts = (np.empty(len(unwanted), np.int16 if nodes < 2**15 else np.int32) for _ in range(2))
     logs = np.log(np.arange(2 * len(via) + 2).clip(1)).astype(unwanted.dtype)
 
@@ -186,7 +194,8 @@ def _fill(
             candidates,
             chosen,
         )
-        count(past.neighbours, past.neighbours, past.neighbours_by_id, logs, columns[replay.SHARED])
+        if "shared_neighbors" in wanted:
+            count(past.neighbours, past.neighbours, past.neighbours_by_id, logs, columns[replay.SHARED])
         count(past.outgoing, past.incoming, past.incoming_by_id, np.arange(nodes + 1, dtype=counts.dtype), counts)
 
     def fill_nodes(first: int, last: int) -> None:

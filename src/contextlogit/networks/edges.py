@@ -54,18 +54,6 @@ class _Part(NamedTuple):
     notes: list[str]
 
 
-def read_edges(paths: Sequence[Path], layout: EdgeLayout) -> tuple["TemporalData", list[str]]:
-    """As `read_events`, checked to have a node that both sends and receives."""
-    events, ids, notes = read_events(paths, layout)
-    if not np.isin(events.src.numpy(), events.dst.numpy(), kind="table").any():
-        raise ContextLogitError(
-            f"No id is both a sender (such as {ids[int(events.src[0])]!r:.40}) and a receiver (such as "
-            f"{ids[int(events.dst[0])]!r:.40}), so no event closes a triangle. Ids are compared as text. "
-            "Check data.source and data.target."
-        )
-    return events, notes
-
-
 def read_events(
     paths: Sequence[Path], layout: EdgeLayout, msg: Sequence[Column] = ()
 ) -> tuple["TemporalData", pd.Index, list[str]]:

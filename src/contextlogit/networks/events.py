@@ -31,7 +31,10 @@ class Events:
     began: float
     directed: bool = True
     first_receiver: int = 0  # In a bipartite network, the nodes before this one are the senders.
+    loops: int | None = 0  # How many events from a node to itself were left out. None if they are kept.
     notes: list[str] = field(default_factory=list)
+    msg_names: list[str] = field(default_factory=list)
+    attributes: pd.DataFrame | None = None  # A row for each node.
 
     def __len__(self) -> int:
         return len(self.time)
@@ -44,30 +47,45 @@ class Events:
     def bipartite(self) -> bool:
         return self.first_receiver > 0
 
+    @property
+    def candidates(self) -> int:
+        """How many nodes a sender can choose from."""
+        return self.nodes - (self.first_receiver or 1)
+
+    def choosers(self, senders: np.ndarray) -> np.ndarray:
+        """For `ChoiceSets.choosers`: the senders' ids if those are whole numbers, else their numbers."""
+        return senders if self.ids.dtype == object else self.ids[senders]
+
 
 def in_order(
     data: "TemporalData",
     ids: np.ndarray | None = None,
     *,
     directed: bool = True,
-    bipartite: bool = False,
+    bipartite: bool | None = False,
     self_loops: bool = False,
+    others: np.ndarray | None = None,
 ) -> Events:
     """The events of `data`, whose whole numbers are the nodes' ids or else places in `ids`.
 
     Nodes are numbered in the order of their ids, so the numbering does not depend on the order of the events.
+    `others` are the ids of more nodes, which need have no event.
     """
     sender, receiver, time = _checked(data)
     rows = np.argsort(time, kind="stable")
-    began, notes = time[rows[0]], []
-    if not (self_loops or bipartite) and (loops := sender == receiver).any():
-        notes.append(f"Ignored self-loops ({loops.sum():,} of {len(loops):,} events)")
-        rows = rows[~loops[rows]]
+    began = time[rows[0]]
+    if bipartite is None:
+        bipartite = directed and not np.isin(receiver, sender).any()
+    if not (self_loops or bipartite):
+        rows = rows[(sender != receiver)[rows]]
+    loops = None if self_loops else len(time) - len(rows)
+    if bipartite and not directed:
+        raise ContextLogitError("In a bipartite network the senders choose, so leave data.directed=true.")
     if bipartite:
         (senders, sender_ids), (receivers, receiver_ids) = _numbered(sender[rows], ids), _numbered(receiver[rows], ids)
         ends, ids = np.stack([senders, receivers + len(sender_ids)]), np.concatenate([sender_ids, receiver_ids])
     else:
-        numbers, ids = _numbered(np.concatenate([sender[rows], receiver[rows]]), ids)
+        numbers, ids = _numbered(np.concatenate([sender[rows], receiver[rows]]), ids, others)
         ends = numbers.reshape(2, -1)
     seconds, chooses = (time[rows] - began).astype(np.float64), np.ones(len(rows), bool)
     if not directed:
@@ -85,7 +103,7 @@ def in_order(
         float(began),
         directed,
         len(sender_ids) if bipartite else 0,
-        notes,
+        loops,
     )
 
 
@@ -114,12 +132,14 @@ def _mirrors(ends: np.ndarray, time: np.ndarray) -> np.ndarray:
     return rows.duplicated(["time", "low", "high", "turn"]).to_numpy()
 
 
-def _numbered(values: np.ndarray, ids: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    numbers, found = pd.factorize(values, sort=ids is None)
-    if ids is None:
-        return numbers.astype(np.int32), found
-    places, found = pd.factorize(pd.Series(ids[found], dtype="str"), sort=True)
-    return places.astype(np.int32)[numbers], np.asarray(found, dtype=object)
+def _numbered(
+    values: np.ndarray, ids: np.ndarray | None, others: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    numbers, found = pd.factorize(values)
+    found = found if ids is None else ids[found]
+    found = found if others is None else np.concatenate([found, others])
+    places, found = pd.factorize(pd.Series(found, dtype=None if ids is None else "str"), sort=True)
+    return places.astype(np.int32)[numbers], np.asarray(found, dtype=None if ids is None else object)
 
 
 def _messages(data: "TemporalData", count: int, rows: np.ndarray) -> np.ndarray | None:

@@ -48,7 +48,7 @@ def index_history(sender: np.ndarray, receiver: np.ndarray, time: np.ndarray, no
     ]
 
     def lists(owner: np.ndarray, node: np.ndarray, event: np.ndarray, by_id: bool = False) -> Lists:
-        order = _pair_order(owner, node) if by_id else _order(owner)
+        order = pair_order(owner, node) if by_id else _order(owner)
         return Lists(np.append(0, np.bincount(owner, minlength=nodes).cumsum()), node[order], event[order])
 
     return History(
@@ -65,13 +65,13 @@ def index_history(sender: np.ndarray, receiver: np.ndarray, time: np.ndarray, no
 
 def _firsts(owner: np.ndarray, node: np.ndarray) -> np.ndarray:
     """Which entries are the first of their pair."""
-    order = _pair_order(owner, node)
+    order = pair_order(owner, node)
     first = np.ones(len(owner), dtype=bool)
     first[order[1:]] = (np.diff(owner[order]) != 0) | (np.diff(node[order]) != 0)
     return first
 
 
-def _pair_order(owner: np.ndarray, node: np.ndarray) -> np.ndarray:
+def pair_order(owner: np.ndarray, node: np.ndarray) -> np.ndarray:
     by_node = _order(node)
     return by_node[_order(owner[by_node])]
 

@@ -18,7 +18,7 @@ SEARCH_COST = 16  # A binary search costs about as much as scanning this many en
 
 
 @compiled()
-def _search(values: np.ndarray, low: int, high: int, value: int) -> int:
+def search(values: np.ndarray, low: int, high: int, value: int) -> int:
     """The first place in the sorted `values[low:high]` that holds at least `value`."""
     while low < high:
         middle = (low + high) >> 1
@@ -30,19 +30,19 @@ def _search(values: np.ndarray, low: int, high: int, value: int) -> int:
 
 
 @compiled()
-def _end(lists: Lists, owner: int, event: int) -> int:
+def list_end(lists: Lists, owner: int, event: int) -> int:
     """Where the owner's list ended just before the event."""
-    return _search(lists.event, lists.start[owner], lists.start[owner + 1], event)
+    return search(lists.event, lists.start[owner], lists.start[owner + 1], event)
 
 
 @compiled()
-def _mark(since: np.ndarray, lists: Lists, owner: int, present: bool) -> None:
+def mark(since: np.ndarray, lists: Lists, owner: int, present: bool) -> None:
     for place in range(lists.start[owner], lists.start[owner + 1]):
         since[lists.node[place]] = lists.event[place] if present else NEVER
 
 
 @compiled()
-def _common(
+def common(
     mine: Lists,
     me: int,
     since: np.ndarray,
@@ -56,7 +56,7 @@ def _common(
 
     `since` marks my list. Their list is scanned unless it is far longer, so that a hub costs little.
     """
-    my_end, their_end = _end(mine, me, event), _end(theirs, them, event)
+    my_end, their_end = list_end(mine, me, event), list_end(theirs, them, event)
     count = 0
     if their_end - theirs.start[them] <= SEARCH_COST * (my_end - mine.start[me]):
         for node in theirs.node[theirs.start[them] : their_end]:
@@ -65,7 +65,7 @@ def _common(
         return count
     stop = by_id.start[them + 1]
     for node in mine.node[mine.start[me] : my_end]:
-        place = _search(by_id.node, by_id.start[them], stop, node)
+        place = search(by_id.node, by_id.start[them], stop, node)
         if place < stop and by_id.node[place] == node and by_id.event[place] < event:
             found[count] = node
             count += 1
@@ -73,7 +73,7 @@ def _common(
 
 
 @compiled()
-def _lot(seed: int, event: int, other_event: int) -> int:
+def lot(seed: int, event: int, other_event: int) -> int:
     """A random number that depends on its arguments alone (the SplitMix64 mixer)."""
     bits = np.uint64(seed) + np.uint64((event << 32) + other_event) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -100,26 +100,26 @@ def find_choices(
     last_sent, found = scratch[0], scratch[1]
     sent, out, out_by_id = past.sent, past.outgoing, past.outgoing_by_id
     for u in range(first, last):
-        _mark(since, out, u, True)
+        mark(since, out, u, True)
         for place in range(sent.start[u], sent.start[u + 1]):
             w, event = np.int64(sent.node[place]), np.int64(sent.event[place])
             if since[w] == event and w != u and chooses[event]:
                 v, best = np.int64(-1), -1
-                for node in found[: _common(out, u, since, past.incoming, past.incoming_by_id, w, event, found)]:
+                for node in found[: common(out, u, since, past.incoming, past.incoming_by_id, w, event, found)]:
                     # The highest lot is a uniform draw that ignores the order and the numbering of the nodes.
-                    claim = last_sent[node] if latest else _lot(seed, event, since[node])
+                    claim = last_sent[node] if latest else lot(seed, event, since[node])
                     if claim > best:
                         v, best = np.int64(node), claim
                 if v >= 0:
-                    size = _end(out, v, event) - out.start[v]
-                    size -= _common(out, u, since, out, out_by_id, v, event, found)
-                    back = _search(out_by_id.node, out.start[v], out.start[v + 1], u)
+                    size = list_end(out, v, event) - out.start[v]
+                    size -= common(out, u, since, out, out_by_id, v, event, found)
+                    back = search(out_by_id.node, out.start[v], out.start[v + 1], u)
                     if back < out.start[v + 1] and out_by_id.node[back] == u:
                         offers_chooser[event] = out_by_id.event[back] < event < since[u]
                     via[event] = v
                     sizes[event] = size - (offers_chooser[event] and not include_chooser)
             last_sent[w] = event
-        _mark(since, out, u, False)
+        mark(since, out, u, False)
 
 
 @compiled()
@@ -139,24 +139,24 @@ def keep_own(
     """For these senders' choices: unmark the candidates who, had they been chosen, would have given another set."""
     sent, into = past.sent, past.incoming
     for u in range(first, last):
-        _mark(since, past.outgoing, u, True)
+        mark(since, past.outgoing, u, True)
         for place in range(sent.start[u], sent.start[u + 1]):
             event = np.int64(sent.event[place])
             for row in range(starts[event], starts[event + 1]):
                 i, v = np.int64(candidates[row]), via[event]
-                best = last_sent[v] if latest else _lot(seed, event, since[v])
-                for node in into.node[into.start[i] : _end(into, i, event)]:
-                    if since[node] < event and (last_sent[node] if latest else _lot(seed, event, since[node])) > best:
+                best = last_sent[v] if latest else lot(seed, event, since[v])
+                for node in into.node[into.start[i] : list_end(into, i, event)]:
+                    if since[node] < event and (last_sent[node] if latest else lot(seed, event, since[node])) > best:
                         kept[row] = False
                         break
             last_sent[sent.node[place]] = event
-        _mark(since, past.outgoing, u, False)
+        mark(since, past.outgoing, u, False)
 
 
 @compiled()
 def _catch_up(shared: np.ndarray, cursor: np.ndarray, near: Lists, u: int, event: int) -> None:
     """Bring `shared[i]`, the number of two-step walks from u to i along `near`, up to just before the event."""
-    for x in near.node[near.start[u] : _end(near, u, event)]:
+    for x in near.node[near.start[u] : list_end(near, u, event)]:
         place, stop = near.start[x] + cursor[x], near.start[x + 1]
         while place < stop and near.event[place] < event:
             shared[near.node[place]] += 1
@@ -213,7 +213,7 @@ def count_walks(
         # Running counts visit each two-step walk from u once, which loses only for a few rows beside a hub.
         walks = _walks(near, u)
         running = walks <= SEARCH_COST * rows * (near.start[u + 1] - near.start[u])
-        _mark(since, near, u, True)
+        mark(since, near, u, True)
         for place in range(out.start[u], out.start[u + 1]):
             event = np.int64(out.event[place])
             if starts[event] == starts[event + 1]:
@@ -225,10 +225,10 @@ def count_walks(
             else:
                 for row in range(starts[event], starts[event + 1]):
                     i = np.int64(candidates[row])
-                    result[row] = values[_common(near, u, since, back, back_by_id, i, event, found)]
+                    result[row] = values[common(near, u, since, back, back_by_id, i, event, found)]
         if running:
             _forget(counts, cursor, near, u, walks)
-        _mark(since, near, u, False)
+        mark(since, near, u, False)
 
 
 @compiled()
@@ -251,7 +251,7 @@ def fill_pairs(
     weights, recencies = columns[RECIPROCAL_WEIGHT], columns[RECIPROCAL_RECENCY]
     out, received, time = past.outgoing, past.received, past.time
     for u in range(first, last):
-        _mark(since, out, u, True)
+        mark(since, out, u, True)
         inbox = received.start[u]
         for place in range(out.start[u], out.start[u + 1]):
             w, event = out.node[place], np.int64(out.event[place])
@@ -262,7 +262,7 @@ def fill_pairs(
                 heard[received.node[inbox]] += 1
                 last_heard[received.node[inbox]] = received.event[inbox]
                 inbox += 1
-            for i in out.node[out.start[v] : _end(out, v, event)]:
+            for i in out.node[out.start[v] : list_end(out, v, event)]:
                 if since[i] >= event and (include_chooser or i != u):
                     if i == w:
                         chosen[event] = row - starts[event]
@@ -271,7 +271,7 @@ def fill_pairs(
                     row += 1
         for node in received.node[received.start[u] : inbox]:
             heard[node] = 0
-        _mark(since, out, u, False)
+        mark(since, out, u, False)
 
 
 def fill_nodes(

@@ -1,0 +1,173 @@
+"""Link prediction: where a model ranks each true receiver among everyone, beside two simple rules.
+
+The protocol is that of the Temporal Graph Benchmark (Huang et al. 2023).
+"""
+
+import copy
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from torch import Tensor, from_numpy
+
+from contextlogit.choices import ChoiceSets
+from contextlogit.errors import ContextLogitError
+from contextlogit.kernels.jit import compiled
+from contextlogit.networks.candidates import Candidates
+from contextlogit.networks.features import family
+from contextlogit.networks.links import Links, set_means
+from contextlogit.networks.sampling import Rows
+from contextlogit.progress import progress
+
+if TYPE_CHECKING:
+    from contextlogit.data.links import LinkDataModule
+    from contextlogit.models.base import ChoiceModel
+
+Scorer = Callable[[ChoiceSets], Tensor]
+
+_CHUNK_ROWS = 500_000
+_FEWEST_EVENTS = 2000  # Fewer would leave the MRR uncertain by more than 0.01.
+_FEWEST_DRAWN = 100
+
+
+def ranking(model: "ChoiceModel", data: "LinkDataModule") -> dict[str, Any]:
+    """The `ranking` part of `result.json`, for a model that was fitted on `data.split.train`."""
+    links = data.links
+    part = links.parts[1 if data.rank_on == "validation" else 2]
+    numbers, sample = _affordable(part, links.events.candidates, data.max_ranked, data.seed)
+    own, recency, edgebank = 1 / ranks(model.log_probabilities, links, numbers, sample, bool(data.means))
+    return {
+        "events": len(numbers),
+        "mrr": float(own.mean()),
+        "hits_at_10": float((own >= 1 / 10).mean()),
+        "recency_mrr": float(recency.mean()),
+        "edgebank_mrr": float(edgebank.mean()),
+        "recency_hits_at_10": float((recency >= 1 / 10).mean()),
+        "edgebank_hits_at_10": float((edgebank >= 1 / 10).mean()),
+        "recency_gap_error": _error(own - recency, links.events.sender[numbers]),
+        "part": data.rank_on,
+        "events_in_part": len(part),
+        "candidates": links.events.candidates,
+        "sampled_candidates": sample,
+        "update_every": links.update_every,
+        "drivers": _drivers(model, getattr(data.split, data.rank_on)),
+    }
+
+
+def _drivers(model: "ChoiceModel", choices: ChoiceSets) -> list[dict[str, Any]]:
+    """For each family of features, the rise in the NLL of a choice when all candidates are made alike in them."""
+    choices = choices[:: -(-choices.items // _CHUNK_ROWS)].compacted()
+    chosen, families = choices.starts + choices.chosen, defaultdict(list)
+    for place, name in enumerate(choices.names):
+        families[family(name)].append(place)
+
+    def nll(alike: list[int]) -> float:
+        changed = copy.copy(choices)
+        changed.columns = choices.columns.clone()
+        for place in alike:
+            changed.columns[place] = choices.columns[place, chosen].median()
+        return -float(model.log_probabilities(changed).detach().cpu()[chosen].mean())
+
+    whole = nll([])
+    rises = [
+        {"what": what, "features": [choices.names[place] for place in places], "nll_rise": nll(places) - whole}
+        for what, places in families.items()
+    ]
+    return sorted(rises, key=itemgetter("nll_rise"), reverse=True)
+
+
+def ranks(
+    score: Scorer, links: Links, numbers: np.ndarray, sample: int | None = None, means: bool = True
+) -> np.ndarray:
+    """(3, events) each receiver's rank by the model, by recency and by EdgeBank.
+
+    With a `sample` the ranks are estimates, in which each drawn node counts for all those that it stands for.
+    """
+    events, found = links.events, []
+    marks = np.zeros(events.nodes, bool)
+    step = max(1, _CHUNK_ROWS // (sample or events.candidates))
+    with progress("Ranking receivers", len(numbers)) as report:
+        for first in range(0, len(numbers), step):
+            some = numbers[first : first + step]
+            rows = links.rows(some, sample)
+            stands_for = np.ones(len(rows.nodes)) if rows.offsets is None else np.exp(rows.offsets)
+            instants = (events.time.searchsorted(events.time[some], side=side) for side in ("left", "right"))
+            true = np.empty(len(some), np.int64)
+            _drop_true(events.sender, events.receiver, some, *instants, rows.ptr, rows.nodes, marks, stands_for, true)
+            found.append(
+                [_ranks(each, stands_for, rows.ptr, true) for each in _scores(score, links, some, rows, means)]
+            )
+            report(first + len(some))
+    return np.concatenate(found, axis=1)
+
+
+def _scores(score: Scorer, links: Links, numbers: np.ndarray, rows: Rows, means: bool) -> Iterator[np.ndarray]:
+    moments, columns = links.moments(numbers), np.empty((len(links.features), len(rows.nodes)), np.float32)
+    choices = links.sets(moments, rows, None, columns)
+    if means and rows.offsets is not None:
+        choices.means = from_numpy(set_means(columns, rows, links.events.candidates))
+    own = score(choices).detach().cpu().double().numpy()
+    if np.isnan(own).any():
+        raise ContextLogitError(
+            "The model gives NaN for some candidates, so they cannot be ranked. Try model.l2=0.001."
+        )
+    yield own if choices.offsets is None else own - choices.offsets.numpy()
+    # Recency puts the sender's partners first, by the pair's last event, and then the rest by when they last received.
+    batch = Candidates(links.past, moments, rows.ptr, rows.nodes)
+    met = batch.pair.any()
+    recency = np.where(met, batch.pair._last + len(links.events), batch.received._last).astype(float)
+    yield recency
+    yield met.astype(float)
+
+
+def _affordable(part: np.ndarray, candidates: int, max_rows: int, seed: int) -> tuple[np.ndarray, int | None]:
+    """The events to rank, and how many candidates to draw for each, or None for everyone."""
+    count = min(len(part), max(max_rows // candidates, _FEWEST_EVENTS))
+    numbers = np.sort(np.random.default_rng(seed % 2**64).choice(part, count, replace=False))
+    drawn = max(max_rows // count, _FEWEST_DRAWN)
+    return numbers, None if drawn >= candidates else drawn
+
+
+def _error(values: np.ndarray, senders: np.ndarray) -> float | None:
+    """The standard error of the mean, allowing for the likeness of one sender's events."""
+    totals = np.bincount(np.unique(senders, return_inverse=True)[1], values - values.mean())
+    return float(np.sqrt(totals @ totals * len(totals) / (len(totals) - 1)) / len(values)) if len(totals) > 1 else None
+
+
+@compiled()
+def _drop_true(
+    sender: np.ndarray,
+    receiver: np.ndarray,
+    numbers: np.ndarray,
+    first: np.ndarray,
+    last: np.ndarray,
+    ptr: np.ndarray,
+    nodes: np.ndarray,
+    marks: np.ndarray,
+    weights: np.ndarray,
+    true: np.ndarray,
+) -> None:
+    """Find each event's own row, and give no weight to any of its sender's receivers at that instant."""
+    for each, event in enumerate(numbers):
+        for other in range(first[each], last[each]):
+            marks[receiver[other]] |= sender[other] == sender[event]
+        for row in range(ptr[each], ptr[each + 1]):
+            if marks[nodes[row]]:
+                weights[row] = 0.0
+                if nodes[row] == receiver[event]:
+                    true[each] = row
+        marks[receiver[first[each] : last[each]]] = False
+
+
+@compiled(fastmath={"reassoc"})
+def _ranks(scores: np.ndarray, weights: np.ndarray, ptr: np.ndarray, true: np.ndarray) -> np.ndarray:
+    """1 + (the number above + the number at or above) / 2."""
+    found = np.empty(len(true))
+    for each in range(len(true)):
+        own, total = scores[true[each]], 0.0
+        for row in range(np.uint64(ptr[each]), np.uint64(ptr[each + 1])):
+            total += weights[row] * ((scores[row] > own) + 1.0 * (scores[row] >= own))
+        found[each] = 1 + total / 2
+    return found

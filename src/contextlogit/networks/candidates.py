@@ -1,0 +1,245 @@
+"""What a feature sees: rows of (sender, candidate), and only the events before each row's moment."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from contextlogit.errors import ContextLogitError, suggest
+from contextlogit.kernels.jit import compiled
+from contextlogit.networks.events import Events
+from contextlogit.networks.history import index_history
+from contextlogit.networks.streams import NONE, Groups, Pairs
+from contextlogit.networks.walks import Walks
+
+Feature = Callable[["Candidates"], np.ndarray]
+
+LAST_PLACE = 64  # Places are counted this far.
+
+
+class Moments(NamedTuple):
+    """For each set: who chooses, how many of the events it may see, and when it is."""
+
+    sender: np.ndarray
+    cutoff: np.ndarray
+    time: np.ndarray
+
+    def take(self, sets: slice | np.ndarray) -> "Moments":
+        return Moments(*(values[sets] for values in self))
+
+
+class Past:
+    """A network's events, with each index built when a feature first needs it. Not for several threads."""
+
+    def __init__(self, events: Events, closures: bool = False) -> None:
+        self.events, self.closures = events, closures
+        self.time = np.append(events.time, -np.inf)
+        self.sent, self.received = Groups(events.sender, events.nodes), Groups(events.receiver, events.nodes)
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        return Pairs(self.events.sender, self.events.receiver, self.events.nodes, self.events.nodes)
+
+    @cached_property
+    def reversed_pairs(self) -> Pairs:
+        return Pairs(self.events.receiver, self.events.sender, self.events.nodes, self.events.nodes)
+
+    @cached_property
+    def sequels(self) -> Pairs:
+        """Each event as (its sender's previous receiver, its own)."""
+        return self._after(self.events.receiver, self.events.nodes)
+
+    @cached_property
+    def own_sequels(self) -> Pairs:
+        """Each event as (the pair of its sender's previous event, its receiver)."""
+        return self._after(self.pairs.groups.key, self.pairs.groups.count)
+
+    def _after(self, state: np.ndarray, states: int) -> Pairs:
+        owner = np.append(state, np.int32(states))[self.sent.previous]
+        return Pairs(owner, self.events.receiver, states + 1, self.events.nodes)
+
+    @cached_property
+    def walks(self) -> Walks:
+        events = self.events
+        return Walks(index_history(events.sender, events.receiver, events.time, events.nodes))
+
+
+class Stream:
+    """For each row, one kind of earlier event, such as those from the sender to the candidate.
+
+    Every method gives a value for each row. A `column` is one of `msg`, by position or by its name in `data.msg`.
+    A `half_life` is in seconds, and makes older events count for less.
+    """
+
+    def __init__(self, rows: "Candidates", groups: Groups, last: np.ndarray, owners: np.ndarray | None = None) -> None:
+        self._past, self._moments, self._ptr = rows._past, rows._moments, rows._ptr
+        self._groups, self._last, self._owners = groups, last, owners
+
+    def any(self) -> np.ndarray:
+        """Whether there is such an event."""
+        return self._last != NONE
+
+    def count(self, half_life: float | None = None) -> np.ndarray:
+        """How many there are."""
+        return self._total(None, half_life, lambda: np.ones(len(self._past.events)))
+
+    def distinct(self) -> np.ndarray:
+        """How many different pairs of nodes they are between."""
+        return self._total("distinct", None, lambda: (self._past.pairs.groups.previous == NONE).astype(float))
+
+    def total(self, column: int | str = 0, half_life: float | None = None) -> np.ndarray:
+        """The sum of their `msg` in one column."""
+        place = self._column(column)
+        return self._total(place, half_life, lambda: self._messages()[:, place].astype(float))
+
+    def latest(self, column: int | str | None = None) -> np.ndarray:
+        """The `msg` of the last one, or 0 if there is none. With no column it is (rows, all the columns)."""
+        values = self._messages()[self._last, slice(None) if column is None else self._column(column)]
+        values[self._last == NONE] = 0
+        return values
+
+    def wait(self) -> np.ndarray:
+        """Seconds since the last one, or infinity if there is none."""
+        return self._waits.copy()
+
+    def _place(self) -> np.ndarray:
+        """1 + how many of the owner's other groups have a later event; at most LAST_PLACE."""
+        cutoff, places = self._moments.cutoff, np.empty(len(self._last), np.float32)
+        owners = np.zeros(len(cutoff), np.int32) if self._owners is None else self._owners
+        _places(self._groups.recent(cutoff, owners, LAST_PLACE - 1), self._ptr, self._last, places)
+        return places
+
+    @cached_property
+    def _waits(self) -> np.ndarray:
+        waits = np.empty(len(self._last), np.float32)
+        _waits(self._past.time, self._moments.time, self._ptr, self._last, waits)
+        return waits
+
+    def _total(self, name: int | str | None, half_life: float | None, values: Callable[[], np.ndarray]) -> np.ndarray:
+        if half_life is not None and not half_life > 0:
+            raise ContextLogitError(f"A half-life must be a positive number of seconds (got {half_life}).")
+        tables = self._groups.tables
+        if (name, half_life) not in tables:
+            table = self._groups.running(values(), self._past.time, half_life)
+            tables[name, half_life] = table if isinstance(name, int) else table.astype(np.float32)
+        totals = tables[name, half_life].take(self._last, mode="wrap")
+        if half_life is not None:  # The floor keeps clear of subnormal numbers, which are slow.
+            totals *= np.exp(np.maximum(self._waits * np.float32(-np.log(2) / half_life), -40))
+        return totals
+
+    def _messages(self) -> np.ndarray:
+        if self._past.events.msg is None:
+            raise ContextLogitError(
+                "A feature reads the events' msg, but they have none. Name its columns in data.msg."
+            )
+        return self._past.events.msg
+
+    def _column(self, column: int | str) -> int:
+        names, count = self._past.events.msg_names, self._messages().shape[1]
+        if isinstance(column, str) and column not in names:
+            raise ContextLogitError(f"data.msg has no column {column!r}. {suggest(column, names or range(count))}")
+        if not isinstance(column, str) and not 0 <= column < count:
+            raise ContextLogitError(f"msg has no column {column}: it has {count}, counted from 0.")
+        return names.index(column) if isinstance(column, str) else int(column)
+
+
+class Candidates:
+    """A batch of (sender, candidate) rows. A network feature is a function from these to a number for each row.
+
+        def words_exchanged(rows: Candidates) -> np.ndarray:
+            return np.log1p(rows.pair.total("words") + rows.reverse.total("words"))
+
+    `pair`, `reverse`, `sent` and `received` hold only earlier events, so a feature cannot see its own outcome.
+    Each has `any()`, `count(half_life)`, `distinct()`, `wait()`, `total(column, half_life)` and `latest(column)`.
+    """
+
+    def __init__(self, past: Past, moments: Moments, ptr: np.ndarray, nodes: np.ndarray) -> None:
+        self._past, self._moments, self._ptr, self._nodes = past, moments, ptr, nodes
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    @property
+    def id(self) -> np.ndarray:
+        """The candidate's id."""
+        return self._past.events.ids[self._nodes]
+
+    @property
+    def time(self) -> np.ndarray:
+        """The moment of choice, in seconds."""
+        return self._each_row(self._moments.time + self._past.events.began)
+
+    @cached_property
+    def pair(self) -> Stream:
+        """The events from the sender to the candidate."""
+        return self._between(self._past.pairs, self._moments.sender)
+
+    @cached_property
+    def reverse(self) -> Stream:
+        """The events from the candidate to the sender."""
+        return self._between(self._past.reversed_pairs, self._moments.sender)
+
+    @cached_property
+    def sent(self) -> Stream:
+        """The events from the candidate to anyone."""
+        return Stream(self, self._past.sent, self._past.sent.latest(self._moments.cutoff, self._ptr, self._nodes))
+
+    @cached_property
+    def received(self) -> Stream:
+        """The events from anyone to the candidate."""
+        groups = self._past.received
+        return Stream(self, groups, groups.latest(self._moments.cutoff, self._ptr, self._nodes))
+
+    def attribute(self, name: str) -> np.ndarray:
+        """The candidate's value in a column of the node table. A missing one is NaN."""
+        table: pd.DataFrame | None = self._past.events.attributes
+        if table is None or name not in table:
+            advice = "Give one as data.node_table." if table is None else suggest(name, table.columns)
+            raise ContextLogitError(f"There is no node table with a column {name!r}. {advice}")
+        return np.asarray(table[name].array.take(self._nodes))
+
+    def of_sender(self, feature: Feature) -> np.ndarray:
+        """A feature of the row's sender, as in `rows.of_sender(lambda node: node.sent.count())`."""
+        return self._each_row(feature(self._senders))
+
+    @cached_property
+    def _senders(self) -> "Candidates":
+        """One row a set, whose candidate is the sender."""
+        return Candidates(self._past, self._moments, np.arange(len(self._ptr)), self._moments.sender)
+
+    def _each_row(self, values: np.ndarray) -> np.ndarray:
+        return np.repeat(values, np.diff(self._ptr), axis=0)
+
+    def _between(self, pairs: Pairs, owners: np.ndarray) -> Stream:
+        return Stream(self, pairs.groups, pairs.latest(self._moments.cutoff, self._ptr, owners, self._nodes), owners)
+
+    def _sequels(self, own: bool) -> Stream:
+        """The events to the candidate that came next after one to the sender's last receiver."""
+        past, last = self._past, self._senders.sent._last
+        states = past.pairs.groups.key if own else past.events.receiver
+        owners = np.where(last == NONE, NONE, states[last]).astype(np.int32)
+        return self._between(past.own_sequels if own else past.sequels, owners)
+
+    def _walks(self, either_way: bool) -> np.ndarray:
+        return self._past.walks.count(either_way, self._moments.sender, self._moments.cutoff, self._ptr, self._nodes)
+
+
+@compiled()
+def _waits(time: np.ndarray, now: np.ndarray, ptr: np.ndarray, last: np.ndarray, waits: np.ndarray) -> None:
+    for each in range(len(now)):
+        for row in range(np.uint64(ptr[each]), np.uint64(ptr[each + 1])):
+            waits[row] = now[each] - time[last[row]]
+
+
+@compiled()
+def _places(later: np.ndarray, ptr: np.ndarray, last: np.ndarray, places: np.ndarray) -> None:
+    for each in range(len(later)):
+        for row in range(np.uint64(ptr[each]), np.uint64(ptr[each + 1])):
+            when, place = last[row], LAST_PLACE
+            if when != NONE and when >= later[each, -1]:
+                place = 1
+                while later[each, place - 1] > when:
+                    place += 1
+            places[row] = place

@@ -1,0 +1,75 @@
+"""Two-step walks from a sender to any candidates, as of any moment."""
+
+import numpy as np
+
+from contextlogit.kernels.jit import compiled
+from contextlogit.networks.history import History, Lists
+from contextlogit.networks.replay import NEVER, common, list_end, mark
+
+_ROW_COST = 24  # Meeting one candidate's list costs about as much as this many steps of a walk.
+
+
+class Walks:
+    def __init__(self, history: History) -> None:
+        nodes = len(history.sent.start) - 1
+        self.history = history
+        self._since, self._scratch = np.full(nodes, NEVER, np.int32), np.zeros((2, nodes), np.int32)
+
+    def count(
+        self, either_way: bool, sender: np.ndarray, cutoff: np.ndarray, ptr: np.ndarray, nodes: np.ndarray
+    ) -> np.ndarray:
+        """For each row, how many nodes link its set's sender to it: along the edges, or `either_way`."""
+        past, counts = self.history, np.empty(len(nodes), np.float32)
+        near, back, back_by_id = (
+            (past.neighbours, past.neighbours, past.neighbours_by_id)
+            if either_way
+            else (past.outgoing, past.incoming, past.incoming_by_id)
+        )
+        _count(near, back, back_by_id, self._since, self._scratch, sender, cutoff, ptr, nodes, counts)
+        return counts
+
+
+@compiled()
+def _walk(near: Lists, u: int, event: int, reached: np.ndarray, step: int) -> None:
+    for x in near.node[near.start[u] : list_end(near, u, event)]:
+        for node in near.node[near.start[x] : list_end(near, np.int64(x), event)]:
+            reached[np.uint32(node)] += step
+
+
+@compiled()
+def _count(
+    near: Lists,
+    back: Lists,
+    back_by_id: Lists,
+    since: np.ndarray,
+    scratch: np.ndarray,
+    sender: np.ndarray,
+    cutoff: np.ndarray,
+    ptr: np.ndarray,
+    nodes: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """Each set takes the cheaper way: every walk from its sender, or the meeting of two lists for each row."""
+    reached, found = scratch[0], scratch[1]
+    for each in range(len(sender)):
+        u, event, rows = np.int64(sender[each]), np.int64(cutoff[each]), range(ptr[each], ptr[each + 1])
+        walks, meetings = 0, 0
+        for x in near.node[near.start[u] : list_end(near, u, event)]:
+            walks += near.start[x + 1] - near.start[x]
+        for row in rows:
+            meetings += _ROW_COST + back.start[nodes[row] + 1] - back.start[nodes[row]]
+            if meetings > walks:
+                break
+        if meetings > walks:
+            _walk(near, u, event, reached, 1)
+            for row in rows:
+                counts[row] = reached[np.uint32(nodes[row])]
+            if walks > len(reached) // 8:
+                reached[:] = 0
+            else:
+                _walk(near, u, event, reached, -1)
+        else:
+            mark(since, near, u, True)
+            for row in rows:
+                counts[row] = common(near, u, since, back, back_by_id, np.int64(nodes[row]), event, found)
+            mark(since, near, u, False)
