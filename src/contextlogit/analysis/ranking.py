@@ -6,6 +6,7 @@ The protocol is that of the Temporal Graph Benchmark (Huang et al. 2023).
 import copy
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
@@ -58,7 +59,9 @@ def ranking(model: "ChoiceModel", data: "LinkDataModule") -> dict[str, Any]:
 
 def _drivers(model: "ChoiceModel", choices: ChoiceSets) -> list[dict[str, Any]]:
     """For each family of features, the rise in the NLL of a choice when all candidates are made alike in them."""
-    choices = choices[:: -(-choices.items // _CHUNK_ROWS)].compacted()
+    some = choices[:: -(-choices.items // _CHUNK_ROWS)]
+    choices, labels = some.compacted(), some.labels
+    choices.labels = labels and replace(labels, item_codes=np.asarray(labels.item_codes)[some.stored_rows()])
     chosen, families = choices.starts + choices.chosen, defaultdict(list)
     for place, name in enumerate(choices.names):
         families[family(name)].append(place)

@@ -1,13 +1,18 @@
 """`contextlogit-predict`. Nothing here imports torch until the arguments are known to be good."""
 
 import argparse
+import pkgutil
 import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from contextlogit.cli.errors import plain_errors
 from contextlogit.errors import ContextLogitError
+
+if TYPE_CHECKING:
+    from contextlogit.fitting.fit import Fit
 
 _FILE_OPTIONS = ("delimiter", "decimal", "encoding", "sheet")
 _NETWORK_OPTIONS = ("top", "at", "feature", "node_table")
@@ -41,6 +46,7 @@ def _parser() -> argparse.ArgumentParser:
         "file", type=Path, metavar="FILE", help="the table, which needs no chosen column; or the events"
     )
     parser.add_argument("-o", "--output", type=Path, metavar="OUT.csv", help="the CSV file to write")
+    parser.add_argument("--model", metavar="MODULE.CLASS", help="the model's class, if it is your own")
     network = parser.add_argument_group("for a network")
     network.add_argument(
         "--sender", action="append", metavar="ID", help="whose next receivers to list; may be repeated"
@@ -57,12 +63,25 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _load(options: argparse.Namespace) -> "Fit":
+    from contextlogit.fitting.fit import load
+
+    if (options.model or options.feature) and (here := str(Path.cwd())) not in sys.path:
+        sys.path.append(here)  # A console script, unlike `python app.py`, cannot see the user's own modules.
+    try:
+        model = options.model and pkgutil.resolve_name(options.model)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise ContextLogitError(
+            f"Cannot load --model {options.model}: {error}. Its module must be installed, or in the working folder."
+        ) from None
+    return load(options.run, model=model)
+
+
 def _predict(options: argparse.Namespace) -> None:
     from contextlogit.data.prediction import choices_to_predict
-    from contextlogit.fitting.fit import load
     from contextlogit.report.result_files import write_csv
 
-    fit = load(options.run)
+    fit = _load(options)
     given = {key: value for key in _FILE_OPTIONS if (value := getattr(options, key)) is not None}
     try:
         choices = choices_to_predict(options.file, fit.model.schema, **given)
@@ -77,10 +96,9 @@ def _predict(options: argparse.Namespace) -> None:
 
 def _next_receivers(options: argparse.Namespace) -> None:
     from contextlogit.data.receivers import next_receivers
-    from contextlogit.fitting.fit import load
     from contextlogit.report.result_files import write_csv
 
-    model = load(options.run).model
+    model = _load(options).model
     given = {key: value for key in (*_FILE_OPTIONS, "node_table") if (value := getattr(options, key)) is not None}
     given |= {"top": 10 if options.top is None else options.top, "at": options.at, "features": options.feature or ()}
     try:
