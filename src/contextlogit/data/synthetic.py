@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from contextlogit.choices import ChoiceSets, Origin
-from contextlogit.data.cache import cached
+from contextlogit.data.cache import cached, make_room
 from contextlogit.data.module import ChoiceDataModule
 from contextlogit.errors import ContextLogitError
 from contextlogit.networks import growth
@@ -90,7 +90,7 @@ class SyntheticDataModule(ChoiceDataModule):
 
         # Sizes depend on the choices made, so the same network is grown twice: to count, then to keep.
         edges = grow("Sizing the network", np.empty((6, 0), np.float32))
-        columns = allocate_columns(6, int(ptr[-1]), max_items=self.max_items, for_cache=True, remedy=_REMEDY)
+        columns = allocate_columns(6, int(ptr[-1]), max_items=self.max_items, reserve=make_room, remedy=_REMEDY)
         grow("Growing the network", columns)
         choices = ChoiceSets(columns.T, ptr, chosen, FEATURES, choosers=choosers)
         choices.origin = Origin(ordered=True, nodes=self.nodes, edges=edges)

@@ -1,0 +1,86 @@
+"""The four families of context terms, and their tests against the flexible model."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from contextlogit.analysis.evidence.flexible import Flexible
+from contextlogit.analysis.evidence.sample import Rows
+from contextlogit.analysis.evidence.score import Scores
+from contextlogit.analysis.evidence.variables import Variables
+from contextlogit.fitting.coefficients import LEVEL, holm
+from contextlogit.kernels.relations import RELATIONS, VARIANTS, relations
+
+FAMILIES = ("mean", *RELATIONS)
+YES, WEAK = 0.001, 0.05 / len(FAMILIES)
+
+
+def mean_terms(variables: Variables, rows: Rows, features: list[int], means: np.ndarray) -> np.ndarray:
+    """(features^2, rows) x_i (x) x_C, in the order of A's entries. Zero for the option to choose nothing."""
+    x = variables.of(rows)[features] * variables.inside(variables.source.features(rows))
+    return (x[:, None] * means[rows.sets][rows.index].T).reshape(-1, x.shape[1])
+
+
+class Families:
+    """Each family's test `alone`, and `given_others`: with the other three in the model.
+
+    The others then include their variants, so that a decoy effect of another shape is not named as a second effect.
+    """
+
+    def __init__(self, model: Flexible, stated: Mapping[str, int]) -> None:
+        self.variables, sample, outcomes = model.variables, model.sample, model.outcomes
+        slopes = model.plain.coefficients / model.scale[: model.features]
+        attributes = self.variables.roles.attributes
+        self.better = {name: stated.get(name, int(np.sign(slopes[at].sum()))) for name, at in attributes.items()}
+        means = mean_terms(self.variables, sample.rows, self.variables.context, self.variables.means)
+        columns, self._scale = outcomes.scaled(np.vstack([means, sample.from_whole_sets(self._relations)]))
+        family = np.array(["mean"] * len(means) + [*RELATIONS, *VARIANTS])
+        self._places = {name: np.flatnonzero(family[: -len(VARIANTS)] == name) for name in FAMILIES}
+        self._test_alone(model, columns)
+        # Finer allowances are only ever needed against a claim.
+        if self.passing(WEAK) and model.refine(columns, min(test.p for test in self.alone.values())):
+            self._test_alone(model, columns)
+        if self.passing(WEAK):  # Otherwise the fit without them is as good, to the order that the tests need.
+            fit = model.fit_with(columns)
+            self._scores = Scores(outcomes, fit.p, model.columns, columns, fit.coefficients[len(model.terms) :])
+            self.converged &= fit.converged
+        self.given_others = {
+            name: self._scores.test(places, np.flatnonzero(family != name)) for name, places in self._places.items()
+        }
+
+    def _test_alone(self, model: Flexible, columns: np.ndarray) -> None:
+        self._scores, self.converged = Scores(model.outcomes, model.fit.p, model.columns, columns), model.fit.converged
+        self.alone = {name: self._scores.test(places) for name, places in self._places.items()}
+
+    def _relations(self, rows: Rows) -> np.ndarray:
+        variables, features = self.variables, self.variables.source.features(rows)
+        x = variables.roles.merged(features) / variables.attribute_scale[:, None]
+        compared = variables.inside(features) & (variables.choices.means is None)  # Else rows are a sample of the set.
+        return relations(x, rows.sizes, np.array(list(self.better.values())), compared, variants=True)
+
+    def passing(self, level: float) -> list[str]:
+        return [name for name, test in self.alone.items() if test.p < level]
+
+    def named(self) -> list[str]:
+        """Those that pass with the others in the model too; or failing that, the one that does so weakly."""
+        passing = sorted(self.passing(WEAK), key=lambda name: self.given_others[name].p)
+        if clear := [name for name in passing if self.given_others[name].p < YES]:
+            return clear
+        return [name for name in passing[:1] if self.given_others[name].p < WEAK]
+
+    def entries(self) -> list[dict[str, Any]]:
+        """Each entry of A that can be told from all the other terms, tested with them in the model."""
+        names = [self.variables.choices.names[place] for place in self.variables.context]
+        places = self._places["mean"]
+        tests = zip(product(names, names), self._scores.each(places), self._scale[places], strict=True)
+        rows = [
+            {"of": of, "on": on, "estimate": test.estimate / scale, "std_error": test.error / scale, "p": test.p_value}
+            for (on, of), test, scale in tests
+            if test.estimate is not None and test.error is not None
+        ]
+        adjusted = holm(np.array([row.pop("p") for row in rows]))
+        return [
+            row | {"p_holm": float(p), "significant": bool(p < LEVEL)} for row, p in zip(rows, adjusted, strict=True)
+        ]
