@@ -1,6 +1,6 @@
 """Simulated studies whose truth is known: context effects, and what passes for them.
 
-A seed draws the setting too (two or three features, the size of sets, how far apart they lie), so a line is not one design.
+A seed draws the setting too: two or three features, their slopes, the size of the sets and how far apart they lie.
 """
 
 import numpy as np

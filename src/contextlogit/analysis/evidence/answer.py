@@ -67,7 +67,7 @@ def evidence(choices: ChoiceSets, better: Mapping[str, str] | None = None) -> Ev
             "evidence takes ChoiceSets with the choices that were made. "
             "Use ChoiceSets.from_long(frame, ...), or a data module's `choices`."
         )
-    stated, source = stated_directions(better, roles_of(choices)), Source(choices)
+    stated, source = stated_directions(better or choices.origin.better, roles_of(choices)), Source(choices)
     if reason := limits.obstacle(source):
         return _cannot_tell(reason)
     first = Sample(source, _MOST_VALUES // max(len(choices.names), 100))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, sparse, special
 
-from contextlogit.analysis.evidence.logit import Groups, Outcomes
+from contextlogit.kernels.dense_logit import Groups, Outcomes
 
 # It only has to come near the choice probabilities, which it does long before its classes settle.
 _CLASSES, _RIDGE, _MOST_STEPS = 8, 0.1, 40

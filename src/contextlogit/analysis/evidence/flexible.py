@@ -7,9 +7,9 @@ import numpy as np
 
 from contextlogit.analysis.evidence import mixing
 from contextlogit.analysis.evidence.allowances import LINEAR, Allowances, Term
-from contextlogit.analysis.evidence.logit import Fitted, fit_logit
 from contextlogit.analysis.evidence.sample import Rows, Sample
 from contextlogit.analysis.evidence.score import Scores
+from contextlogit.kernels.dense_logit import Fitted, fit_logit
 
 # Normal priors, on columns with a deviation of 1 within sets. The tests are projected off whatever they shrink.
 RIDGE, _LINEAR_RIDGE = 1.0, 0.01

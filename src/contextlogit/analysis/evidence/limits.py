@@ -68,7 +68,7 @@ def not_checked(model: Flexible, families: Families) -> Iterator[str]:
 def _other_causes(model: Flexible) -> Iterator[str]:
     variables, source, labels = model.variables, model.sample.source, model.sample.source.choices.labels
     if source.choosers is None:
-        yield "Offers tailored to choosers. That needs repeat choosers (data.chooser), unless sets were assigned at random."
+        yield "Offers tailored to choosers, unless sets were assigned at random. data.chooser allows for them."
     if not variables.roles.labelled and labels is not None and 1 < len(labels.item_names or ()) <= MOST_ITEMS:
         yield "A liking for an item's label or position. data.constants=true allows for it."
     if variables.many_levels:

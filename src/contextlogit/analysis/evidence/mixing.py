@@ -12,9 +12,9 @@ import numpy as np
 
 from contextlogit.analysis.evidence.allowances import Allowances, Term
 from contextlogit.analysis.evidence.classes import fit_classes
-from contextlogit.analysis.evidence.logit import Outcomes
 from contextlogit.analysis.evidence.sample import Rows
 from contextlogit.analysis.evidence.variables import Variables
+from contextlogit.kernels.dense_logit import Outcomes
 
 _LEAST_LOG_P = -30
 

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from contextlogit.analysis.evidence.logit import Groups, Outcomes
 from contextlogit.choices import ChoiceSets
+from contextlogit.kernels.dense_logit import Groups, Outcomes
 
 _ROWS_AT_ONCE = 2**15
 _FEWEST_KEPT = 10  # Choices are dropped before a set is thinned to fewer items than this.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from contextlogit.analysis.evidence.logit import Outcomes
+from contextlogit.kernels.dense_logit import Outcomes
 
 # A direction that keeps less of its variance than this, once the model's own columns are taken out, is theirs.
 _LEAST_LEFT = 1e-4

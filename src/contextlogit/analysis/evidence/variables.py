@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from contextlogit.analysis.evidence.sample import Rows, Sample
-from contextlogit.data.roles import PATHS, roles_of
+from contextlogit.data.roles import PATHS, moments, roles_of
 
 # A column of labels or categories with more values than this gets a constant for each, and no other term.
 MOST_LEVELS = 12
@@ -58,7 +58,7 @@ class Variables:
         self._labels = self._labels_without_constants()
 
         raw = self._raw(rows)
-        self._centre, self._scale = _moments(np.array([values for *_, values in raw]), self.shares)
+        self._centre, self._scale = moments(np.array([values for *_, values in raw]), self.shares)
         self.own = [
             Variable(name, feature, values, levels_of)
             for (name, feature, levels_of, _), values in zip(raw, self.of(rows), strict=True)
@@ -73,7 +73,7 @@ class Variables:
         self.context = [
             f for f in self.rich if self.own[f].feature is not None and f not in (roles.outside, roles.paths)
         ]
-        self.attribute_scale = _moments(roles.merged(features), self.shares * self.inside(features))[1]
+        self.attribute_scale = moments(roles.merged(features), self.shares * self.inside(features))[1]
 
     def _labels_without_constants(self) -> list[int]:
         labels = self.choices.labels
@@ -134,7 +134,7 @@ class Variables:
         if source.choosers is not None:
             names = (("offers", choices.names[place]) for place in self.context)
             facts |= dict(zip(names, self._usual_means(source.choosers).T, strict=True))
-        centres, scales = _moments(np.array(list(facts.values())), source.weights)
+        centres, scales = moments(np.array(list(facts.values())), source.weights)
         return {
             key: (values - centre) / scale
             for (key, values), centre, scale in zip(facts.items(), centres, scales, strict=True)
@@ -154,10 +154,3 @@ class Variables:
         upto = np.argsort(order) + 1 if self.choices.origin.ordered else ends[choosers]
         sums = running[upto] - running[np.append(0, ends)[choosers]]
         return sums[:, 1:] / sums[:, :1]
-
-
-def _moments(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's mean and deviation. A constant's deviation is given as 1."""
-    mean = values @ weights / weights.sum()
-    deviation = np.sqrt((values - mean[:, None]) ** 2 @ weights / weights.sum())
-    return mean, np.where(deviation > 1e-12 * np.abs(mean), deviation, 1)

@@ -1,0 +1,52 @@
+"""For items with two features: how a third item's position shifts the odds between two rivals."""
+
+import numpy as np
+import pandas as pd
+import torch
+
+from contextlogit.choices import ChoiceSets
+from contextlogit.data.roles import preferred_directions, roles_of
+from contextlogit.fitting.fit import Fit
+
+_POINTS, _MOST_SETS = 61, 20_000
+
+
+def third_item(fit: Fit, choices: ChoiceSets) -> pd.DataFrame | None:
+    """The fit's `shift` in the log odds of A against B, when a third item joins them at each `x`, `y` of a grid.
+
+    A and B trade one feature for the other, at the quartiles; `attrs` holds them and the features' `names`.
+    None unless the items have just two attributes, each with several values, and some set has three items.
+    """
+    if len(choices.names) != 2 or len(roles_of(choices).attributes) != 2 or choices.sizes.max() < 3:
+        return None
+    rows = choices[:: max(1, len(choices) // _MOST_SETS)].features.double().cpu().numpy()
+    least, low, high, most = np.quantile(rows, [0.01, 0.25, 0.75, 0.99], axis=0)
+    if (low == high).any() or min(len(np.unique(column)) for column in rows.T) < 3 or choices.means is not None:
+        return None
+    up = np.array(preferred_directions(choices)) >= 0
+    good, bad = np.where(up, high, low), np.where(up, low, high)
+    rivals = np.array([[good[0], bad[1]], [bad[0], good[1]]])
+    reach = 0.75 * (high - low)
+    axes = np.linspace(np.maximum(least, low - reach), np.minimum(most, high + reach), _POINTS).T
+    thirds = np.stack(np.meshgrid(*axes), -1).reshape(-1, 1, 2)
+    triples = np.concatenate([np.broadcast_to(rivals, (len(thirds), 2, 2)), thirds], 1)
+    shift = _log_odds(fit, choices, triples) - _log_odds(fit, choices, rivals[None])
+    frame = pd.DataFrame({"x": thirds[:, 0, 0], "y": thirds[:, 0, 1], "shift": shift})
+    frame.attrs = {"names": choices.names, "rivals": rivals.tolist()}
+    return frame
+
+
+def _log_odds(fit: Fit, choices: ChoiceSets, sets: np.ndarray) -> np.ndarray:
+    """Of each of (n, size, 2) sets' first item against its second, for an average chooser."""
+    count, size, _ = sets.shape
+    controls = None if choices.controls is None else choices.controls.mean(0).expand(count, -1)
+    made = ChoiceSets(
+        sets.reshape(-1, 2),
+        range(0, count * size + 1, size),
+        None,
+        choices.names,
+        controls=controls,
+        control_names=choices.control_names or None,
+    )
+    log_p = fit.model.log_probabilities(made).detach().cpu().view(count, size).to(torch.float64)
+    return (log_p[:, 0] - log_p[:, 1]).numpy()
