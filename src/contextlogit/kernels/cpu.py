@@ -9,9 +9,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import prange
 from torch import Tensor
 
+from contextlogit.kernels.threads import on_threads
 from contextlogit.choices import ChoiceSets
 from contextlogit.kernels.basis import Basis, Moments, Order
 from contextlogit.kernels.jit import compiled, torch_threads
@@ -38,7 +38,7 @@ ROWS_AHEAD = 512
 
 Pointer = Any
 Arrays = tuple[np.ndarray, ...]
-inlined = compiled(forceinline=True)
+inlined = compiled(forceinline=True, no_cpython_wrapper=True)
 
 
 def moments(choices: ChoiceSets, basis: Basis, beta: Tensor, order: Order) -> Moments:
@@ -59,7 +59,7 @@ def moments(choices: ChoiceSets, basis: Basis, beta: Tensor, order: Order) -> Mo
     sets = _arrays(rows, offsets, floors, choices.starts, choices.sizes, choices.chosen)
     with torch_threads() as threads:
         scratch = rows.new_zeros(threads, room * lanes)
-        _all_threads(sets, beta.contiguous().numpy(), _arrays(*result), scratch.numpy(), padded)
+        on_threads(_one_thread, threads, *sets, *_arrays(beta.contiguous(), *result, scratch))
     return result
 
 
@@ -67,28 +67,21 @@ def _arrays(*tensors: Tensor) -> Arrays:
     return tuple(tensor.numpy() for tensor in tensors)
 
 
-@compiled(parallel=True)
-def _all_threads(sets: Arrays, beta: np.ndarray, results: Arrays, scratch: np.ndarray, padded: int) -> None:
-    count, threads = beta.shape[1], len(scratch)
-    for thread in prange(threads):
-        for first in range(np.int64(thread) * SETS_A_TURN, count, threads * SETS_A_TURN):
-            _some_sets(first, min(first + SETS_A_TURN, count), sets, beta, results, scratch[thread], padded)
-
-
-@compiled(_nrt=False)
-def _some_sets(
-    first: int, last: int, sets: Arrays, beta: np.ndarray, results: Arrays, scratch: np.ndarray, padded: int
-) -> None:
-    rows, offsets, floors, starts, sizes, chosen = sets
-    log_probability, gradient, covariance = results
+@compiled(_nrt=False, no_cpython_wrapper=True)
+def _one_thread(thread: int, arrays: Arrays) -> None:
+    rows, offsets, floors, starts, sizes, chosen, beta, log_probability, gradient, covariance, scratch = arrays
     components, count, columns = beta.shape
-    reference = address(scratch)
+    (threads, room), padded = scratch.shape, -(-columns // TILE) * TILE
+    reference = at(address(scratch), thread * room)
     lanes = width(reference)
     coefficients, sums, products = at(reference, padded), at(reference, 2 * padded), at(reference, 3 * padded)
     weights = at(reference, (padded * (padded + 3) // lanes + 1) * lanes)
-    most_rows = (len(scratch) // lanes - padded * (padded + 3) // lanes - 1) // (padded + 1) * lanes
+    most_rows = (room // lanes - padded * (padded + 3) // lanes - 1) // (padded + 1) * lanes
     block = at(weights, most_rows)
-    for s in range(first, last):
+    for place in range(count):
+        s = (place // SETS_A_TURN * threads + thread) * SETS_A_TURN + place % SETS_A_TURN
+        if s >= count:
+            break
         items, size = at(address(rows), starts[s]), sizes[s]
         vectors = (size + lanes - 1) // lanes
         _stage(items, address(offsets), address(floors), columns, padded, size, chosen[s], reference, block)

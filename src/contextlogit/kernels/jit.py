@@ -14,6 +14,7 @@ import torch
 # numba's fallback pool, the workqueue, aborts the process if two threads enter it.
 _workqueue = threading.Lock()
 _forked = False
+_ALWAYS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -27,9 +28,9 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 def _njit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+        return numba.njit(cache=True, **_ALWAYS | options)(function)
     except RuntimeError:  # Neither the install nor the user's cache is writable.
-        return numba.njit(nogil=True, error_model="numpy", **options)(function)
+        return numba.njit(**_ALWAYS | options)(function)
 
 
 def _parallel(function: Any, options: dict[str, Any]) -> Callable[..., Any]:
