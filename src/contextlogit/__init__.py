@@ -48,6 +48,8 @@ _HOMES = {
     "ChoiceTextDataModule": "data.choice_text",
     "CatalogueDataModule": "data.catalogue",
     "NetworkDataModule": "data.network",
+    "LinkDataModule": "data.links",
+    "Candidates": "networks.candidates",
     "SyntheticDataModule": "data.synthetic",
     "triadic_closures": "networks.closure",
 }

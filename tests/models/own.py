@@ -12,8 +12,7 @@ class MyLCL(cl.ChoiceModel):
         self.A = nn.Parameter(torch.zeros(len(names), len(names)))
 
     def utility(self, batch):
-        sums = batch.x.new_zeros(len(batch), batch.x.shape[1]).index_add(0, batch.index, batch.x)
-        tastes = self.theta + sums / batch.ptr.diff()[:, None] @ self.A.T
+        tastes = self.theta + batch.means @ self.A.T
         return (batch.x * tastes[batch.index]).sum(1)
 
 

@@ -166,3 +166,11 @@ def test_offsets_count_as_repeats_of_an_item(make):
     choices.offsets = torch.tensor([1.0, 1.0, 2.0], dtype=torch.float64).log().repeat(300)
     assert model.nll(choices) == pytest.approx(float(plain))
     assert model.objective(choices)(model.flat_parameters(), 1).gradient.norm() < 1e-3
+
+
+@pytest.mark.parametrize(("make", "biased"), [(cl.Regret, True), (MyLCL, False)])
+def test_comparing_the_rows_of_sampled_sets_is_noticed(make, biased):
+    choices = lcl_choices(200)
+    choices.offsets = torch.zeros(choices.items)
+    choices.means = torch.randn(200, 3, generator=torch.Generator().manual_seed(0))
+    assert any("rows are a sample" in warning for warning in quiet_fit(make(), choices).warnings) == biased

@@ -3,7 +3,7 @@ defaults:
   - events
   - _self_
 
-_target_: contextlogit.data.links.LinkDataModule
+_target_: contextlogit.LinkDataModule
 features: [basic]           # Names of features and of groups, and your own as module:function
 controls: []                # Features of the sender, with which the coefficients may move
 bipartite: null             # Whether senders and receivers are different kinds of node; null is true if no id is both

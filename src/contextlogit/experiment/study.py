@@ -9,10 +9,12 @@ import pandas as pd
 
 from contextlogit.analysis.binned import binned_mnls
 from contextlogit.analysis.effects import single_effects
+from contextlogit.analysis.ranking import ranking
 from contextlogit.analysis.robustness import robustness
 from contextlogit.analysis.shapes import context_curves, utility_curves
 from contextlogit.analysis.sparsity import l1_path
 from contextlogit.choices import ChoiceSets
+from contextlogit.data.links import LinkDataModule
 from contextlogit.data.module import ChoiceDataModule
 from contextlogit.data.split import folds
 from contextlogit.errors import ContextLogitError, suggest
@@ -61,13 +63,17 @@ class Study:
                 "model must extend contextlogit.ChoiceModel, which asks for two methods, create and utility; "
                 "and data must extend contextlogit.ChoiceDataModule."
             )
+        if isinstance(self.data, LinkDataModule) and self.data.means is None:
+            self.data.means = self.model.has_context  # Means over everyone are dear.
         self.solver = solver_for(self.model, build("solver", settings.solver) if settings.solver else None)
         self.analyses = {}
         for name, options in settings.analysis.items():
             if name not in _ANALYSES:
                 raise ContextLogitError(f"There is no key analysis.{name}. {suggest(name, _ANALYSES)}")
             self.analyses[name] = checked(_ANALYSES[name], options, f"analysis.{name}.")
-        self.seconds: dict[str, float | None] = dict.fromkeys(["data", "fit", "holdout", "folds", "analysis"])
+        self.seconds: dict[str, float | None] = dict.fromkeys(
+            ["data", "fit", "holdout", "ranking", "folds", "analysis"]
+        )
         self.warnings: list[str] = []
         self._lap_started = time.perf_counter()
 
@@ -109,7 +115,7 @@ class Study:
         }
         self._lap("fit")
         tables: dict[str, pd.DataFrame] = {}
-        result["holdout"] = self._hold_out(driver, tables) if self.settings.holdout else None
+        result |= self._hold_out(driver, tables) if self.settings.holdout else {"holdout": None, "ranking": None}
         result["folds"] = self._cross_validate(choices, driver, tables) if self.settings.folds else None
         tables |= self._analyse(fit, choices)
         result["effects"] = tables["effects"].to_dict("records") if "effects" in tables else None
@@ -152,7 +158,11 @@ class Study:
         models = self._refit(parts.train, replace(driver, validation=parts.validation), "holdout")
         scores, tables["holdout"] = holdout.score(*models, parts, self.settings.errors == "clustered")
         self._lap("holdout")
-        return scores
+        if not isinstance(self.data, LinkDataModule):
+            return {"holdout": scores, "ranking": None}
+        ranked = ranking(models[0], self.data)
+        self._lap("ranking")
+        return {"holdout": scores, "ranking": ranked}
 
     def _cross_validate(self, choices: ChoiceSets, driver: Driver, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
         scheme, parts = folds(choices, self.settings.folds or 0, self.settings.seed)

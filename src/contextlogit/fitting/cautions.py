@@ -1,5 +1,6 @@
 """Reasons not to trust a fit, in words that name the features and a remedy."""
 
+import copy
 import math
 from collections.abc import Iterator
 
@@ -74,6 +75,11 @@ def _any(model: ChoiceModel, choices: ChoiceSets, known: Uncertainty | None, tab
             f"The {model.title}'s probabilities for a set depend on which other sets share its batch, so its figures "
             "mean little. In utility, pool within each set by batch.index, never over all of batch.x."
         )
+    if choices.offsets is not None and _compares_rows(model, some):
+        yield (
+            f"The {model.title} compares a set's rows, but these rows are a sample that always holds the chosen item, "
+            "so the fit is biased. Use data.sample=all, or take the context from batch.means."
+        )
     if size > MOST_FOR_AUTOGRAD:
         yield f"With {size:,} parameters the {model.title} gets no standard errors. The limit is {MOST_FOR_AUTOGRAD}."
     elif known is None:
@@ -82,6 +88,15 @@ def _any(model: ChoiceModel, choices: ChoiceSets, known: Uncertainty | None, tab
         yield "Errors, intervals and p-values hold at the likelihood's exact optimum, so here they are only a guide."
     if len(lost := table.loc[table["status"] == LOST, "parameter"].unique()):
         yield f"These sets do not determine some entries of {first_few(list(lost))}, so those have no errors."
+
+
+def _compares_rows(model: ChoiceModel, sets: ChoiceSets) -> bool:
+    """Whether the odds among a set's items change when its last row is taken away."""
+    sets = sets[sets.sizes > 2]
+    fewer = copy.copy(sets)
+    fewer.sizes, fewer.chosen = sets.sizes - 1, 0 * sets.chosen
+    odds = [model.log_probabilities(each).diff()[each.ptr[:-1]] for each in (sets, fewer)]
+    return not torch.allclose(*odds, atol=1e-4)
 
 
 def _needless_components(model: ExactModel, choices: ChoiceSets) -> Iterator[str]:

@@ -6,9 +6,10 @@ import io
 import math
 import pickle
 import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ import torch
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.prediction import choices_to_predict, label_predictions
+from contextlogit.data.receivers import next_receivers
 from contextlogit.errors import ContextLogitError, ContextLogitWarning
 from contextlogit.files import write_atomically
 from contextlogit.fitting.cautions import cautions
@@ -36,6 +38,9 @@ from contextlogit.models.saving import saved_part
 from contextlogit.solvers.driver import Driver
 from contextlogit.solvers.solve import solve
 from contextlogit.solvers.solvers import Solver, solver_for
+
+if TYPE_CHECKING:
+    from torch_geometric.data import TemporalData
 
 _BUILT_IN = {model.name: model for model in (MNL, LCL, MixedLogit, DLCL, Regret, Nested, DeepSets)}
 
@@ -97,6 +102,26 @@ class Fit:
                 )
             data = choices_to_predict(data, self.model.schema)
         return label_predictions(data, self.model.probabilities(data))
+
+    def next_receivers(
+        self,
+        events: "str | Path | TemporalData",
+        sender: Any,
+        top: int | None = 10,
+        *,
+        at: float | str | None = None,
+        features: Sequence[Callable[..., Any]] = (),
+        **reading: Any,
+    ) -> pd.DataFrame:
+        """For a network: the sender's likeliest next receivers after these events, with their probabilities.
+
+        `sender` is an id or several. `at` is the moment, by default just after the last event. `features` are your own
+        functions, which a saved fit does not hold. `reading` changes how the events are read, as in `node_table=`.
+        """
+        model = self.model
+        return next_receivers(
+            model.probabilities, model.schema, events, sender, top, at=at, features=features, **reading
+        )
 
     def simulate(self, choices: ChoiceSets, seed: int = 0) -> ChoiceSets:
         """The same sets, with choices drawn from the fitted model."""

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from contextlogit.kernels.threads import on_threads
 from contextlogit.choices import ChoiceSets
 from contextlogit.kernels.basis import Basis, Moments, Order
 from contextlogit.kernels.jit import compiled, torch_threads
@@ -31,6 +30,7 @@ from contextlogit.kernels.simd import (
     total,
     width,
 )
+from contextlogit.kernels.threads import on_threads
 
 TILE = 3  # Products are summed 3 x 3 at a time, which fits the registers.
 SETS_A_TURN = 32  # Threads take turns, since sets grow through a network's history.

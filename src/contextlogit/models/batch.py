@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
-from contextlogit.models.standardisation import Standardisation
+from contextlogit.models.standardisation import Standardisation, without_outside
 
 
 @dataclass(eq=False)
@@ -18,6 +18,8 @@ class Batch:
         x: (rows, d) the items' features, standardised by the training sets' means and deviations.
         index: (rows,) each row's set, from 0 to n - 1.
         ptr: (n + 1,) offsets. Set s is rows `ptr[s]:ptr[s + 1]`.
+        means: (n, d) each set's mean of `x`, without any option to choose nothing. Where the rows are a sample of
+            their set, it is still the whole set's.
         controls: (n, c) standardised facts about the chooser; c may be 0.
         labels: (rows,) each item's place in `label_names`. None where the items have no labels.
         label_names: the items' labels.
@@ -30,6 +32,7 @@ class Batch:
     x: Tensor
     index: Tensor
     ptr: Tensor
+    means: Tensor
     controls: Tensor
     labels: Tensor | None
     label_names: list[Any] | None
@@ -46,7 +49,18 @@ def batch_of(sets: ChoiceSets, scales: Standardisation, like: Tensor) -> Batch:
     """The sets as a Batch, with the dtype and device of `like`."""
     scales.require_columns(sets)
     d, device, rows = scales.features, like.device, sets.stored_rows()
-    x = (sets.features.to(device) - scales.mean[:d].to(device)) / scales.scale[:d].to(device)
+    mean, scale, index = (
+        scales.mean[:d].to(device),
+        scales.scale[:d].to(device),
+        torch.repeat_interleave(sets.sizes).to(device),
+    )
+    features = sets.features.to(device, torch.float64)
+    x = (features - mean) / scale
+    if sets.means is None:
+        sums = x.new_zeros(len(sets), d).index_add_(0, index, features)
+        means = without_outside(sums / sets.sizes[:, None].to(device), sets)
+    else:
+        means = sets.means.to(device)
     controls = x.new_zeros(len(sets), 0) if sets.controls is None else sets.controls.to(device)
     controls = (controls - scales.mean[d:].to(device)) * (scales.varies / scales.scale)[d:].to(device)
     labels: Any = None
@@ -56,8 +70,9 @@ def batch_of(sets: ChoiceSets, scales: Standardisation, like: Tensor) -> Batch:
         names = sets.labels.item_names
     return Batch(
         x.to(like).contiguous(),
-        torch.repeat_interleave(sets.sizes).to(device),
+        index,
         sets.ptr.to(device),
+        ((means - mean) / scale).to(like),
         controls.to(like),
         labels,
         names,

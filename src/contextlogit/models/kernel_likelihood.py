@@ -142,8 +142,8 @@ class KernelLikelihood(Likelihood):
     def _moments(self, vector: Tensor, chunk: Chunk, order: Order) -> tuple[Moments, Tensor, Tensor]:
         """The kernel's results, each choice's log-probability, and the (K, n) responsibilities."""
         each, gradient, covariance = logit.moments(chunk.choices, self.basis, self.coefficients(vector, chunk), order)
-        columns = len(self.scale)  # Without the offsets.
-        found = Moments(each, gradient[..., :columns], covariance[..., : columns * (columns + 1) // 2])
+        columns = len(self.scale)  # Without the offsets. Their products come last, and are dropped once summed.
+        found = Moments(each, gradient[..., :columns].contiguous(), covariance)
         if self.layout.components == 1:
             return found, each[0], torch.ones_like(each)
         joint = each + self.layout.log_shares(vector)[:, None]
@@ -178,7 +178,7 @@ class KernelLikelihood(Likelihood):
                 torch.mul(weighted[:, p, None], z[:, : p + 1], out=pairs[:, p * (p + 1) // 2 : (p + 1) * (p + 2) // 2])
             nll -= chunk.weights @ log_probability
             slopes += weighted @ found.gradient
-            products += (found.covariance.mT @ pairs.mT).mT  # The faster way round.
+            products += (found.covariance.mT @ pairs.mT).mT[..., :column_pairs]  # The faster way round.
             shares += weights.sum(1)
             if scored:  # The two contexts of the scores' covariance, over which component made the choice.
                 scores = self._component_scores(z, found).mul_(chunk.weights.sqrt())

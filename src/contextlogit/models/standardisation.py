@@ -31,8 +31,11 @@ def _summarised(choices: ChoiceSets) -> tuple[Tensor, Tensor]:
 def set_means(choices: ChoiceSets) -> Tensor:
     """(n, d) x_C in the original units. An option to choose nothing is no part of it."""
     means = _summarised(choices)[0]
-    if choices.means is not None:
-        return choices.means.double()
+    return without_outside(means, choices) if choices.means is None else choices.means.double()
+
+
+def without_outside(means: Tensor, choices: ChoiceSets) -> Tensor:
+    """From the means of all of each set's rows. The outside row is zero but for its own constant."""
     if choices.origin.outside in choices.names:
         outside = choices.names.index(choices.origin.outside)
         means = means / (1 - means[:, outside, None]).clamp(min=1e-300)
