@@ -29,6 +29,7 @@ _HOMES = {
     "load": "fitting.fit",
     "identifiability": "fitting.identifiability",
     "likelihood_ratio_test": "fitting.significance",
+    "evidence": "analysis.evidence.answer",
     "single_effects": "analysis.effects",
     "binned_mnls": "analysis.binned",
     "l1_path": "analysis.sparsity",

@@ -39,6 +39,7 @@ class Origin:
     outside: str | None = None  # The 0/1 feature that marks the option to choose nothing.
     traits: list[str] = field(default_factory=list)  # Features whose set mean is only a fact about the chooser.
     trait_names: list[str] = field(default_factory=list)  # Those facts: the columns of `ChoiceSets.traits`.
+    better: dict[str, str] = field(default_factory=dict)  # higher, lower or neither, by feature: for dominance.
     everyone: bool = False  # Each set stands for all of a network's nodes, so its mean is no context.
     schema: dict[str, Any] | None = None  # How a raw table became features; saved with a model.
 

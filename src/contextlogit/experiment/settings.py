@@ -26,6 +26,8 @@ class Settings:
     trainer: dict[str, Any] = field(default_factory=dict)
     logger: dict[str, Any] = field(default_factory=dict)
     analysis: dict[str, dict[str, Any]] = field(default_factory=dict)
+    evidence: bool | None = None
+    better: dict[str, str] | None = None
     holdout: bool = True
     folds: int | None = None
     errors: Errors = "classical"

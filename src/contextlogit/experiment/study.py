@@ -9,13 +9,16 @@ import pandas as pd
 
 from contextlogit.analysis.binned import binned_mnls
 from contextlogit.analysis.effects import single_effects
+from contextlogit.analysis.evidence.answer import evidence
 from contextlogit.analysis.ranking import ranking
 from contextlogit.analysis.robustness import robustness
 from contextlogit.analysis.shapes import context_curves, utility_curves
 from contextlogit.analysis.sparsity import l1_path
+from contextlogit.analysis.third_item import third_item
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.links import LinkDataModule
 from contextlogit.data.module import ChoiceDataModule
+from contextlogit.data.roles import roles_of, stated_directions
 from contextlogit.data.split import folds
 from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.experiment.settings import Settings, build, checked
@@ -72,7 +75,7 @@ class Study:
                 raise ContextLogitError(f"There is no key analysis.{name}. {suggest(name, _ANALYSES)}")
             self.analyses[name] = checked(_ANALYSES[name], options, f"analysis.{name}.")
         self.seconds: dict[str, float | None] = dict.fromkeys(
-            ["data", "fit", "holdout", "ranking", "folds", "analysis"]
+            ["data", "fit", "evidence", "holdout", "ranking", "folds", "analysis"]
         )
         self.warnings: list[str] = []
         self._lap_started = time.perf_counter()
@@ -86,6 +89,9 @@ class Study:
         self._lap_started = time.perf_counter()
         choices = self.data.choices
         errors_for(choices, self.settings.errors)
+        if self.settings.better:
+            stated_directions(self.settings.better, roles_of(choices))
+            choices.origin.better = self.settings.better
         if self.settings.holdout:
             _ = self.data.split
         if self.settings.folds:
@@ -114,6 +120,7 @@ class Study:
             else None,
         }
         self._lap("fit")
+        result["evidence"] = self._weigh_evidence(choices)
         tables: dict[str, pd.DataFrame] = {}
         result |= self._hold_out(driver, tables) if self.settings.holdout else {"holdout": None, "ranking": None}
         result["folds"] = self._cross_validate(choices, driver, tables) if self.settings.folds else None
@@ -122,6 +129,14 @@ class Study:
         checks = tables.get("robustness")
         result["robustness"] = None if checks is None else {**checks.attrs, "table": checks.to_dict("records")}
         return Findings(result | {"seconds": self.seconds, "warnings": self.warnings}, fit, tables)
+
+    def _weigh_evidence(self, choices: ChoiceSets) -> dict[str, Any] | None:
+        wanted = self.model.has_context if self.settings.evidence is None else self.settings.evidence
+        if not wanted or choices.origin.everyone:
+            return None
+        summary = evidence(choices).summary()
+        self._lap("evidence")
+        return summary
 
     def _tests(self, fit: Fit, baseline: Fit | None, choices: ChoiceSets) -> dict[str, Any]:
         if baseline is None or self.model.baseline() is None:
@@ -196,6 +211,8 @@ class Study:
             tables["splines"] = context_curves(fit, choices)
         if tables:
             self._lap("analysis")
+        if self.model.has_context and (shifts := third_item(fit, choices)) is not None:
+            tables["third_item"] = shifts
         return tables
 
 
@@ -210,6 +227,7 @@ def _described(name: str, choices: ChoiceSets) -> dict[str, Any]:
         "features": choices.names,
         "feature_means": row_moments(choices)[0].tolist(),
         "controls": choices.control_names or None,
+        "everyone": choices.origin.everyone,
     }
 
 
