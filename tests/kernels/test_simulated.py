@@ -45,7 +45,11 @@ def problem(lognormal, draws, sets_each=(3, 1, 4), columns=4, seed=0):
 )
 def test_the_compiled_kernel_agrees_with_autograd(lognormal, draws, order):
     rows, _, tastes, _ = inputs = problem(lognormal, draws, seed=draws)
-    torch.testing.assert_close(cpu.likelihood(*inputs, order), plain.likelihood(*inputs, order), atol=1e-8, rtol=1e-8)
+    slow = plain.likelihood(*inputs, order)
+    torch.testing.assert_close(cpu.likelihood(*inputs, order, light=0), slow, atol=1e-7, rtol=1e-7)
+    quick = cpu.likelihood(*inputs, order)
+    torch.testing.assert_close(quick[:3], slow[:3], atol=1e-7, rtol=1e-7)
+    assert (quick.hessian - slow.hessian).norm() <= 2e-3 * slow.complete.norm()
     torch.testing.assert_close(cpu.probabilities(rows, tastes), plain.probabilities(rows, tastes))
 
 

@@ -80,6 +80,14 @@ class Study:
         self.warnings: list[str] = []
         self._lap_started = time.perf_counter()
 
+    @property
+    def _by_person(self) -> bool:
+        return self.model.is_panel and self.data.choices.choosers is not None
+
+    @property
+    def _clustered(self) -> bool:
+        return self.settings.errors == "clustered" or self._by_person
+
     def _lap(self, name: str) -> None:
         now = time.perf_counter()
         self.seconds[name], self._lap_started = now - self._lap_started, now
@@ -171,7 +179,7 @@ class Study:
     def _hold_out(self, driver: Driver, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
         parts = self.data.split
         models = self._refit(parts.train, replace(driver, validation=parts.validation), "holdout")
-        scores, tables["holdout"] = holdout.score(*models, parts, self.settings.errors == "clustered")
+        scores, tables["holdout"] = holdout.score(*models, parts, self._clustered)
         self._lap("holdout")
         if not isinstance(self.data, LinkDataModule):
             return {"holdout": scores, "ranking": None}
@@ -181,7 +189,7 @@ class Study:
 
     def _cross_validate(self, choices: ChoiceSets, driver: Driver, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
         scheme, parts = folds(choices, self.settings.folds or 0, self.settings.seed)
-        clustered, own, other, rows = self.settings.errors == "clustered" or scheme == "by chooser", [], [], []
+        clustered, own, other, rows = self._clustered or scheme == "by chooser", [], [], []
         for number, (train, test) in enumerate(parts, 1):
             model, baseline = self._refit(train, driver, f"fold{number}")
             own.append(holdout.each_choice(model, test))
@@ -204,6 +212,8 @@ class Study:
             tables[name] = _ANALYSES[name](*inputs.get(name, [choices]), **options)
             if not tables[name]["converged"].all():
                 self.warnings.append(f"Some fits of analysis={name} did not converge; {name}.csv says which.")
+        if self._by_person:
+            tables["tastes"] = fit.tastes(choices)
         terms = self.model.design.blocks if isinstance(self.model, ExactModel) else {}
         if "curves" in terms:
             tables["curves"] = utility_curves(fit, choices)

@@ -11,6 +11,7 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.errors import first_few
 from contextlogit.fitting.coefficients import LOST, largest_effects
 from contextlogit.fitting.identifiability import features_in, sparsest
+from contextlogit.fitting.random_cautions import random_cautions
 from contextlogit.fitting.separation import separating_columns
 from contextlogit.fitting.uncertainty import Uncertainty
 from contextlogit.kernels.null_space import null_space
@@ -61,6 +62,7 @@ def _exact(model: ExactModel, choices: ChoiceSets, known: Uncertainty | None, ta
         return
     yield from _redundant_features(model, choices, known)
     yield from _runaway_components(model, known) if model.is_mixture else _separation(model, known)
+    yield from random_cautions(model, choices, known)
     if model.is_penalised:
         yield "A penalty shrinks the estimates, so their errors, intervals and p-values are only a guide."
     yield from _tailoring(table)

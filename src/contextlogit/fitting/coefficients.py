@@ -23,8 +23,8 @@ def coefficient_table(model: ChoiceModel, uncertainty: Uncertainty | None) -> pd
     scale = dict(zip(model.standardisation.names, model.standardisation.scale.tolist(), strict=False))
     tastes = ("theta", "B") if model.is_exact else model.feature_slopes
     unit = np.array([scale.get(each.of or each.on or "", np.nan) if each[0] in tastes else np.nan for each in labels])
-    for estimates in (standard, original):  # A weight of zero is on the boundary, where Wald's test fails.
-        estimates["p_value"][np.isin(parameter, "pi")] = np.nan
+    for estimates in (standard, original):  # A weight or spread of zero is on the boundary, where Wald's test fails.
+        estimates["p_value"][np.isin(parameter, ["pi", "sd", "sd_of_log"] if model.is_panel else "pi")] = np.nan
     tested, p_holm = np.isin(parameter, "A") & ~np.isnan(standard["p_value"]), np.full(len(labels), np.nan)
     p_holm[tested] = holm(standard["p_value"][tested])
     status, _ = standard.pop("status"), original.pop("status")

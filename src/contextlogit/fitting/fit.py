@@ -23,6 +23,7 @@ from contextlogit.errors import ContextLogitError, ContextLogitWarning
 from contextlogit.files import write_atomically
 from contextlogit.fitting.cautions import cautions
 from contextlogit.fitting.coefficients import coefficient_table, covariance_table
+from contextlogit.fitting.tastes import posterior_tastes
 from contextlogit.fitting.uncertainty import Errors, Uncertainty, errors_for, has_sampling_weights, uncertainty
 from contextlogit.kernels.basis import Order
 from contextlogit.models.base import ChoiceModel
@@ -122,6 +123,10 @@ class Fit:
         return next_receivers(
             model.probabilities, model.schema, events, sender, top, at=at, features=features, **reading
         )
+
+    def tastes(self, choices: ChoiceSets) -> pd.DataFrame:
+        """A row for each chooser of a panel: their coefficients' posterior mean and deviation, given their choices."""
+        return posterior_tastes(self.model, choices)
 
     def simulate(self, choices: ChoiceSets, seed: int = 0) -> ChoiceSets:
         """The same sets, with choices drawn from the fitted model."""

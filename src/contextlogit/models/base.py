@@ -79,6 +79,11 @@ class ChoiceModel(Saveable):
         return True
 
     @property
+    def is_panel(self) -> bool:
+        """Whether a chooser keeps tastes of their own, so that their choices are not independent."""
+        return False
+
+    @property
     def needs_lightnings_loop(self) -> bool:
         return self.has_own_optimizer or (not self.is_exact and self._overrides("training_step"))
 

@@ -22,12 +22,15 @@ class DLCL(Mixture):
         l2: the objective is mean NLL + (l2 / 2) |parameters|^2, the logits of pi among them.
         components: None, or the number of features, since each has its own component.
         restarts: how many seeded starts `fit` tries. None leaves that to the solver.
+        panel: each chooser keeps one component for all their choices.
     """
 
     kind = name = "dlcl"
 
-    def __init__(self, *, l2: float = MIXTURE_L2, components: int | None = None, restarts: int | None = None) -> None:
-        super().__init__(l2=l2, components=components, restarts=restarts)
+    def __init__(
+        self, *, l2: float = MIXTURE_L2, components: int | None = None, restarts: int | None = None, panel: bool = False
+    ) -> None:
+        super().__init__(l2=l2, components=components, restarts=restarts, panel=panel)
 
     @classmethod
     def given(cls, B: ArrayLike, A: ArrayLike, pi: ArrayLike, *, names: list[str] | None = None) -> Self:
@@ -37,7 +40,7 @@ class DLCL(Mixture):
         return cls()._given(torch.cat([shaped(B, "B", d, d).T[..., None], slopes], 2), names, pi)
 
     def baseline(self) -> MixedLogit:
-        return MixedLogit(l2=self.settings["l2"], restarts=self.settings["restarts"])
+        return MixedLogit(l2=self.l2, restarts=self.restarts, panel=self.is_panel)
 
     def _layout(self, design: Design) -> Layout:
         d = design.features

@@ -9,12 +9,13 @@ from torch import Tensor
 
 from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.models.design import Design
-from contextlogit.models.exact import ExactModel, shaped
+from contextlogit.models.exact import shaped
 from contextlogit.models.layout import Layout, LowRankLayout
 from contextlogit.models.mnl import KNOTS, MNL, context_free
+from contextlogit.models.single_logit import DRAWS, Random, SingleLogit
 
 
-class LCL(ExactModel):
+class LCL(SingleLogit):
     """P(i | C) is a softmax of (theta + A x_C)^T x_i, where x_C is the set's mean.
 
     A[p, q] is the effect of feature q's mean on the coefficient of feature p.
@@ -29,6 +30,9 @@ class LCL(ExactModel):
         smoothing: the penalty on that bending. None has `fit` choose it on the validation split.
         products: add the product of each pair of an item's features, in the baseline too.
         relations: any of `attraction`, `compromise` and `similarity`: terms that compare an item with the others.
+        random: features whose coefficients differ between choosers, as `{"time": "normal"}`. The other
+            distributions are `lognormal` and `negative_lognormal`.
+        draws: how many quasi-random draws of each chooser's coefficients simulate the likelihood.
     """
 
     kind = name = "lcl"
@@ -46,6 +50,8 @@ class LCL(ExactModel):
         smoothing: float | None = None,
         products: bool = False,
         relations: list[str] | None = None,
+        random: Random | None = None,
+        draws: int = DRAWS,
     ) -> None:
         if context not in ("linear", "spline"):
             raise ContextLogitError(f"model.context must be linear or spline (got {context!r}).")
@@ -68,6 +74,8 @@ class LCL(ExactModel):
             smoothing=smoothing,
             products=products,
             relations=relations,
+            random=random,
+            draws=draws,
         )
 
     @classmethod

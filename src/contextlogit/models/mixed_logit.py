@@ -18,12 +18,15 @@ class MixedLogit(Mixture):
         l2: the objective is mean NLL + (l2 / 2) |parameters|^2, the logits of pi among them.
         components: K. None gives as many as there are features.
         restarts: how many seeded starts `fit` tries. None leaves that to the solver.
+        panel: each chooser keeps one component for all their choices.
     """
 
     kind = name = "mixed_logit"
 
-    def __init__(self, *, l2: float = MIXTURE_L2, components: int | None = None, restarts: int | None = None) -> None:
-        super().__init__(l2=l2, components=components, restarts=restarts)
+    def __init__(
+        self, *, l2: float = MIXTURE_L2, components: int | None = None, restarts: int | None = None, panel: bool = False
+    ) -> None:
+        super().__init__(l2=l2, components=components, restarts=restarts, panel=panel)
 
     @classmethod
     def given(cls, B: ArrayLike, pi: ArrayLike, *, names: list[str] | None = None) -> Self:

@@ -1,13 +1,19 @@
 """What the mixed logit and the DLCL share."""
 
 import itertools
+from typing import Any
 
 import torch
 from torch import Generator, Tensor
 
+from contextlogit.choices import ChoiceSets
+from contextlogit.errors import ContextLogitError
 from contextlogit.models.design import Design
 from contextlogit.models.exact import ExactModel
+from contextlogit.models.kernel_likelihood import KernelLikelihood
 from contextlogit.models.layout import Layout
+from contextlogit.models.panels.classes import ClassLikelihood
+from contextlogit.models.panels.people import NO_BATCHES, require_one_weight_each
 from contextlogit.models.terms.term import Label
 
 # Without a penalty, components drift to infinity.
@@ -26,6 +32,28 @@ class Mixture(ExactModel):
     @property
     def restarts(self) -> int | None:
         return self.settings["restarts"]
+
+    @property
+    def is_panel(self) -> bool:
+        return bool(self.settings["panel"])
+
+    def _build(self, choices: ChoiceSets, seed: int) -> None:
+        if self.is_panel:
+            if choices.choosers is None:
+                raise ContextLogitError(
+                    "model.panel=true needs to know who chose. Name their column with data.chooser."
+                )
+            require_one_weight_each(choices)
+        super()._build(choices, seed)
+
+    def _likelihood(self, choices: ChoiceSets, shared: bool) -> KernelLikelihood:
+        by_person = self.is_panel and self.layout.components > 1
+        return (ClassLikelihood if by_person else KernelLikelihood)(self.design, self.layout, choices, shared)
+
+    def _mean_loss(self, batch: Any) -> Tensor:
+        if self.is_panel:
+            raise ContextLogitError(NO_BATCHES)
+        return super()._mean_loss(batch)
 
     def setup(self, stage: str) -> None:
         super().setup(stage)

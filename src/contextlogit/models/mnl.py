@@ -6,11 +6,12 @@ import torch
 from numpy.typing import ArrayLike
 
 from contextlogit.models.exact import ExactModel, shaped
+from contextlogit.models.single_logit import DRAWS, Random, SingleLogit
 
 KNOTS = 5
 
 
-class MNL(ExactModel):
+class MNL(SingleLogit):
     """P(i | C) is a softmax of theta^T x_i, so no choice set changes what matters.
 
     Args:
@@ -19,6 +20,9 @@ class MNL(ExactModel):
         knots: the most knots in a curve.
         products: add the product of each pair of an item's features.
         relations: any of `attraction`, `compromise` and `similarity`: terms that compare an item with the others.
+        random: features whose coefficients differ between choosers, as `{"time": "normal"}`. The other
+            distributions are `lognormal` and `negative_lognormal`.
+        draws: how many quasi-random draws of each chooser's coefficients simulate the likelihood.
     """
 
     kind = name = "mnl"
@@ -31,8 +35,12 @@ class MNL(ExactModel):
         knots: int = KNOTS,
         products: bool = False,
         relations: list[str] | None = None,
+        random: Random | None = None,
+        draws: int = DRAWS,
     ) -> None:
-        super().__init__(l2=l2, curves=curves, knots=knots, products=products, relations=relations)
+        super().__init__(
+            l2=l2, curves=curves, knots=knots, products=products, relations=relations, random=random, draws=draws
+        )
 
     @classmethod
     def given(cls, theta: ArrayLike, *, names: list[str] | None = None) -> Self:

@@ -13,6 +13,7 @@ from contextlogit.models.exact import ExactModel
 from contextlogit.models.lcl import LCL
 from contextlogit.models.mixture import Mixture
 from contextlogit.solvers.driver import Driver
+from contextlogit.solvers.few_draws import start_on_few_draws
 from contextlogit.solvers.restarts import Starts, fit_mixture
 from contextlogit.solvers.sampled_newton import started_on_a_sample
 from contextlogit.solvers.solvers import Newton, Solver, solver_for
@@ -34,6 +35,10 @@ def solve(
         return None
     if quicker := started_on_a_sample(model, choices, driver.solver):
         replace(driver, solver=quicker).run(model, choices)
+        return None
+    if model.is_panel and not model.is_mixture:
+        start_on_few_draws(model, choices, baseline)
+        driver.run(model, choices)
         return None
     cold = driver.solver.batch is not None  # The paper's Adam takes no warm start.
     if baseline is None and not cold and isinstance(baseline := model.baseline(), ExactModel):

@@ -51,6 +51,8 @@ class Solver:
         """Why this solver cannot fit the model, if it cannot."""
         if model.needs_lightnings_loop and not self.batch:
             return "it would ignore the model's own configure_optimizers or training_step"
+        if model.is_panel and self.batch:
+            return "mini-batches would cut a person's choices apart"
         if isinstance(model, ExactModel) and model.is_sparse and self.name != "newton":
             return "its steps cannot give the exact zeros of model.l1"
         return None

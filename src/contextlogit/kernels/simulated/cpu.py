@@ -5,7 +5,6 @@ derivatives, as averages under those weights. Both work on a block of draws at a
 grows with the draws is two lists a thread. People are summed in fixed groups, whatever the thread count.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -14,20 +13,21 @@ from numba import prange
 from torch import Tensor
 
 from contextlogit.kernels.basis import Order
-from contextlogit.kernels.cpu import TILE, Arrays, Pointer, inlined, sum_columns, sum_products
+from contextlogit.kernels.cpu import Arrays
 from contextlogit.kernels.jit import compiled, torch_threads
-from contextlogit.kernels.simd import VECTOR_BYTES, address, at, exp, keep_first, larger, load, splat, store, total
+from contextlogit.kernels.simulated import blocks
+from contextlogit.kernels.simulated.blocks import BLOCK
 from contextlogit.kernels.simulated.draws import quantiles
 from contextlogit.kernels.simulated.inputs import People, Rows, Simulated, Slopes, Tastes
 
-LANES = VECTOR_BYTES // 8
-BLOCK = 256  # Draws at a time.
 GROUPS = 32
-NEGLIGIBLE = 1e-12  # A draw with a smaller share of the posterior is left out of the derivatives.
+LIGHT = 0.01  # Draws with less than this of an even share are left out of the costliest part of the Hessian.
 
 
-def likelihood(rows: Rows, people: People, tastes: Tastes, slopes: Slopes, order: Order) -> Simulated:
-    """Each person's simulated log-likelihood, and its exact derivatives."""
+def likelihood(
+    rows: Rows, people: People, tastes: Tastes, slopes: Slopes, order: Order, light: float = LIGHT
+) -> Simulated:
+    """Each person's simulated log-likelihood, and its derivatives. With `light=0` the Hessian too is exact."""
     count, size, random = len(people.weights), len(slopes.term), len(tastes.spread)
     groups, zeros = min(GROUPS, count), rows.fixed.new_zeros
     each = zeros(count), zeros(count, size), zeros(count, 2, random)
@@ -37,7 +37,7 @@ def likelihood(rows: Rows, people: People, tastes: Tastes, slopes: Slopes, order
     factor = torch.cat([1 + slopes.scaled_by, 1 + random + torch.arange(random)])
     inputs = _arrays(*rows), _arrays(*people), _arrays(*tastes, quantiles()), _arrays(*slopes[:3], factor)
     with torch_threads():
-        _all_people(*inputs, _arrays(*each), _arrays(*sums), int(order))
+        _all_people(*inputs, _arrays(*each), _arrays(*sums), int(order), float(light))
     if not second:
         return Simulated(*each, zeros(size, size), zeros(size, size))
     complete, products = (part.sum(0).tril() + part.sum(0).tril(-1).T for part in sums)
@@ -71,250 +71,50 @@ def _all_sets(rows: Arrays, tastes: Arrays, found: np.ndarray, threads: int) -> 
 @compiled()
 def _some_sets(thread: int, threads: int, rows: Arrays, tastes: Arrays, found: np.ndarray) -> None:
     ptr, (random, draws) = rows[2], tastes[2].shape
-    factors, z, work = _scratch(rows, random)
+    factors, z, work = blocks.scratch(rows, random)
     numbers, shift = np.arange(draws), np.zeros(random, np.int32)
     for first in range(0, draws, BLOCK):
-        count = _draw(tastes, shift, numbers[first : first + BLOCK], factors, z)
+        count = blocks.draw(tastes, shift, numbers[first : first + BLOCK], factors, z)
         for s in range((len(ptr) - 1) * thread // threads, (len(ptr) - 1) * (thread + 1) // threads):
-            _softmax(rows, s, random, count, factors, work)
-            for i in range(ptr[s + 1] - ptr[s]):
-                zero = sums = splat(address(work), 0.0)
-                for r in range(0, count, LANES):
-                    sums += keep_first(_get(work, 2 + i, r) / _get(work, 1, r), count - r, zero)
-                found[ptr[s] + i] += total(sums)
+            blocks.softmax(rows, s, random, count, factors, work)
+            blocks.add_probabilities(count, work, found[ptr[s] : ptr[s + 1]])
 
 
 @compiled(parallel=True)
 def _all_people(
-    rows: Arrays, people: Arrays, tastes: Arrays, slopes: Arrays, each: Arrays, sums: Arrays, order: int
+    rows: Arrays, people: Arrays, tastes: Arrays, slopes: Arrays, each: Arrays, sums: Arrays, order: int, light: float
 ) -> None:
     for group in prange(len(sums[0])):
-        _some_people(np.int64(group), rows, people, tastes, slopes, each, sums, order)
+        _some_people(np.int64(group), rows, people, tastes, slopes, each, sums, order, light)
 
 
 @compiled()
 def _some_people(
-    group: int, rows: Arrays, people: Arrays, tastes: Arrays, slopes: Arrays, each: Arrays, sums: Arrays, order: int
+    group: int, rows: Any, people: Any, tastes: Any, slopes: Any, each: Any, sums: Any, order: int, light: float
 ) -> None:
     (ptr, weights, shifts), (log_likelihood, scores, posterior) = people, each
     (random, draws), size, columns = tastes[2].shape, scores.shape[1], rows[1].shape[1]
-    factors, z, work = _scratch(rows, random)
-    numbers, kept, logs, shares = np.arange(draws), np.arange(draws), np.zeros(draws), np.zeros(BLOCK)
-    of_set, of_person = _gram_scratch(columns), _gram_scratch(size + random)
+    factors, z, work = blocks.scratch(rows, random)
+    numbers, kept, logs, shares = np.arange(draws), np.arange(draws + 1), np.zeros(draws), np.zeros(BLOCK)
+    of_set, of_person = blocks.gram_scratch(columns), blocks.gram_scratch(size + random)
     means, information = np.zeros((columns, BLOCK)), np.zeros((columns, columns))
     for person in range(group, len(weights), len(sums[0])):
         for first in range(0, draws, BLOCK):
-            _draw(tastes, shifts[person], numbers[first : first + BLOCK], factors, z)
-            _log_likelihoods(rows, ptr[person], ptr[person + 1], random, factors, work, logs[first : first + BLOCK])
-        log_likelihood[person], useful = _posterior_shares(logs, kept)
+            blocks.draw(tastes, shifts[person], numbers[first : first + BLOCK], factors, z)
+            blocks.log_likelihoods(
+                rows, ptr[person], ptr[person + 1], random, factors, work, logs[first : first + BLOCK]
+            )
+        log_likelihood[person], heavy, useful, mass = blocks.posterior_shares(logs, light, kept)
         for first in range(0, useful if order >= Order.GRADIENT else 0, BLOCK):
-            count = _draw(tastes, shifts[person], kept[first : min(first + BLOCK, useful)], factors, z)
+            count = blocks.draw(tastes, shifts[person], kept[first : min(first + BLOCK, useful)], factors, z)
             for r in range(BLOCK):
-                shares[r] = logs[first + r] if r < count else 0.0
-            _start_scores(count, z, factors, shares, size, of_person[0], posterior[person])
+                shares[r] = logs[kept[first + r]] if r < count else 0.0
+            blocks.start_scores(count, z, factors, shares, size, of_person[0], posterior[person])
             for s in range(ptr[person], ptr[person + 1]):
-                _softmax(rows, s, random, count, factors, work)
-                _add_scores(rows, s, slopes, count, factors, work, means, of_person[0])
-                if order >= Order.COMPLETE:
-                    _set_information(rows, s, slopes[3], count, factors, work, means, shares, of_set, information)
-                    _add_information(slopes, s, weights[person], information, sums[0][group])
-            _add_person(count, shares, of_person, weights[person], scores[person], sums[1][group])
-
-
-@compiled()
-def _scratch(rows: Arrays, random: int) -> Arrays:
-    """For a block of draws: the factors, the normal draws, and what `_softmax` fills."""
-    largest, ptr = 0, rows[2]
-    for s in range(len(ptr) - 1):
-        largest = max(largest, ptr[s + 1] - ptr[s])
-    return np.ones((1 + 2 * random, BLOCK)), np.zeros((random, BLOCK)), np.zeros((2 + largest, BLOCK))
-
-
-@compiled()
-def _gram_scratch(columns: int) -> Arrays:
-    """What `sum_products` takes: a block laid out as [vector of draws][column][lane], weights, sums and products."""
-    padded = -(-columns // TILE) * TILE
-    return np.zeros((BLOCK // LANES, padded * LANES)), np.zeros(BLOCK), np.zeros(padded), np.zeros((padded, padded))
-
-
-@inlined
-def _get(lines: np.ndarray, line: int, r: int) -> Any:
-    return load(address(lines), line * BLOCK + r)
-
-
-@inlined
-def _set(lines: np.ndarray, line: int, r: int, vector: Any) -> None:
-    store(address(lines), line * BLOCK + r, vector)
-
-
-@inlined
-def _cell(block: np.ndarray, column: int, r: int) -> Pointer:
-    return at(address(block), r * (block.shape[1] // LANES) + column * LANES)
-
-
-@compiled(_nrt=False)
-def _draw(tastes: Arrays, shift: np.ndarray, numbers: np.ndarray, factors: np.ndarray, z: np.ndarray) -> int:
-    """Fill in the draws with these numbers, the tastes, and their derivatives in the spreads. Returns how many."""
-    spread, lognormal, points, table = tastes
-    for k in range(len(spread)):
-        for r in range(len(numbers)):
-            z[k, r] = table[np.uint32(points[k, np.uint64(numbers[r])] ^ shift[k])]
-        for r in range(0, len(numbers), LANES):
-            normal = _get(z, k, r)
-            taste = normal * splat(address(z), spread[k])
-            _set(factors, 1 + k, r, exp(taste) if lognormal[k] else taste)
-            _set(factors, 1 + len(spread) + k, r, normal * _get(factors, 1 + k, r) if lognormal[k] else normal)
-    return len(numbers)
-
-
-@compiled(_nrt=False)
-def _softmax(rows: Arrays, s: int, random: int, count: int, factors: np.ndarray, work: np.ndarray) -> None:
-    """Line 2 + i of `work` gets item i's exp(utility - top), line 0 the top, and line 1 the sum over the items."""
-    (fixed, values, ptr), like = rows, address(work)
-    for r in range(0, count, LANES):
-        _set(work, 0, r, splat(like, -np.inf))
-        _set(work, 1, r, splat(like, 0.0))
-    for i in range(ptr[s + 1] - ptr[s]):
-        loadings = at(address(values), (ptr[s] + i + 1) * values.shape[1] - random)
-        base = splat(like, fixed[ptr[s] + i])
-        for r in range(0, count, 2 * LANES):  # Two at a time, so that neither waits on its own last sum.
-            left = right = base
-            for k in range(random):
-                left += splat(like, loadings[k]) * _get(factors, 1 + k, r)
-                right += splat(like, loadings[k]) * _get(factors, 1 + k, r + LANES)
-            _set(work, 2 + i, r, left)
-            _set(work, 2 + i, r + LANES, right)
-            _set(work, 0, r, larger(left, _get(work, 0, r)))
-            _set(work, 0, r + LANES, larger(right, _get(work, 0, r + LANES)))
-    for i in range(ptr[s + 1] - ptr[s]):
-        for r in range(0, count, LANES):
-            weight = exp(_get(work, 2 + i, r) - _get(work, 0, r))
-            _set(work, 2 + i, r, weight)
-            _set(work, 1, r, weight + _get(work, 1, r))
-
-
-@compiled()
-def _log_likelihoods(
-    rows: Arrays, first: int, last: int, random: int, factors: np.ndarray, work: np.ndarray, logs: np.ndarray
-) -> None:
-    """Each draw's log-likelihood of these sets. Sums are multiplied up, and a logarithm taken only before overflow."""
-    product, bound = np.ones(len(logs)), 1.0
-    logs[:] = 0
-    for s in range(first, last):
-        _softmax(rows, s, random, len(logs), factors, work)
-        for r in range(len(logs)):
-            logs[r] -= work[0, r]
-            product[r] *= work[1, r]
-        bound *= rows[2][s + 1] - rows[2][s]
-        if bound > 1e250 or s == last - 1:
-            for r in range(len(logs)):
-                logs[r] -= math.log(product[r])
-            product[:], bound = 1, 1.0
-
-
-@compiled(_nrt=False)
-def _posterior_shares(logs: np.ndarray, kept: np.ndarray) -> tuple[float, int]:
-    """Returns the log of the mean likelihood, and how many draws matter. Their shares replace the first `logs`."""
-    top, mass, useful = -np.inf, 0.0, 0
-    for r in range(len(logs)):
-        top = max(top, logs[r])
-    for r in range(len(logs)):
-        share = math.exp(logs[r] - top)
-        mass += share
-        kept[useful], logs[useful] = r, share
-        useful += share > NEGLIGIBLE
-    for r in range(useful):
-        logs[r] /= mass
-    return top + math.log(mass / len(logs)), useful
-
-
-@compiled(_nrt=False)
-def _start_scores(
-    count: int, z: np.ndarray, factors: np.ndarray, shares: np.ndarray, size: int, block: np.ndarray, moments: Any
-) -> None:
-    """Zero the draws' scores, put the normal draws after them, and add to the tastes' posterior moments."""
-    zero = splat(address(z), 0.0)
-    for r in range(0, count, LANES):
-        for p in range(size):
-            store(_cell(block, p, r), 0, zero)
-    for k in range(len(z)):
-        mean = square = zero
-        for r in range(0, count, LANES):
-            store(_cell(block, size + k, r), 0, _get(z, k, r))
-            weighted = _get(shares, 0, r) * _get(factors, 1 + k, r)
-            mean, square = mean + weighted, square + weighted * _get(factors, 1 + k, r)
-        moments[0, k] += total(mean)
-        moments[1, k] += total(square)
-
-
-@compiled(_nrt=False)
-def _add_scores(
-    rows: Arrays, s: int, slopes: Arrays, count: int, factors: Any, work: Any, means: np.ndarray, block: np.ndarray
-) -> None:
-    """Turn `work` into probabilities, put each column's mean under them in `means`, and add to each draw's scores."""
-    (_, values, ptr), (terms, term, column, factor), like = rows, slopes, address(work)
-    size, columns, items = ptr[s + 1] - ptr[s], values.shape[1], at(address(values), ptr[s] * values.shape[1])
-    for r in range(0, count, LANES):
-        share = splat(like, 1.0) / _get(work, 1, r)
-        for i in range(size):
-            _set(work, 2 + i, r, _get(work, 2 + i, r) * share)
-    for j in range(columns):
-        for r in range(0, count, 2 * LANES):
-            left = right = splat(like, 0.0)
-            for i in range(size):
-                left += _get(work, 2 + i, r) * splat(like, items[i * columns + j])
-                right += _get(work, 2 + i, r + LANES) * splat(like, items[i * columns + j])
-            _set(means, j, r, left)
-            _set(means, j, r + LANES, right)
-    for p in range(len(term)):
-        j, line, context = column[p], factor[column[p]], splat(like, terms[s, term[p]])
-        for r in range(0, count, LANES):
-            score = _cell(block, p, r)
-            store(score, 0, load(score, 0) + context * _get(means, j, r) * _get(factors, line, r))
-
-
-@compiled(_nrt=False)
-def _set_information(
-    rows: Arrays, s: int, factor: Any, count: int, factors: Any, work: Any, means: Any, shares: Any, gram: Any, out: Any
-) -> None:
-    """The lower triangle of the covariance of the utilities' derivatives within a set, averaged over the draws."""
-    (_, values, ptr), (block, weights, sums, products) = rows, gram
-    for j in range(len(out)):
-        for k in range(j + 1):
-            out[j, k] = 0
-    for i in range(ptr[s + 1] - ptr[s]):
-        for r in range(0, count, LANES):
-            _set(weights, 0, r, _get(shares, 0, r) * _get(work, 2 + i, r))
-        for j in range(len(out)):
-            value, line = splat(address(work), values[ptr[s] + i, j]), factor[j]
-            for r in range(0, count, LANES):
-                store(_cell(block, j, r), 0, (value - _get(means, j, r)) * _get(factors, line, r))
-        sum_products(address(block), address(weights), len(sums), -(-count // LANES), address(sums), address(products))
-        for j in range(len(out)):
-            for k in range(j + 1):
-                out[j, k] += products[j, k]
-
-
-@compiled(_nrt=False)
-def _add_information(slopes: Arrays, s: int, weight: float, information: np.ndarray, complete: np.ndarray) -> None:
-    terms, term, column, _ = slopes
-    for p in range(len(term)):
-        context = weight * terms[s, term[p]]
-        for q in range(p + 1):
-            entry = information[max(column[p], column[q]), min(column[p], column[q])]
-            complete[p, q] += context * terms[s, term[q]] * entry
-
-
-@compiled(_nrt=False)
-def _add_person(count: int, shares: np.ndarray, gram: Arrays, weight: float, scores: Any, out: np.ndarray) -> None:
-    """Average the draws' scores into the person's, and their products into `out` unless it is empty."""
-    (block, _, sums, products), vectors = gram, -(-count // LANES)
-    if len(out):
-        sum_products(address(block), address(shares), len(sums), vectors, address(sums), address(products))
-    else:
-        sum_columns(address(block), address(shares), len(sums), vectors, address(sums))
-    for p in range(len(scores)):
-        scores[p] += sums[p]
-    for p in range(len(out)):
-        for q in range(p + 1):
-            out[p, q] += weight * products[p, q]
+                blocks.softmax(rows, s, random, count, factors, work)
+                blocks.add_scores(rows, s, slopes, count, factors, work, means, of_person[0])
+                if order >= Order.COMPLETE and first < heavy:
+                    some = min(count, heavy - first)
+                    blocks.set_information(rows, s, slopes[3], some, factors, work, means, shares, of_set, information)
+                    blocks.add_information(slopes, s, weights[person] / mass, information, sums[0][group])
+            blocks.add_person(count, shares, of_person, weights[person], scores[person], sums[1][group])

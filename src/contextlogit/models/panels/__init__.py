@@ -1,0 +1,1 @@
+"""Likelihoods in which a person keeps their tastes from one choice to the next."""
