@@ -35,6 +35,8 @@ def read(saved):
 HEADED = {
     "one title for many columns": "u,i,ts,label,features\n" + body(FRAME.assign(a=0, b=0.5, c=0.5, d=0.5)),
     "one title short": "a,b,when\n" + body(FRAME.assign(c=0.5)),
+    "titles that start with digits": "1st,2nd,when\n" + body(),
+    "only comments": "% asym positive\n% 300 12 12 12\n" + body(sep=" "),
     "short, with spaces": "a b when\n" + body(FRAME.assign(c=1, d=2), sep=" "),
     "a delimiter after the titles": "a,b,when,\n" + body(),
     "R's row names": "a,b,when\n" + FRAME.set_axis(FRAME.index + 1).to_csv(header=False),
@@ -60,6 +62,7 @@ def test_no_event_is_taken_for_the_header_nor_the_reverse(read, way, header):
 
 
 def test_a_short_header_may_name_the_columns(read):
+    assert_replayed(read("from,to\n" + body(), header=True, source="from"), EVENTS)
     assert_replayed(read(HEADED["one title for many columns"], source="u", target="i", time="ts"), EVENTS)
 
 
@@ -103,6 +106,8 @@ def test_a_weight_is_not_taken_for_the_time(read, kind):
 def test_a_third_column_that_may_be_a_weight_gets_a_note(read):
     (note,) = read(body(weighted("strength").iloc[:, :3])).origin.notes
     assert "not in order and does not look like dates" in note
+    with pytest.raises(ContextLogitError, match=r"'weight' .* looks like a weight"):
+        read(weighted("strength").iloc[:, :3].to_csv(index=False))
 
 
 def mails(name, join):
@@ -121,6 +126,8 @@ def mails(name, join):
         ("n{}@a.org".format, repr, "comma"),
         ("Ann Lee{}".format, "|".join, "pipe"),
         ("n{}".format, " ".join, "whitespace"),
+        ("n{}".format, " & ".join, "whitespace"),
+        ("n{}".format, "/".join, "slash"),
     ],
 )
 def test_several_receivers_in_a_cell_are_refused_or_split(read, name, join, delimiter):
@@ -133,6 +140,17 @@ def test_several_receivers_in_a_cell_are_refused_or_split(read, name, join, deli
 @pytest.mark.parametrize("name", ["Lee{}, Ann".format, "Ann Lee{}".format, "ann|{}".format])
 def test_a_name_with_a_comma_or_a_space_is_no_list(read, name):
     assert_replayed(read(mails(name, lambda ids: ids[0])[0]), EVENTS)
+
+
+def test_several_senders_are_refused(read):
+    with pytest.raises(ContextLogitError, match="one sender in column 'to'"):
+        read(mails("n{}".format, "; ".join)[0], source="to", target="from")
+
+
+@pytest.mark.parametrize(("column", "code", "note"), [("time", 0, "such as 0 seconds"), ("receiver", -1, "nodes: -1")])
+def test_a_code_for_missing_gets_a_note(read, column, code, note):
+    frame = FRAME.assign(**{column: FRAME[column].mask(FRAME.index % 20 == 9, code)})
+    assert any(note in each for each in read(body(frame)).origin.notes)
 
 
 def test_cells_may_be_kept_whole(read):

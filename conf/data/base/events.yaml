@@ -6,7 +6,7 @@ files: []                   # Where a named data set's files come from, and thei
 source: null                # The sender's column, by name or 0-based position; null goes by the header, or takes 0
 target: null                # The receiver's column; by the header, or 1
 time: null                  # The time's column; by the header or its values, or 2
-target_delimiter: null      # Splits a cell of several receivers: semicolon, comma, pipe or whitespace; none keeps it whole
+target_delimiter: null      # Splits a cell of several receivers: semicolon, comma, pipe, slash or whitespace; none keeps it whole
 time_format: auto           # auto, a unit (seconds, milliseconds, days, ...), ddhhmmss, day-first, month-first or a % pattern
 start: null                 # Keep events from this time on: seconds, or a date such as 2020-03-31
 end: null                   # Keep events before this time

@@ -21,6 +21,9 @@ from contextlogit.reading.table import Column, Source, Table, as_text, locate
 if TYPE_CHECKING:
     from torch_geometric.data import TemporalData
 
+# What stands for an unknown time: small codes, and the first days of 1900 and of spreadsheets.
+_TIME_CODES = (0, -1, -9, -99, -999, 999, 9999, 99_999, 9_999_999_999, -2_208_988_800, -2_209_161_600)
+_YEAR_9999 = 253_370_764_799
 _SPREADSHEET_ERROR = r"#[A-Z/0]+[!?]"
 # What may follow a date, each in a column of its own: the time of day, the half of the day, the zone.
 _AFTER_DATE = (r"\d\d?:\d\d.*", r"[AaPp][Mm]", r"[+-]\d\d:?\d\d")
@@ -92,6 +95,8 @@ def _id_doubts(ids: pd.Series) -> list[str]:
         notes.append(f"Ids that differ only in case were kept apart: {first_few(sorted(alike, key=str.lower), 4)}.")
     whole = ids.str.fullmatch(r"-?[0-9]+")
     odd = ~whole if whole.mean() > 0.9 else is_missing(ids) | ids.str.fullmatch(_SPREADSHEET_ERROR)
+    if (negative := ids.str.fullmatch(r"-[0-9]+")).sum() <= min(2, len(ids) / 5):
+        odd |= negative
     if odd.any():  # Every row with an unknown end would meet at that one node.
         notes.append(
             f"Ids that may be slips or missing values were kept as nodes: {first_few(ids[odd].str[:40], 4)}. "
@@ -108,6 +113,14 @@ def _time_doubts(seconds: np.ndarray, layout: EdgeLayout, start: float, end: flo
     ):
         if idle and isinstance(value, Real):  # Perhaps a year, or milliseconds.
             notes.append(f"data.{key}={value:.12g} was read as seconds, and leaves out no event.")
+    coded = np.isin(seconds, _TIME_CODES) | (seconds > _YEAR_9999)
+    if (coded & (start <= seconds) & (seconds < end)).any() and not coded.all():
+        rest = seconds[~coded]
+        if rest.min() > 1e8 and rest.max() < 5e9:
+            notes.append(
+                f"{coded.sum():,} events have a time such as {seconds[coded][0]:.0f} seconds, far from the others, "
+                'which may be a code for "missing". data.start and data.end can leave them out.'
+            )
     steps = np.diff(seconds)
     if len(steps) and steps.min() < 0 and steps.max() == 0:
         notes.append(
@@ -144,7 +157,9 @@ def _read(path: Path, layout: EdgeLayout, msg: Sequence[Column], alone: bool) ->
     seconds = times.read_seconds(table, columns.time, layout.time_format)
     senders, receivers = table.ids(columns.source), table.ids(columns.target)
     if layout.target_delimiter is None:
-        refuse_lists(table, columns.target, receivers, senders[1])
+        refuse_lists(table, columns.target, receivers, senders[1], "receiver")
+    if layout.target_delimiter != "none":
+        refuse_lists(table, columns.source, senders, receivers[1], "sender")
     return _Part(senders, receivers, seconds, [table.numbers(place) for place in extras], table.notes)
 
 

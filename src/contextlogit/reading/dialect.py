@@ -74,13 +74,16 @@ def sniff(
         top = _named_header(lines, records, delimiter, names)
         records = [each for each in records if not is_comment(lines[each.line - 1], delimiter, width)]
         top = top or _header(records, width)
-        if top is None and (header or names):  # The first row looks like data, yet there must be a header.
+        if top is None and (header or names) and records:
             top = _commented_header(lines, records, delimiter) or _first_full(records, width)
-            if top and len(records) > 2 and top in records and _is_like_rows(top, _cells(records[1:], width)):
-                notes.append(
-                    f"Line {top.line} of {source} looks like a row, but was taken for the header, as data.header "
-                    "says. If the file has none, set data.header=false."
-                )
+            if len(records) > 2 and top in records and _is_like_rows(top, _cells(records[1:], width)):
+                if any(is_comment(line, delimiter) for line in lines[: top.line]):
+                    top = None  # The comments are what was meant, as in KONECT's files.
+                else:
+                    notes.append(
+                        f"Line {top.line} of {source} looks like a row, but was taken for the header. "
+                        "If the file has none, set data.header=false."
+                    )
     if top is None:
         return Dialect(delimiter, [str(place) for place in range(width)], False, 0, _cells(records, width))
     below = [record for record in records if record.line > top.end]
@@ -165,8 +168,8 @@ def _is_full(record: Record, width: int) -> bool:
     return len(record.cells) == width and sum(map(bool, record.cells)) > width / 2
 
 
-def _first_full(records: list[Record], width: int) -> Record | None:
-    return next((each for each in records if _is_full(each, width)), records[0] if records else None)
+def _first_full(records: list[Record], width: int) -> Record:
+    return next((each for each in records if _is_full(each, width)), records[0])
 
 
 def _header(records: list[Record], width: int) -> Record | None:
@@ -179,7 +182,8 @@ def _header(records: list[Record], width: int) -> Record | None:
         return full[0]
     if place := records.index(full[0]):
         above = records[place - 1]
-        if sum(map(bool, above.cells)) >= 3 and _titles_figures(above.cells, rows):
+        words = [cell for cell in above.cells if cell]
+        if len(words) > 1 and not any(map(_is_value, words)) and _is_like_rows(full[0], rows):
             return above
     return None
 
@@ -191,7 +195,7 @@ def _above_figures(titles: list[str], rows: list[list[str]]) -> list[str]:
 
 def _titles_figures(titles: list[str], rows: list[list[str]]) -> bool:
     above = _above_figures(titles, rows)
-    return any(title not in MISSING for title in above) and not any(map(_is_figure, above))
+    return any(title not in MISSING for title in above) and not any(map(_is_value, above))
 
 
 def _is_like_rows(top: Record, rows: list[list[str]]) -> bool:
@@ -209,8 +213,6 @@ def _is_numbering(titles: list[str], rows: list[list[str]]) -> bool:
 
 def _commented_header(lines: list[str], records: list[Record], delimiter: str) -> Record | None:
     """The last comment above the rows, as SNAP's `# From To Time`, if it has a word for each column."""
-    if not records:
-        return None
     above = _records([_uncommented(line) for line in lines[: records[0].line - 1]], delimiter)
     return above[-1] if above and len(above[-1].cells) == _width(records) else None
 
@@ -222,6 +224,11 @@ def _uncommented(line: str) -> str:
 def is_date(cell: str) -> bool:
     """Whether a cell looks like a date, in any of the usual spellings."""
     return _DATE.search(cell) is not None
+
+
+def _is_value(cell: str) -> bool:
+    """Stricter than `_is_figure`: `1st_user` may be a title."""
+    return _is_figure(cell) and (is_date(cell) or not re.match(r"\d+_?[^\W\d]{2}", cell))
 
 
 def _is_figure(cell: str) -> bool:

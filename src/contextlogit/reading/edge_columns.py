@@ -17,6 +17,7 @@ _TITLES = {
     "target": re.compile(r"\b(to|dst|dest|destination|target|receiver|recipient|callee)(s|node|user|id|addr|ip|\b)"),
     "time": re.compile(r"time\b|stamp|\b(date|time|seconds\b|epoch|when\b|day\b|year\b)|\b(t|ts|at|sent|utc)$"),
 }
+_WEIGHT_TITLE = re.compile("weight|rating|amount|count|score|value|size|duration", re.IGNORECASE)
 _MOST_TRIED = 12  # Columns looked at for the time. Those further right are features.
 # Years, a spreadsheet's days, and dates written as YYYYMM, YYYYMMDD or YYYYMMDDHHMMSS.
 _DATE_NUMBERS = [(1800, 2100), (25_000, 60_000), *((1900 * scale, 2100 * scale) for scale in (1e2, 1e4, 1e10))]
@@ -84,8 +85,8 @@ def check_times(file: Source, table: Table, columns: EdgeColumns, asked_for: boo
     few = distinct == 1 or (distinct <= min(_FEW_VALUES, len(values) / 20) and not titled)
     others = [place for place in range(len(file.names)) if place not in (columns.source, columns.target, columns.time)]
     remedy = f"If the times are in another column, name it, as in data.time={others[0]}. " if others else ""
-    if few:
-        held = f"is always {low:g}" if distinct == 1 else f"has only {distinct} values, from {low:g} to {high:g}"
+    if few or (_WEIGHT_TITLE.search(title) and not titled):
+        held = f"is always {low:g}" if distinct == 1 else f"has {distinct} values in no order, from {low:g} to {high:g}"
         problem = f"Column {title!r} of {file.name} {held}, so it looks like a weight or a rating, not a time."
         if not asked_for:
             raise ContextLogitError(f"{problem} {remedy}data.time={columns.time} uses it all the same.")

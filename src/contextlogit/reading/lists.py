@@ -9,8 +9,8 @@ import pandas as pd
 from contextlogit.errors import ContextLogitError
 from contextlogit.reading.table import Column, Table, as_text
 
-TargetDelimiter = Literal["semicolon", "pipe", "comma", "whitespace", "none"]
-_BETWEEN = {"semicolon": ";", "pipe": r"\|", "comma": ",", "whitespace": r"\s+"}
+TargetDelimiter = Literal["semicolon", "pipe", "comma", "slash", "whitespace", "none"]
+_BETWEEN = {"semicolon": ";", "pipe": r"\|", "comma": ",", "slash": "/", "whitespace": r"\s+(?:&\s+|and\s+)?"}
 
 
 def check_delimiter(delimiter: str | None) -> None:
@@ -28,23 +28,25 @@ def split_cells(table: Table, column: Column, delimiter: str) -> Table:
     return replace(split, frame=split.frame.drop(columns=[column]).join(parts.reset_index(drop=True).rename(column)))
 
 
-def refuse_lists(table: Table, column: Column, ids: tuple[np.ndarray, pd.Series], senders: pd.Series) -> None:
-    """`Lee, Ann` is one name. `ann, bob` is a list if ann and bob also occur alone, or no sender is written so."""
+def refuse_lists(table: Table, column: Column, ids: tuple[np.ndarray, pd.Series], others: pd.Series, role: str) -> None:
+    """`Lee, Ann` is one name. `ann, bob` is a list if ann and bob also occur alone, or none of the `others` is so."""
     codes, texts = ids
-    if not texts.str.contains(r"[;|,\s]").any():
+    if not texts.str.contains(r"[;|,/\s]").any():
         return
-    alone = pd.concat([senders, texts])
+    alone = pd.concat([others, texts])
     for name, pattern in _BETWEEN.items():
         if not (joined := texts.str.contains(pattern)).any():
             continue
         parts = _parts(texts[joined], name)
         lists = parts.isin(alone).groupby(level=0).mean() > 0.5
-        unlike_senders = name != "whitespace" and not senders.str.contains(pattern).any()
-        if name == "comma":  # One firm that is called "Acme, Inc." proves nothing.
-            unlike_senders = unlike_senders and (joined.sum() >= 5 or parts.isin(alone).any())
-        if unlike_senders or lists.sum() > len(lists) / 2:
+        unlike_others = name not in ("slash", "whitespace") and not others.str.contains(pattern).any()
+        if name == "comma" or role == "sender":  # A few firms that are called "Acme, Inc." prove nothing.
+            unlike_others = unlike_others and parts.isin(alone).any()
+        if unlike_others or lists.sum() > len(lists) / 2:
             remedy = f"data.target_delimiter={name} makes an event for each; none keeps such a cell as one id."
-            table.refuse(column, joined.to_numpy()[codes], "one receiver", remedy)
+            if role == "sender":
+                remedy = "Give each its own row; or data.target_delimiter=none keeps such a cell as one id."
+            table.refuse(column, joined.to_numpy()[codes], f"one {role}", remedy)
 
 
 def _parts(texts: pd.Series, delimiter: str) -> pd.Series:

@@ -70,7 +70,7 @@ class StatisticalSource(Source):
         self.content.file.seek(0)
         try:
             return read(self.content.file, encoding=self.encoding, dates_as_pandas_datetime=True, **options)
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError) as error:
+        except Exception as error:  # Its error types differ between versions.
             raise ContextLogitError(
                 f"{self.name} could not be read as a file of {self.program} ({error}). If its text is in an old "
                 "code page, set data.encoding; otherwise save it again, or as CSV."
