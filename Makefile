@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+LOWEST ?= .venv-lowest
 
-.PHONY: install run test lint bench notebooks
+.PHONY: install run test lint bench notebooks lowest
 
 install: $(INSTALLED)
 
@@ -31,3 +32,16 @@ bench: install
 # Executes the notebooks and stores their outputs.
 notebooks: install
 	CONTEXTLOGIT_OFFLINE=1 $(BIN)/python -m tests.notebooks
+
+# The main job, a search and the dashboard, on the lowest version of each dependency that pyproject.toml allows.
+# That torch comes with CUDA, and takes about 6 GB.
+lowest: export CONTEXTLOGIT_OFFLINE = 1
+lowest: export CONTEXTLOGIT_CACHE = $(LOWEST)/cache
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -oE '"[a-z-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/pip install --quiet -c $(LOWEST)/pins.txt -e ".[joblib,slurm,dashboard,optuna]"
+	$(LOWEST)/bin/python train.py hydra.run.dir=$(LOWEST)/run
+	$(LOWEST)/bin/python train.py -m hydra/sweeper=optuna hydra/launcher=joblib hydra.sweeper.n_trials=2 \
+		'model.l2=interval(0,0.01)' hydra.sweep.dir=$(LOWEST)/search
+	$(LOWEST)/bin/contextlogit-dashboard --dry-run

@@ -18,6 +18,7 @@ from pytorch_lightning import Trainer
 
 from contextlogit.errors import ContextLogitError, plain_message
 from contextlogit.solvers.driver import QUIET_TRAINER, quiet_lightning
+from contextlogit.solvers.machine import with_cluster
 
 
 @contextmanager
@@ -78,7 +79,9 @@ def _strategy(options: dict[str, Any]) -> Any:
     """The strategy that a Trainer makes of the options, if it has several ranks."""
     try:
         with quiet_lightning():
-            strategy = Trainer(**QUIET_TRAINER | options | {"callbacks": None}).strategy
+            strategy = Trainer(**with_cluster(QUIET_TRAINER | options | {"callbacks": None})).strategy
+    except ContextLogitError:
+        raise
     except (MisconfigurationException, TypeError, ValueError) as error:
         raise ContextLogitError(f"Lightning refuses the trainer settings: {error}") from None
     return strategy if getattr(strategy, "num_processes", 1) * getattr(strategy, "num_nodes", 1) > 1 else None

@@ -1,8 +1,11 @@
 """One run, from a Hydra config to a folder of results."""
 
+import shlex
 import shutil
+import sys
 import time
-from contextlib import chdir
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +20,13 @@ from contextlogit.errors import ContextLogitError
 from contextlogit.experiment.distributed import all_ranks
 from contextlogit.experiment.outputs import write_run
 from contextlogit.experiment.settings import Settings, checked
+from contextlogit.experiment.signals import exiting_on_signals, stop_behind
 from contextlogit.experiment.study import Findings, Study
 from contextlogit.experiment.tracking.loggers import Tracker, tracking
 from contextlogit.experiment.working_folder import anchored, anchored_variables, starting_folder
 from contextlogit.report.screen import show_run
 from contextlogit.solvers.driver import Driver
+from contextlogit.solvers.machine import on_usable_devices
 
 
 def run(config: DictConfig, folder: str | Path | None = None) -> dict[str, Any] | None:
@@ -41,7 +46,8 @@ def _run(plain: dict[str, Any], folder: str | Path | None) -> dict[str, Any] | N
     study, logger = Study(settings), checked(tracking, settings.logger, "logger.")
     folder = _folder(folder)
     checkpoints = _checkpoints(folder, settings.resume)
-    with all_ranks(_trainer(settings), _other_rank, settings, folder, checkpoints):
+    stoppable = nullcontext() if _sweep_name() else _stoppable(checkpoints)  # A sweep says how to take up its jobs.
+    with stoppable, all_ranks(_trainer(settings)[0], _other_rank, settings, folder, checkpoints):
         if not shards.is_first_rank():
             _carry_out(study, folder, checkpoints, Tracker())
             return None
@@ -58,7 +64,9 @@ def _run(plain: dict[str, Any], folder: str | Path | None) -> dict[str, Any] | N
 
 
 def _carry_out(study: Study, folder: Path, checkpoints: Path, tracker: Tracker) -> Findings:
-    trainer = {"default_root_dir": str(shards.agreed(folder))} | _trainer(study.settings)
+    trainer, notes = _trainer(study.settings)
+    study.warnings += notes
+    trainer = {"default_root_dir": str(shards.agreed(folder))} | trainer
     trainer |= {"logger": tracker.logger} if tracker.logger else {}
     return study.carry_out(study.read(), Driver(study.solver, study.settings.seed, trainer, shards.agreed(checkpoints)))
 
@@ -67,10 +75,26 @@ def _other_rank(settings: Settings, folder: Path, checkpoints: Path) -> None:
     _carry_out(Study(settings), folder, checkpoints, Tracker())
 
 
-def _trainer(settings: Settings) -> dict[str, Any]:
+def _trainer(settings: Settings) -> tuple[dict[str, Any], list[str]]:
+    """The Trainer's arguments, and notes on any that were changed."""
     options = instantiate(settings.trainer, _convert_="all")
     checked(Trainer, dict.fromkeys(options.keys() - Trainer.__init__.__annotations__), "trainer.")
-    return options
+    return on_usable_devices(options)
+
+
+@contextmanager
+def _stoppable(checkpoints: Path) -> Iterator[None]:
+    try:
+        with exiting_on_signals():
+            yield
+    except BaseException as error:
+        if (stop := stop_behind(error)) is None:
+            raise
+        resume = shlex.quote(f"resume={checkpoints.parent}")
+        remedy = f"To take up its fits, repeat the command with {resume}"
+        remedy = remedy if any(checkpoints.glob("*.ckpt")) else "No fit had been saved to resume, so run it again."
+        print(f"Error: The run was stopped before it finished. {remedy}", file=sys.stderr)
+        raise stop from None
 
 
 def _folder(given: str | Path | None) -> Path:

@@ -5,11 +5,14 @@ from typing import Any, ClassVar, Protocol
 
 import torch
 from pytorch_lightning import LightningModule
+from pytorch_lightning.accelerators import MPSAccelerator
+from pytorch_lightning.trainer.states import TrainerStatus
 from torch import Tensor
 
 import contextlogit
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
+from contextlogit.models import identity
 from contextlogit.models.batch import Batch
 from contextlogit.models.objective import Objective
 
@@ -39,6 +42,7 @@ class Trainable(LightningModule):
     """Newton, EM and L-BFGS take a whole epoch in one step of their own. Any other optimiser gets Lightning's loop."""
 
     default_solver: ClassVar[str] = "lbfgs"
+    is_exact: ClassVar[bool]
 
     def __init__(self) -> None:
         super().__init__()
@@ -46,6 +50,7 @@ class Trainable(LightningModule):
         self.log_prefix: str | None = ""  # None where nothing listens, since logging costs as much as a small step.
         self.progress = Progress()
         self._step_losses: list[float] = []
+        self._on_device: dict[object, tuple[ChoiceSets, ChoiceSets]] = {}  # Each loader's last batch, and its copy.
 
     def objective(self, choices: ChoiceSets) -> Objective:
         raise NotImplementedError
@@ -57,6 +62,9 @@ class Trainable(LightningModule):
         raise NotImplementedError
 
     def relative_ranks(self, choices: ChoiceSets) -> Tensor:
+        raise NotImplementedError
+
+    def release(self) -> Any:
         raise NotImplementedError
 
     def _mean_loss(self, batch: Any) -> Tensor:
@@ -87,6 +95,39 @@ class Trainable(LightningModule):
     @automatic_optimization.setter
     def automatic_optimization(self, automatic: bool) -> None:
         self._automatic_optimization = automatic
+
+    def prepare_data(self) -> None:
+        if self._trainer is not None and isinstance(self._trainer.accelerator, MPSAccelerator):
+            raise ContextLogitError("Apple's GPU has no float64, which fits need. Give the Trainer accelerator='cpu'.")
+
+    def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
+        """A batch is a view of all the rows. Only its own are copied, and only once if it comes again each epoch."""
+        if not isinstance(batch, ChoiceSets):
+            return super().transfer_batch_to_device(batch, device, dataloader_idx)
+        if batch.columns.device == device or not self.is_exact:  # `batch_of` moves another model's, chunk by chunk.
+            return batch
+        loader = (self._trainer and self._trainer.state.stage, dataloader_idx)
+        if loader not in self._on_device or self._on_device[loader][0] is not batch:
+            own = batch if batch.items == batch.columns.shape[1] else batch.compacted()
+            self._on_device[loader] = batch, own.to(device)
+        return self._on_device[loader][1]
+
+    def _apply(self, fn: Any, recurse: bool = True) -> Any:
+        """What was kept for one device is of no use on another."""
+        before = [each.device for each in self.parameters()]
+        super()._apply(fn, recurse)
+        if before != [each.device for each in self.parameters()]:
+            self._on_device.clear()
+            self.release()
+        return self
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if self._trainer is not None:
+            identity.mark(self, self._trainer, checkpoint)
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if self._trainer is not None and self._trainer.state.status == TrainerStatus.RUNNING:
+            identity.set_aside_if_foreign(self, self._trainer, checkpoint)
 
     def configure_optimizers(self) -> Any:
         return (self.solver or getattr(contextlogit, _SOLVERS[self.usual_solver])()).optimizer(self)

@@ -2,6 +2,8 @@
 
 import copy
 import math
+import signal
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +55,20 @@ def watches_the_main_fit(options: dict[str, Any]) -> bool:
     """Whether a callback would be left empty-handed if no Trainer ran under the main stage's name."""
     callbacks = for_stage(options, MAIN_STAGE)["callbacks"]
     return any(isinstance(each, ModelCheckpoint | EarlyStopping | LearningRateMonitor) for each in callbacks)
+
+
+class KeepSigterm(Callback):
+    """Gives SIGTERM back to its owner. Lightning's handler would exit with 0, as if the fit had succeeded."""
+
+    def __init__(self) -> None:
+        self.handler = signal.getsignal(signal.SIGTERM)
+
+    def on_train_start(self, trainer: Trainer, model: Any) -> None:
+        if self.handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, self.handler)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return type(self), ()  # A spawned rank has a handler of its own.
 
 
 class KeepBest(Callback):

@@ -1,7 +1,7 @@
 """Runs one optimisation through `Trainer.fit`, and resumes it from its checkpoint."""
 
-import hashlib
 import logging
+import signal
 import time
 import warnings
 from collections.abc import Iterator
@@ -13,15 +13,18 @@ from typing import Any
 
 import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
+from pytorch_lightning.utilities.exceptions import SIGTERMException
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.module import Batches
 from contextlogit.data.split import split
-from contextlogit.errors import ContextLogitError
+from contextlogit.errors import ContextLogitError, ContextLogitWarning
 from contextlogit.kernels.basis import Order
 from contextlogit.models.base import ChoiceModel
-from contextlogit.solvers.callbacks import MAIN_STAGE, KeepBest, WholeBatchesForLBFGS, for_stage
+from contextlogit.models.identity import problem_digest
+from contextlogit.solvers.callbacks import MAIN_STAGE, KeepBest, KeepSigterm, WholeBatchesForLBFGS, for_stage
+from contextlogit.solvers.machine import on_usable_devices, with_cluster
 from contextlogit.solvers.solvers import Solver
 
 SAVE_SECONDS = 1.0
@@ -79,10 +82,8 @@ class Driver:
         resume = saved is not None and _restore(model, saved)
         if not (resume and model.progress.finished):
             scored = validation is not None and (watched or (solver.batch and (heard or not keep_best)))
-            with quiet_lightning():
-                trainer = Trainer(**options)
-                loaders = batches, Batches(validation) if scored and validation is not None else None
-                trainer.fit(model, *loaders, ckpt_path=saved if resume else None, weights_only=True)
+            loaders = batches, Batches(validation) if scored and validation is not None else None
+            trainer = _fit(options, model, loaders, saved if resume else None)
             model.progress.stopped_early |= any(each.stopped_epoch for each in trainer.early_stopping_callbacks)
         model.log_prefix, model._log_hyperparams = "", True
         if solver.batch and not model.progress.converged:  # No batch can tell, so ask the whole data.
@@ -110,18 +111,23 @@ class Driver:
         """The name holds a digest of the problem, so that no other problem's progress is taken up."""
         if self.checkpoints is None:
             return None
-        problem = [
-            model.name,
-            model.described_settings(),
-            replace(self.solver, max_iterations=1),
-            self.seed,
-            choices.names,
-        ]
-        problem += [f"{value:.9g}" for value in (*model.standardisation.mean, *model.standardisation.scale)]
-        digest = hashlib.sha256(repr(problem).encode())
-        for values in (choices.starts, choices.chosen, choices.set_weights()):
-            digest.update(values.cpu().numpy().tobytes())
-        return self.checkpoints / f"{self.stage}-{digest.hexdigest()[:12]}.ckpt"
+        digest = problem_digest(model, choices, replace(self.solver, max_iterations=1), self.seed)
+        return self.checkpoints / f"{self.stage}-{digest}.ckpt"
+
+
+def _fit(options: dict[str, Any], model: ChoiceModel, loaders: tuple[Any, Any], resume: Path | None) -> Trainer:
+    options, notes = on_usable_devices(options)
+    for note in notes:
+        warnings.warn(note, ContextLogitWarning, stacklevel=1)
+    with quiet_lightning():
+        trainer = Trainer(**with_cluster(options | {"callbacks": [KeepSigterm(), *options["callbacks"]]}))
+        # Otherwise, under Slurm, Lightning looks for an hpc_ckpt_N.ckpt to load. It has no public switch for that.
+        trainer._checkpoint_connector._user_managed = resume is None
+        try:
+            trainer.fit(model, *loaders, ckpt_path=resume, weights_only=True)
+        except SIGTERMException:  # It came before KeepSigterm could act, and this would exit with 0.
+            raise SystemExit(128 + signal.SIGTERM) from None
+    return trainer
 
 
 def _restore(model: ChoiceModel, path: Path) -> bool:

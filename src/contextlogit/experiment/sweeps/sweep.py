@@ -30,6 +30,7 @@ from contextlogit.errors import ContextLogitError, plain_message
 from contextlogit.experiment.grammar import quoted
 from contextlogit.experiment.overrides import key_of
 from contextlogit.experiment.paper import replication
+from contextlogit.experiment.signals import exiting_on_signals
 from contextlogit.experiment.sweeps.jobs import Sweep
 from contextlogit.experiment.sweeps.launch import Launch
 from contextlogit.experiment.sweeps.plan import Planner, combinations, grid
@@ -54,7 +55,7 @@ def sweep(arguments: Namespace) -> int | None:
             raise ContextLogitError(
                 f"Another sweep is running in {planned.folder}. Wait for it, or set another hydra.sweep.dir."
             ) from None
-        with lock:
+        with lock, exiting_on_signals():
             return _carry_out(
                 planned, master, HydraContext(config_loader=loader, callbacks=Callbacks(master)), overrides
             )

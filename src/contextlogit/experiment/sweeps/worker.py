@@ -13,6 +13,7 @@ from omegaconf import DictConfig, read_write
 
 from contextlogit.errors import plain_message
 from contextlogit.experiment.overrides import as_typed, explaining
+from contextlogit.experiment.signals import stop_behind
 from contextlogit.experiment.sweeps.jobs import Job, record_failure
 from contextlogit.experiment.sweeps.plan import labels
 from contextlogit.experiment.task import task
@@ -48,7 +49,7 @@ def _recorded(config: DictConfig) -> float | None:
         with explaining():
             value = task(config)
     except Exception as error:
-        if stop := _stop_behind(error):
+        if stop := stop_behind(error):
             raise stop from None
         message = plain_message(error)
         details = "" if message else traceback.format_exc()
@@ -58,13 +59,3 @@ def _recorded(config: DictConfig) -> float | None:
         raise
     (folder / STARTED).unlink(missing_ok=True)
     return value
-
-
-def _stop_behind(error: BaseException | None) -> BaseException | None:
-    """The exit or interrupt whose clean-up raised this error. The job was stopped, and has not failed.
-
-    When Slurm requeues a job it kills W&B's process too, so that closing the run raises.
-    """
-    while isinstance(error, Exception):
-        error = error.__context__
-    return error

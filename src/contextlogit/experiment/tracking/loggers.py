@@ -52,6 +52,9 @@ class StagedWandbLogger(WandbLogger):
         super().__init__(experiment=run)
         self._stage, self._defined = "fit", set[str]()
 
+    def log_hyperparams(self, params: Any) -> None:
+        """The run's config has them already, under `model`."""
+
     @rank_zero_only
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
         values = {key: value for key, value in metrics.items() if key != "epoch"}
