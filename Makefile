@@ -43,5 +43,5 @@ lowest:
 	$(LOWEST)/bin/pip install --quiet -c $(LOWEST)/pins.txt -e ".[joblib,slurm,dashboard,optuna]"
 	$(LOWEST)/bin/python train.py hydra.run.dir=$(LOWEST)/run
 	$(LOWEST)/bin/python train.py -m hydra/sweeper=optuna hydra/launcher=joblib hydra.sweeper.n_trials=2 \
-		'model.l2=interval(0,0.01)' hydra.sweep.dir=$(LOWEST)/search
+		'model.l2=interval(0,0.01)' data.closures=2000 hydra.sweep.dir=$(LOWEST)/search
 	$(LOWEST)/bin/contextlogit-dashboard --dry-run

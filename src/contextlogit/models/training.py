@@ -1,5 +1,6 @@
 """How a model behaves under a Lightning Trainer."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
@@ -97,6 +98,8 @@ class Trainable(LightningModule):
         self._automatic_optimization = automatic
 
     def prepare_data(self) -> None:
+        # Lightning warns of a model's batch hooks whenever there is a datamodule, even one that has none.
+        warnings.filterwarnings("ignore", "You have overridden `(transfer_batch_to_device|on_after_batch_transfer)` in")
         if self._trainer is not None and isinstance(self._trainer.accelerator, MPSAccelerator):
             raise ContextLogitError("Apple's GPU has no float64, which fits need. Give the Trainer accelerator='cpu'.")
 
