@@ -39,7 +39,7 @@ lowest: export CONTEXTLOGIT_OFFLINE = 1
 lowest: export CONTEXTLOGIT_CACHE = $(LOWEST)/cache
 lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
-	grep -oE '"[a-z-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(LOWEST)/pins.txt
+	grep -oE '"[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/pip install --quiet -c $(LOWEST)/pins.txt -e ".[joblib,slurm,dashboard,optuna]"
 	$(LOWEST)/bin/python train.py hydra.run.dir=$(LOWEST)/run
 	$(LOWEST)/bin/python train.py -m hydra/sweeper=optuna hydra/launcher=joblib hydra.sweeper.n_trials=2 \
