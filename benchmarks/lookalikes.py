@@ -121,6 +121,53 @@ def nests(seed, scale=0.4):
     return s.choices(within + (scale - 1) * np.log(np.where(side, *sums)))
 
 
+def nests_of_labels(seed, scale=0.4):
+    """Bus and train against car and air, which no feature marks."""
+    s = Study(seed, size=4)
+    s.x += s.normal(s.size, s.d)
+    within, side = s.linear / scale, np.arange(4) < 2
+    sums = [np.exp(within[:, side == each]).sum(1, keepdims=True) for each in (True, False)]
+    return s.table(within + (scale - 1) * np.log(np.where(side, *sums)), constants=True)
+
+
+def noise_by_label(seed):
+    s = Study(seed)
+    s.x += s.normal(s.size, s.d)
+    return s.table(s.linear, s.random.gumbel(size=(s.n, s.size)) * np.geomspace(0.5, 2, s.size), constants=True)
+
+
+def tailored_short_panels(seed):
+    """Most choosers are seen once or twice, and a few many times."""
+    s = Study(seed)
+    who = s.random.choice(1500, s.n, p=(shares := s.random.lognormal(0, 1.2, 1500)) / shares.sum())
+    taste = s.normal(1500, 1)[who]
+    s.x[..., 0] += taste
+    return s.choices(s.linear + 0.7 * taste * s.feature(0), choosers=who)
+
+
+def tailored_by_segment(seed):
+    """Two kinds of chooser, who are shown different ranges."""
+    s = Study(seed)
+    who = s.people(400)
+    kind = np.where(who % 3, -0.5, 1)[:, None]
+    s.x[..., 0] += 1.5 * kind
+    return s.choices(s.linear + 0.8 * kind * (s.feature(0) + s.feature(1)), choosers=who)
+
+
+def first_place_in_a_sorted_list(seed):
+    """Items are listed by their first feature, and the top of the list is noticed more."""
+    s = Study(seed)
+    s.x = np.take_along_axis(s.x, s.feature(0).argsort(1)[..., None], 1)
+    return s.table(s.linear + 0.6 * (np.arange(s.size) == 0), constants=True)
+
+
+def opting_out(seed):
+    s = Study(seed, size=4)
+    s.x[:, 3] = 0
+    utility = s.linear + (np.arange(4) == 3) * 1.2 * s.normal(300, 1)[who := s.people(300)]
+    return s.table(utility, columns={"person": who[:, None]}, chooser="person", outside=3)
+
+
 def log_of_skewed_features(seed):
     s = Study(seed)
     utility, s.x = 1.5 * s.linear, np.exp(0.7 * s.x)
@@ -301,6 +348,14 @@ def tastes_in_a_decoy_study(seed):
 WITHOUT_CONTEXT = [
     *(plain, slopes_by_label, trait_shifts_a_slope, curved, interaction, interaction_in_pairs, tailored_offers),
     *(noisier_large_sets, own_tastes_and_markets, nests),
+    *(
+        nests_of_labels,
+        noise_by_label,
+        tailored_short_panels,
+        tailored_by_segment,
+        first_place_in_a_sorted_list,
+        opting_out,
+    ),
     *(log_of_skewed_features, worst_feature_counts, value_for_money, price_threshold, strong_tastes_unnamed),
     *(correlated_tastes, two_classes, tastes_in_a_decoy_study, probit, some_guess, nearly_certain, habits),
     *(small, small_panel, few_choosers, uneven_choosers, sampling_weights, counted_choices),

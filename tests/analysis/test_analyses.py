@@ -99,7 +99,9 @@ def test_robustness_tells_a_true_effect_from_a_curve():
     table = robustness(curved_choices(0.5), entries=2)
     survives = table.groupby(["of", "on"])["survives"].all()
     assert survives.to_dict() == {("x2", "x1"): True, ("x0", "x0"): False}
-    assert "survives every check" in table.attrs["verdict"] and "1 holds throughout: x2 on x1" in table.attrs["verdict"]
+    verdict = table.attrs["verdict"]
+    assert verdict.startswith("Context effects hold") and "1 holds throughout: x2 on x1" in verdict
+    assert "every check" not in verdict and verdict.endswith("the test with controls or with clustered errors.")
     assert "is lost with curves" in robustness(curved_choices(0)).attrs["verdict"]
 
 
@@ -108,7 +110,7 @@ def test_robustness_uses_controls_and_choosers():
     choices = ChoiceSets(sets.features, sets.ptr, sets.chosen, controls=sets.controls, choosers=torch.arange(3000) // 3)
     table = robustness(choices)
     assert table.groupby("check")["test"].first()["with clustered errors"] == "Wald"
-    assert "with controls and with all of these at once" in table.attrs["verdict"]
+    assert "is lost with controls, with all of these at once" in table.attrs["verdict"]
 
 
 def test_robustness_rebuilds_a_network(shared):

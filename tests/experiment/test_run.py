@@ -59,7 +59,7 @@ def test_a_run_leaves_its_folder_and_says_what_it_found(tmp_path, capsys):
     assert result["lrt"]["statistic"] == pytest.approx(2 * (result["baseline"]["nll"] - load(tmp_path).nll))
     assert pd.read_csv(tmp_path / "effects.csv")["alone"][0] == pytest.approx(result["effects"][0]["alone"])
     screen = capsys.readouterr().out
-    assert "Where the set's mean price is higher, speed counts for more" in screen and "analysis=robustness" in screen
+    assert "Where the set's mean price is higher, speed counts for more" in screen and "effects? Yes" in screen
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,12 @@
-"""Does a context effect survive curved utility, facts about the chooser, and the way the sets were built?"""
+"""How an LCL's largest effects move as other causes are allowed for: one at a time, and then as `evidence` does."""
 
 import copy
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from contextlogit.analysis.evidence.answer import Evidence, evidence
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.module import ChoiceDataModule
 from contextlogit.data.network import NetworkDataModule
@@ -18,7 +19,8 @@ from contextlogit.models.lcl import LCL
 from contextlogit.solvers.solve import refit
 from contextlogit.solvers.solvers import solver_for
 
-FIRST, CURVES = "as first fitted", "with curves"
+FIRST, CURVES, FLEXIBLE = "as first fitted", "with curves", "in the flexible model"
+_ENTRY = ["of", "on", "estimate", "std_error", "p_holm", "significant"]
 
 
 class Check(NamedTuple):
@@ -33,8 +35,9 @@ def robustness(
 ) -> pd.DataFrame:
     """Fit an LCL plainly, then under each check that the data allows. A row is one effect under one check.
 
-    The effects are the first fit's `entries` largest, significant ones first. One `survives` if it is
-    significant, with one sign, under every check. `frame.attrs["verdict"]` says the outcome in a sentence.
+    The effects are the first fit's `entries` largest, significant ones first. The last check is the flexible model
+    of `evidence`. An effect `survives` if it is significant, with one sign, under all of them.
+    `frame.attrs["verdict"]` says the outcome in words, and takes its answer from `evidence`.
     """
     if entries < 1 or draws < 0:
         raise ContextLogitError(f"analysis.robustness needs entries >= 1 and draws >= 0 (got {entries} and {draws}).")
@@ -45,14 +48,21 @@ def robustness(
         if watched is None:
             ranked = largest_effects(table).sort_values("significant", ascending=False, kind="stable")
             watched = ranked.head(entries)[["of", "on"]]
-        effects = watched.merge(table[table["parameter"] == "A"], how="left")
-        effects = effects[["of", "on", "estimate", "std_error", "p_holm", "significant"]]
-        frames.append(pd.DataFrame([overall]).join(effects, how="right" if len(effects) else "left").assign(**overall))
+        frames.append(_rows(overall, watched, table[table["parameter"] == "A"]))
+    found = evidence(whole := data if isinstance(data, ChoiceSets) else data.choices)
+    numbers = {key: found.tests["mean"][key] for key in ("statistic", "df", "p_value")}
+    overall = {"check": FLEXIBLE, "test": "score", **pd.Series(numbers, dtype=float), "converged": True}
+    frames.append(_rows(overall, watched, pd.DataFrame(found.entries, columns=_ENTRY).astype(table[_ENTRY].dtypes)))
     frame = pd.concat(frames, ignore_index=True)
     direction = frame["significant"].fillna(False).astype(int) * frame["estimate"].gt(0).map({True: 1, False: -1})
     frame["survives"] = direction.groupby([frame["of"], frame["on"]]).transform("mean").abs() == 1
-    frame.attrs["verdict"] = _verdict(frame)
+    frame.attrs["verdict"] = " ".join([_answer(found), *_outcome(frame, found, whole)])
     return frame
+
+
+def _rows(overall: dict[str, Any], watched: Any, entries: pd.DataFrame) -> pd.DataFrame:
+    effects = watched.merge(entries[_ENTRY], how="left")
+    return pd.DataFrame([overall]).join(effects, how="right" if len(effects) else "left").assign(**overall)
 
 
 def _checks(data: ChoiceDataModule | ChoiceSets, draws: int) -> Iterator[Check]:
@@ -82,7 +92,7 @@ def _checks(data: ChoiceDataModule | ChoiceSets, draws: int) -> Iterator[Check]:
 
 def _run(check: Check, template: LCL) -> tuple[Fit, dict[str, object]]:
     model, choices = copy.deepcopy(template), check.choices
-    model.change(curves=check.curves, context="linear", smoothing=None)
+    model.change(curves=check.curves, context="linear", smoothing=None, relations=None)
     solver = solver_for(model.build(choices), None)
     baseline = model.baseline().build_on(model.design)
     refit(baseline, choices, solver)
@@ -100,23 +110,33 @@ def _run(check: Check, template: LCL) -> tuple[Fit, dict[str, object]]:
     }
 
 
-def _verdict(frame: pd.DataFrame) -> str:
-    checks = frame.drop_duplicates("check").set_index("check")
-    failed, unmade = checks.index[checks["p_value"] >= THRESHOLD], checks.index[checks["p_value"].isna()]
+def _answer(found: Evidence) -> str:
+    return {
+        "yes": "Context effects hold in the flexible model.",
+        "weak": "In the flexible model the evidence for context effects is weak.",
+        "no": "The flexible model needs no context effect.",
+    }.get(found.answer, f"The flexible model cannot tell whether there are context effects. {found.reason}")
+
+
+def _outcome(frame: pd.DataFrame, found: Evidence, choices: ChoiceSets) -> Iterator[str]:
+    checks = frame.drop_duplicates("check").set_index("check").drop(FLEXIBLE)
+    failed, unmade = checks.index[checks["p_value"] >= THRESHOLD], checks.index[checks["p_value"].isna()].tolist()
+    passed = checks.index[checks["p_value"] < THRESHOLD].drop(FIRST, errors="ignore")
     if FIRST in failed:
-        return f"The first fit finds no context effect at p < {THRESHOLD}, so there is nothing to survive."
-    overall = f"is lost {' and '.join(failed)}" if len(failed) else "survives every check"
-    overall += f", but no test could be made {' or '.join(unmade)}" if len(unmade) else ""
-    before, after = checks.loc[[FIRST, CURVES], "statistic"]
-    watched = frame.dropna(subset="of").drop_duplicates(["of", "on"])
-    names = [f"{entry.of} on {entry.on}" for entry in watched[watched["survives"]].itertuples()]
-    kept = (
-        f"{len(names)} hold{'s' * (len(names) == 1)} throughout: {first_few(names)}"
-        if names
-        else "none holds throughout"
-    )
-    doubt = "" if checks["converged"].all() else " Some of these fits did not converge."
-    return (
-        f"The evidence for context effects {overall} (curves take its statistic from {before:,.0f} to "
-        f"{after:,.0f}); of the largest effects, {kept}.{doubt}"
-    )
+        missed = ", but it looks only at set means" * (found.answer == "yes")
+        yield f"The paper's test finds none at p < {THRESHOLD}{missed}."
+        yield from [f"It does fire {', '.join(passed)}."] * bool(len(passed))
+    else:
+        fates = [
+            f"{fate} {', '.join(names)}" for fate, names in (("still fires", passed), ("is lost", failed)) if len(names)
+        ]
+        yield from [f"The paper's test {'; it '.join(fates)}."] * bool(fates)
+        watched = frame.dropna(subset="of").drop_duplicates(["of", "on"])
+        names = [f"{entry.of} on {entry.on}" for entry in watched[watched["survives"]].itertuples()]
+        kept = f"{len(names)} hold{'s' * (len(names) == 1)} throughout: {first_few(names)}"
+        yield f"Of its largest effects, {kept if names else 'none holds throughout'}."
+    unmade += ["with controls"] * (choices.controls is None) + ["with clustered errors"] * (choices.choosers is None)
+    if unmade:
+        yield f"Not checked, since the data does not allow it: the test {' or '.join(unmade)}."
+    if not checks["converged"].all():
+        yield "Some of these fits did not converge."

@@ -37,7 +37,7 @@ def roles_of(choices: ChoiceSets) -> Roles:
     from contextlogit.tables.features import Term, feature_terms  # It imports pandas.
 
     roles, terms = Roles(), {}
-    if choices.origin.schema is not None:
+    if choices.origin.schema is not None and "layout" in choices.origin.schema:
         layout, coding = from_schema(choices.origin.schema)
         terms = dict(zip(coding.feature_names, feature_terms(layout, coding), strict=False))
         roles.labelled = bool(coding.labels)

@@ -1,5 +1,7 @@
 """The heatmap of a fit: A beside theta, or beside a mixture's B and weights."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -20,8 +22,10 @@ COLOURS = LinearSegmentedColormap.from_list(
 
 
 @styled
-def plot_heatmap(coefficients: pd.DataFrame, title: str | None = None) -> Figure:
-    """Draw the table that `Fit.coefficients` gives."""
+def plot_heatmap(coefficients: pd.DataFrame, title: str | None = None, evidence: Any = None) -> Figure:
+    """Draw the table that `Fit.coefficients` gives. With what `evidence` found, only entries that hold are marked."""
+    if evidence is not None:
+        coefficients = coefficients.assign(significant=holding(coefficients, evidence))
     parts = dict(iter(coefficients.groupby("parameter", sort=False)))
     base = parts["B" if "B" in parts else "theta"]
     names, effects = list(base["on"].unique()), parts.get("A")
@@ -51,16 +55,30 @@ def plot_heatmap(coefficients: pd.DataFrame, title: str | None = None) -> Figure
         figure.colorbar(draw_cells(right, effects, d, numbers), ax=right, label="Change in the coefficient", aspect=30)
         label_columns(right, names)
         right.set(yticks=[], xlabel="…as the set's mean of this feature rises", title="A: each column acts on each row")
-        key = "Red: the row's feature counts for more where the set has more of the column's. Blue: for less. "
+        key = "Red: the row's coefficient rises where the set has more of the column's feature. Blue: it falls. "
         key += "Features are standardised." + (" Column k of A belongs to component k." if "pi" in parts else "")
         key += "" if "pi" in parts else " θ has a colour scale of its own."
-        if effects["significant"].notna().any():
-            key += f" {'*' if numbers else '•'} marks p < 0.05 after Holm's correction."
+        mark = "*" if numbers else "•"
+        if evidence is None:
+            key += f" {mark} marks p < 0.05 after Holm's correction." * bool(effects["significant"].notna().any())
+        elif effects["significant"].any():
+            key += f" {mark} marks the entries that hold once other causes are allowed for."
+        else:
+            key += " No entry is shown to hold once other causes are allowed for, so none is marked."
     if coefficients["status"].isin([LOST, DIVERGES]).any():
         key += " Grey cannot be estimated."
     caption(figure, key)
     figure.suptitle(title or ("Context effects" if effects is not None else "Coefficients"), wrap=True)
     return figure
+
+
+def holding(coefficients: pd.DataFrame, evidence: Any) -> list[bool]:
+    """For each row, whether it is an entry of A that the flexible model also finds, with the same sign."""
+    signs = {(each["on"], each["of"]): each["estimate"] for each in evidence["entries"] if each["significant"]}
+    return [
+        row["parameter"] == "A" and row["estimate"] * signs.get((row["on"], row["of"]), 0) > 0
+        for row in coefficients.to_dict("records")
+    ]
 
 
 def cell_values(entries: pd.DataFrame) -> np.ndarray:

@@ -13,7 +13,8 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from contextlogit.files import write_atomically
-from contextlogit.report import words
+from contextlogit.report import verdict, words
+from contextlogit.report.heatmap import holding
 
 _MOST_ROWS = 1000
 _BLANK = "\N{EN DASH}"
@@ -25,11 +26,17 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _FIGURES = {
+    "third_item": "A third item's pull",
     "effects": "The largest effects, together and alone",
     "binned": "Sets with similar means",
     "l1_path": "Effects under an L1 penalty",
     "curves": "Utility curves",
     "splines": "Effects as splines",
+}
+_LEADING = {
+    "ranking": "The ranking of receivers",
+    "A": "Heatmap of the coefficients, which the tables below also give",
+    "coefficients": "The coefficients, which the tables below also give",
 }
 _AVERAGE_SET = "How much each feature counts in an average set."
 # Each `parameter` of the coefficient table: its heading, and how to read a row.
@@ -41,6 +48,8 @@ _PARTS = {
     "controls": ("Controls", "How a feature's coefficient changes with a fact about the chooser."),
     "curves": ("Curves", "The change in a feature's slope at each knot."),
     "splines": ("Splines", "The weights of the terms that bend each effect."),
+    "products": ("Products", "How one of an item's features changes the coefficient of another. It is no context."),
+    "relations": ("Relations", "The utility of each unit of a term that compares an item with the others."),
 }
 
 
@@ -76,12 +85,14 @@ def write_run_page(folder: Path, result: words.Result) -> Path:
         findings=words.findings(result),
         notes=result["warnings"],
         fits=_worded(words.fit_rows(result)),
-        held_out=(result["holdout"] or {}).get("relative_rank") is not None,
+        rankers=_worded(words.ranker_rows(result)),
+        families=_worded(verdict.family_rows(result)),
+        held_out=words.has_held_out_rank(result),
         checks=_worded(checks) if checks else None,
         checks_key="; ".join(key),
-        heatmap=images.pop("A", None),
+        leading={_LEADING[name]: images.pop(name) for name in _LEADING if name in images},
         figures={_FIGURES.get(name, name): image for name, image in images.items()},
-        parts=_coefficients(folder / "coefficients.csv"),
+        parts=_coefficients(folder / "coefficients.csv", result),
         settings=_settings(result),
     )
 
@@ -165,37 +176,42 @@ def _text(value: Any, whole: bool = False) -> str:
     return f"{value:,.2f}" if 100 <= size < 1e15 else f"{value:#.4g}"
 
 
-def _coefficients(path: Path) -> list[tuple[str, str, Grid]]:
+def _coefficients(path: Path, result: words.Result) -> list[tuple[str, str, Grid]]:
     """A heading, a key and a table for each kind of parameter."""
     if not path.is_file():
         return []
     # A feature may be called 007 or NA. The apostrophe is the one that keeps a name from being a formula.
     table = pd.read_csv(path, dtype={"on": str, "of": str}, keep_default_na=False, na_values=[""])
     table[["on", "of"]] = table[["on", "of"]].replace(r"^'(?=[=+\-@\t\r])", "", regex=True)
-    parts = []
+    parts, exact, found = [], result["fit"].get("exact", True), verdict.for_marks(result)
+    bold = " Bold rows have p < 0.05 after Holm's correction."
+    if found or not exact:
+        table["significant"] = holding(table, found) if exact else False
+        bold = " Bold rows hold once other causes are allowed for; the p-values here make no such allowance."
     for name, part in table.groupby("parameter", sort=False):
         entries = part.to_dict("records")
         if name == "A":
             entries.sort(key=lambda each: (each["status"] != "estimated", -abs(each["estimate"])))
-        rows = [_entry(each) for each in entries[:_MOST_ROWS]]
+        rows = [_entry(each, exact) for each in entries[:_MOST_ROWS]]
         columns = [column for column in rows[0] if any(row[column] != _BLANK for row in rows)]
         grid = Grid(
             columns,
             [tuple(row[column] for column in columns) for row in rows],
-            [column not in ("feature", "set's mean of", "with") for column in columns],
+            [column not in ("feature", "term", "set's mean of", "with") for column in columns],
             frozenset(place for place, each in enumerate(entries) if each["significant"] is True),
             len(entries) - len(rows),
         )
-        heading, key = _PARTS.get(str(name), (str(name), ""))
-        if name != "pi":
+        heading, key = (_PARTS if exact else {}).get(str(name), (str(name), ""))
+        if name not in ("pi", "relations"):
             key += " Estimates are on standardised features."
-        if name in ("theta", "B") and (table["parameter"] == "A").any():
+        key += bold * bool(grid.strong)
+        if name in ("theta", "B") and "estimate_average_set" not in table and (table["parameter"] == "A").any():
             key += " In original units they are for a set whose means are all zero, so a sign may differ."
         parts.append((heading, key, grid))
     return parts
 
 
-def _entry(row: dict[Any, Any]) -> dict[str, str]:
+def _entry(row: dict[Any, Any], exact: bool) -> dict[str, str]:
     def shown(key: str, form: str) -> str:
         return _BLANK if pd.isna(row[key]) else format(row[key], form)
 
@@ -203,9 +219,10 @@ def _entry(row: dict[Any, Any]) -> dict[str, str]:
         return "< 1e-300" if row[key] < 1e-300 else shown(key, ".2g")
 
     interval = _BLANK if pd.isna(row["ci_low"]) else f"{row['ci_low']:.3f} to {row['ci_high']:.3f}"
+    original = "estimate_original" if pd.isna(row.get("estimate_average_set")) else "estimate_average_set"
     return {
-        "feature": shown("on", ""),
-        "with" if row["parameter"] == "controls" else "set's mean of": shown("of", ""),
+        "term" if row["parameter"] == "relations" else "feature": shown("on", ""),
+        "set's mean of" if exact and row["parameter"] in ("A", "splines") else "with": shown("of", ""),
         "component": _BLANK if row["parameter"] == "A" else shown("component", ".0f"),  # Its column's number.
         "knot": shown("knot", ".4g"),
         "estimate": shown("estimate", "+.3f"),
@@ -213,7 +230,7 @@ def _entry(row: dict[Any, Any]) -> dict[str, str]:
         "95% interval": interval if row["status"] == "estimated" else row["status"],
         "p": p_value("p_value"),
         "p, Holm": p_value("p_holm"),
-        "in original units": _BLANK if row["parameter"] == "pi" else shown("estimate_original", "+.4g"),
+        "in original units": _BLANK if row["parameter"] in ("pi", "relations") else shown(original, "+.4g"),
     }
 
 

@@ -26,6 +26,7 @@ def published() -> dict[str, Any]:
 def paper_tables(runs: Runs) -> dict[str, pd.DataFrame]:
     """The tables that have a row. A run that is missing leaves its cells blank."""
     makers = {
+        "evidence": _evidence,
         "overview": _overview,
         "data": _sizes,
         "nll": _likelihoods,
@@ -53,6 +54,17 @@ def _beside(**pairs: tuple[Any, Any]) -> Row:
         for name, pair in pairs.items()
         for column, value in zip((name, f"{name}_paper"), pair, strict=True)
     }
+
+
+def _evidence(runs: dict[str, Result], paper: Row) -> Iterator[Row]:
+    if found := runs.get("lcl", {}).get("evidence"):
+        yield {
+            "answer": found["answer"],
+            "named": ", ".join(found["named"]) or None,
+            **{f"p_{name}": test["p_value"] for name, test in found["tests"].items()},
+            **_beside(ratio=(runs["lcl"]["lrt"]["statistic"], paper["lcl"]["fit"]["lrt"][0])),
+            "note": found["reason"] or "; ".join(found["explained_by"]) or None,
+        }
 
 
 def _overview(runs: dict[str, Result], paper: Row) -> Iterator[Row]:

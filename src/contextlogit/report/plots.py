@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from contextlogit.report.heatmap import cell_values, draw_cells, label_columns, label_rows
 from contextlogit.report.style import BLUE, GREY, INK, RED, caption, short, styled
-from contextlogit.report.words import p_text
+from contextlogit.report.verdict import p_text
 
 _MOST_EFFECTS = 40
 

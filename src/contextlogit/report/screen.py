@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from contextlogit.files import shortened
-from contextlogit.report import words
+from contextlogit.report import verdict, words
 
 
 def console() -> Console:
@@ -31,14 +31,19 @@ def table(rows: list[dict[str, str]]) -> Table:
 
 def show_run(result: words.Result, folder: Path) -> None:
     screen = console()
-    screen.print(words.headline(result), style="bold")
-    screen.print(table(words.fit_rows(result)), "")
-    checks, key = words.robustness_rows(result)
-    if checks:
-        screen.print(table(checks), "; ".join(key), "", sep="\n")
+    screen.print(words.headline(result), style="bold", end="\n\n")
     for question, lines in words.findings(result):
-        answer = f" {lines[0]}" if len(lines) == 1 else "".join(f"\n  {line}" for line in lines)
+        # The first line of the run's answer stands beside its question.
+        beside = len(lines) == 1 or question == verdict.QUESTION
+        answer = f" {lines[0]}" * beside + "".join(f"\n  {line}" for line in lines[beside:])
         screen.print(Text.assemble((question, "bold"), answer), soft_wrap=True)
+    checks, key = words.robustness_rows(result)
+    fits_key = "NLL is the negative log-likelihood, and AIC adds a charge for each parameter. Lower is better."
+    for rows, legend in ((words.fit_rows(result), fits_key), (words.ranker_rows(result), ""), (checks, "; ".join(key))):
+        if rows:
+            screen.print("", table(rows))
+        if rows and legend:
+            screen.print(legend, style="dim", soft_wrap=True)
     for warning in result["warnings"]:
         screen.print(Text.assemble(("Note: ", "yellow"), warning), soft_wrap=True)
     screen.print(f"\nDone in {result['seconds']['total']:.1f} s. Results are in {shortened(folder)}", soft_wrap=True)

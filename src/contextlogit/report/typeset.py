@@ -5,9 +5,10 @@ from typing import Any
 import pandas as pd
 
 TITLES = {
+    "evidence": "Are there context effects, once other causes are allowed for?",
     "overview": "Overview: NLL for each choice, and held-out relative rank",
     "data": "Data sets",
-    "nll": "Negative log-likelihood, with likelihood-ratio tests",
+    "nll": "Negative log-likelihood, with the paper's likelihood-ratio tests",
     "relative_rank": "Held-out relative rank, with Wilcoxon tests",
     "effects": "Largest context effects",
     "identifiability": "Identifiability of the LCL",
@@ -22,6 +23,10 @@ _COUNT, _P = ",.0f", "p"
 _COLUMNS = {
     "data": ("Data", ""),
     "model": ("Model", ""),
+    "answer": ("Answer", ""),
+    "named": ("Named", ""),
+    **{f"p_{name}": (f"p: {name}", _P) for name in ("mean", "attraction", "compromise", "similarity")},
+    "ratio": ("The paper's ratio", _COUNT),
     "mnl": ("MNL", ".3f"),
     "lcl": ("LCL", ".3f"),
     "mixed_logit": ("Mixed logit", ".3f"),

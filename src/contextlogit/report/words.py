@@ -1,20 +1,32 @@
 """A run's result in plain sentences, for the screen and the page alike."""
 
+import math
+import re
 from typing import Any
 
 from contextlogit.models.titles import title_of
+from contextlogit.report import verdict
+from contextlogit.report.ranking import ranking_findings, ranking_rows
+from contextlogit.report.verdict import with_error
 
 Result = dict[str, Any]
+
+_MOST_LINES, _MOST_BESIDE_A, _MOST_PRODUCTS = 15, 8, 5
+# What each relation's term rises by in a simple case, and that case.
+_RELATIONS = {
+    "attraction": (math.log(2), "when it dominates another"),
+    "compromise": (1, "when it lies between two others on every feature"),
+    "similarity": (math.log(2), "when it is unlike the rest and an identical item joins it"),
+}
 
 
 def model_title(fit: Result) -> str:
     settings = fit["settings"]
     title = ("curved " if settings.get("curves") else "") + title_of(fit["model"])
-    return title + (" with a spline context" if settings.get("context") == "spline" else "")
-
-
-def p_text(p_value: float) -> str:
-    return "p < 1e-300" if p_value < 1e-300 else f"p = {p_value:.2g}"
+    extras = {"a spline context": settings.get("context") == "spline"}
+    extras |= {name: settings.get(name) for name in ("products", "relations")}
+    added = [name for name, present in extras.items() if present and fit.get("exact", True)]
+    return f"{title} with {' and '.join(added)}" if added else title
 
 
 def title(result: Result) -> str:
@@ -37,91 +49,136 @@ def fit_rows(result: Result) -> list[dict[str, str]]:
         row["iterations"] = f"{fit['iterations']}" + ("" if fit["converged"] else " (not converged)")
         if starts := fit["starts"]:
             row["starts at best"] = f"{starts['reached_best']} of {starts['tried']}"
-        if holdout.get("relative_rank") is not None:
+        if folds := result.get("folds"):
+            row[f"NLL over {folds['count']} folds"] = f"{folds[f'{prefix}nll']:,.2f}"
+        if has_held_out_rank(result):
             row["held-out rank"] = f"{holdout[f'{prefix}relative_rank']:.4f}"
         rows.append(row)
     return rows
 
 
+def ranker_rows(result: Result) -> list[dict[str, str]]:
+    """For a network's next receivers: the model beside two rules."""
+    return ranking_rows(result["ranking"], model_title(result["fit"])) if result.get("ranking") else []
+
+
+def has_held_out_rank(result: Result) -> bool:
+    """Among all of a network's nodes it would only be a rank within a sample."""
+    return (result["holdout"] or {}).get("relative_rank") is not None and not result["data"].get("everyone")
+
+
 def findings(result: Result) -> list[tuple[str, list[str]]]:
     """Each question that the run answers, with the sentences that answer it."""
+    baseline = result["baseline"] and model_title(result["baseline"])
+    tastes = "What counts?" if result["fit"]["parameters"].get("A") is None else "What counts, in an average set?"
     answers = {
-        "Are there context effects?": _test(result),
-        "Which?": _effects(result),
-        "What counts?": _coefficients(result),
-        "Do they predict better?": _prediction(result),
-        "Can they be identified?": _identification(result),
-        "Are they real?": _reality(result),
+        verdict.QUESTION: verdict.answer(result),
+        "Which?": verdict.which(result),
+        "What could not be checked?": verdict.not_checked(result),
+        "What do the refits show?": re.split(r"(?<=\.) (?=[A-Z])", result["robustness"]["verdict"])
+        if result["robustness"]
+        else [],
+        tastes: _tastes(result),
+        "What did the model learn?": _terms(result),
+        f"Does it fit better than the {baseline}?": _fit(result),
+        f"Does it predict better than the {baseline}?": _prediction(result),
+        "Can it all be estimated?": _identification(result),
     }
-    return [(question, lines) for question, lines in answers.items() if lines]
+    first = ranking_findings(result["ranking"]) if result.get("ranking") else []
+    return [*first, *((question, lines) for question, lines in answers.items() if lines)]
 
 
-def overall_test(result: Result) -> tuple[str, Result | None]:
-    """The likelihood ratio, unless the user's errors or weights say that its assumptions fail."""
-    wald = "Wald test, by Hotelling's F:" if result["fit"]["errors"] == "clustered" else "Wald test"
-    return (wald, result["wald"]) if result["wald"] else ("Likelihood ratio", result["lrt"])
-
-
-def _found_effects(result: Result) -> bool:
-    test = overall_test(result)[1]
-    return test is not None and test["p_value"] < 0.001
-
-
-def _test(result: Result) -> list[str]:
-    name, test = overall_test(result)
-    if test is None:
+def _tastes(result: Result) -> list[str]:
+    """With A, theta in original units is for a set whose means are zero, so only the average set's will do."""
+    fit, parameters = result["fit"], result["fit"]["parameters"]
+    if not fit.get("exact", True) or result.get("ranking") or parameters["theta"] is None or "curves" in parameters:
         return []
-    caveat = f" This is approximate, because {test['caveat']}." if test["caveat"] else ""
-    return [
-        f"{'Yes' if _found_effects(result) else 'None found at p < 0.001'}. {name} {test['statistic']:,.1f} on "
-        f"{test['df']:.4g} degrees of freedom, {p_text(test['p_value'])}.{caveat}"
-    ]
-
-
-def _effects(result: Result) -> list[str]:
-    if result["largest_effects"] is None:
+    if not (units := fit.get("average_set") or (parameters["A"] is None and fit["original_units"])):
         return []
+    names = result["data"]["features"]
+    errors = units["standard_errors"].get("theta") or [None] * len(names)
     lines = [
-        f"Where the set's mean {each['of']} is higher, "
-        f"{each['on']} counts for {'more' if each['estimate'] > 0 else 'less'} "
-        f"({each['estimate']:+.2f}{'' if each['std_error'] is None else ' ± ' + format(each['std_error'], '.2f')})."
-        for each in result["largest_effects"]
+        f"{name}: cannot be estimated"
+        if value is None or (error is None and fit["errors"] is not None)
+        else f"{name}: {value:+.4g}{'' if error is None else f' ± {error:.2g}'} a unit"
+        for name, value, error in zip(names, units["parameters"]["theta"], errors, strict=True)
     ]
-    if result["fit"]["errors"] is None:
-        return [*lines, "These are the largest entries of A. They have no errors, so none is tested."]
-    bends = ["A holds only each effect's straight part; splines.png shows the bends."]
-    return (lines or ["No entry of A is significant after Holm's correction."]) + bends * (
-        "splines" in result["figures"]
+    return _cut(lines, _MOST_LINES if parameters["A"] is None else _MOST_BESIDE_A)
+
+
+def _terms(result: Result) -> list[str]:
+    terms = result.get("terms") or []
+    if not result["fit"].get("exact", True):
+        lines = [f"{label_of(each)}: {_estimate(each, '+.3g')}" for each in terms if each["estimate"] is not None]
+        return lines and [*_cut(lines), "Features are standardised."]
+    lines = [_relation(each) for each in terms if each["parameter"] == "relations"]
+    if lines:
+        lines.append(
+            "Gains are in utility: 0.7 doubles an item's odds."
+            + " To dominate is to be better in some way and worse in none." * ("dominates" in lines[0])
+        )
+    products = [each for each in terms if each["parameter"] == "products" and each["p_value"] is not None]
+    clear = sorted(
+        (each for each in products if each["p_value"] < 0.05 / len(products)), key=lambda each: each["p_value"]
     )
+    lines += [
+        f"Where an item's {each['of']} is higher, its {verdict.counts(each['on'], each['estimate'], result)} "
+        f"({_estimate(each, '+.2f')}). That is no context effect."
+        for each in clear[:_MOST_PRODUCTS]
+    ]
+    return lines + ["No two of an item's features clearly interact."] * bool(products and not clear)
 
 
-def _coefficients(result: Result) -> list[str]:
-    """For a model without context, whose coefficients are the whole answer."""
-    original = result["fit"]["original_units"]
-    if result["baseline"] is not None or original["parameters"]["theta"] is None or "curves" in original["parameters"]:
+def _relation(term: Result) -> str:
+    rise, case = _RELATIONS[term["on"]]
+    if term["status"] != "estimated":
+        return f"These sets cannot show what an item gains {case}."
+    size = with_error(abs(term["estimate"]) * rise, term["std_error"] and term["std_error"] * rise, ".2f")
+    doubt = ", which may be chance" * (term["p_value"] is not None and term["p_value"] >= 0.05)
+    return f"An item {'gains' if term['estimate'] > 0 else 'loses'} {size} {case}{doubt}."
+
+
+def _estimate(term: Result, form: str) -> str:
+    return with_error(term["estimate"], term["std_error"], form)
+
+
+def label_of(row: dict[Any, Any]) -> str:
+    """What to call a row of the coefficient table."""
+    places = [str(row[key]) for key in ("on", "of") if isinstance(row[key], str)]
+    return f"{row['parameter']}[{', '.join(places)}]" if places else row["parameter"]
+
+
+def _cut(lines: list[str], most: int = _MOST_LINES) -> list[str]:
+    return lines if len(lines) <= most else [*lines[: most - 1], "The rest are in coefficients.csv."]
+
+
+def _fit(result: Result) -> list[str]:
+    if verdict.has_papers_test(result) or (text := verdict.ratio_test(result)) is None:
         return []
-    entries = zip(
-        result["data"]["features"], *(original[key]["theta"] for key in ("parameters", "standard_errors")), strict=True
-    )
-    lines = [
-        f"{name}: {value:+.4g}{'' if error is None else f' ± {error:.2g}'} a unit" for name, value, error in entries
-    ]
-    return lines if len(lines) <= 15 else [*lines[:14], "The rest are in coefficients.csv."]
+    return [f"{'It does' if (result['wald'] or result['lrt'])['p_value'] < 0.001 else 'Not clearly'}: {text}"]
 
 
 def _prediction(result: Result) -> list[str]:
-    scores = result["holdout"]
-    if not scores or scores["baseline_relative_rank"] is None:
-        return []
-    gain, rank_gain = (scores[f"baseline_{key}"] - scores[key] for key in ("nll", "relative_rank"))
-    # Wilcoxon's test also fires where many small gains balance a few large losses, so the means must differ too.
-    by_rank = _gain_in_words(rank_gain if scores["wilcoxon_p"] < 0.001 else 0, scores["rank_gap_error"])
-    return [
-        f"By likelihood, {_gain_in_words(gain, scores['nll_gap_error'])}: the NLL of {scores['choices']:,} held-out "
-        f"choices is {abs(gain):,.1f} ± {scores['nll_gap_error']:,.1f} {'lower' if gain >= 0 else 'higher'}.",
-        f"By rank, {by_rank}: the chosen item's is {scores['relative_rank']:.4f} against "
-        f"{scores['baseline_relative_rank']:.4f} (0 is best); Wilcoxon {p_text(scores['wilcoxon_p'])}.",
-    ]
+    lines, scores, folds = [], result["holdout"], result.get("folds")
+    if scores and scores["baseline_relative_rank"] is not None:
+        lines.append(f"By likelihood, {_likelihood_gain(scores)}.")
+        # Wilcoxon's test also fires where many small gains balance a few large losses, so the means must differ too.
+        gain = scores["baseline_relative_rank"] - scores["relative_rank"] if scores["wilcoxon_p"] < 0.001 else 0
+        lines += [
+            f"By rank, {_gain_in_words(gain, scores['rank_gap_error'])}: it puts the chosen item "
+            f"{scores['relative_rank']:.1%} of the way down its set, against {scores['baseline_relative_rank']:.1%}."
+        ] * has_held_out_rank(result)
+    if folds and folds["baseline_nll"] is not None:
+        lines.append(f"Over {folds['count']} folds ({folds['scheme']}), {_likelihood_gain(folds)}.")
+    return lines
+
+
+def _likelihood_gain(scores: Result) -> str:
+    gain, error = scores["baseline_nll"] - scores["nll"], scores["nll_gap_error"]
+    return (
+        f"{_gain_in_words(gain, error)}: its NLL on {scores['choices']:,} held-out choices is "
+        f"{abs(gain):,.1f} ± {error:,.1f} {'lower' if gain >= 0 else 'higher'}"
+    )
 
 
 def _gain_in_words(gain: float, error: float) -> str:
@@ -132,18 +189,12 @@ def _identification(result: Result) -> list[str]:
     found = result["identifiability"]
     if not found or found["rank"] is None:
         return []
+    if found["rank"] == found["needed"]:
+        return [f"All {found['needed']} entries of θ and A can be estimated from these sets."]
     return [
-        f"{'Yes' if found['rank'] == found['needed'] else 'Not all'}: the rank is {found['rank']} of {found['needed']}."
+        f"No. These sets vary enough to settle only {found['rank']} of the {found['needed']} entries of θ and A. "
+        "The heatmap shows in grey those that are left open."
     ]
-
-
-def _reality(result: Result) -> list[str]:
-    if result["robustness"]:
-        return [result["robustness"]["verdict"]]
-    fit = result["fit"]
-    if _found_effects(result) and fit["parameters"]["theta"] is not None and not fit["settings"].get("curves"):
-        return ["Curved utility, or who is choosing, can pass for context. analysis=robustness checks."]
-    return []
 
 
 def robustness_rows(result: Result) -> tuple[list[dict[str, str]], list[str]]:

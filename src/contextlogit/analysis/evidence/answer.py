@@ -102,7 +102,8 @@ def _judged(model: Flexible, families: Families) -> Evidence:
             "p_value_given_others": given.p_value,
             "sign": None if estimate is None else int(np.sign(estimate)),
         }
-    holds = found.reason is None and "mean" in families.passing(WEAK)
+    # Beside a named relation, entries of A that pass only on their own are mostly its shadow.
+    holds = found.reason is None and "mean" in (found.named or families.passing(WEAK))
     found.entries = [each | {"significant": holds and each["significant"]} for each in families.entries()]
     found.allowed_for = [words for kind, words in KINDS.items() if kind in kinds]
     found.not_checked = list(limits.not_checked(model, families))

@@ -50,14 +50,16 @@ class Flexible:
         with the `context` columns in the model, or do nearly as well as the best family, whose p-value is `best_p`.
         On a few distinct sets anything pliant does nearly as well, so there it must do better.
         """
-        blocks = [list(mixing.other_noise()), list(mixing.bent_products(self.allowances))]
+        sources = mixing.other_noise(), mixing.bent_products(self.allowances), mixing.nests_of_labels(self.variables)
+        blocks = [list(each) for each in sources]
         finer, own = self._columns_of([*chain(*blocks)])[0], len(self.terms)
         alone = Scores(self.outcomes, self.fit.p, self.columns, finer)
         fit = self.fit_with(added := np.hstack([finer, context]))
         information = self.outcomes.information(np.hstack([self.columns, added]), fit.p)
         together = Scores(self.outcomes, fit.p, self.columns, added, fit.coefficients[own:])
         needed, rival_p = [], best_p if self.sample.few_distinct else best_p**_NEARLY
-        for block, places in zip(blocks, np.split(np.arange(finer.shape[1]), [len(blocks[0])]), strict=True):
+        ends = np.cumsum([len(block) for block in blocks])
+        for block, places in zip(blocks, np.split(np.arange(ends[-1]), ends[:-1]), strict=True):
             given = together.test(places, np.setdiff1d(np.arange(added.shape[1]), places))
             needed += block if given.p < _NEEDED_P or alone.test(places).p < rival_p else []
         covariance = np.linalg.inv(information + np.diag(np.append(self.ridge, np.full(added.shape[1], RIDGE))))

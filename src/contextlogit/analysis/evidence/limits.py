@@ -82,7 +82,7 @@ def _other_causes(model: Flexible) -> Iterator[str]:
 
 
 def _other_effects(model: Flexible, families: Families) -> Iterator[str]:
-    sizes, tests = model.sample.source.sizes - (model.variables.roles.outside is not None), families.alone
+    sizes, tests = model.sample.source.sizes - int(model.variables.roles.outside is not None), families.alone
     absorbed = [name for name in RELATIONS if not tests[name].df]
     if sizes.max() < FEWEST_ITEMS:
         yield "Attraction, compromise and similarity, which need sets of three."

@@ -13,10 +13,10 @@ import numpy as np
 from contextlogit.analysis.evidence.allowances import Allowances, Term
 from contextlogit.analysis.evidence.classes import fit_classes
 from contextlogit.analysis.evidence.sample import Rows
-from contextlogit.analysis.evidence.variables import Variables
+from contextlogit.analysis.evidence.variables import LABEL, Variables
 from contextlogit.kernels.dense_logit import Outcomes
 
-_LEAST_LOG_P = -30
+_LEAST_LOG_P, _MOST_PAIRED = -30, 8
 
 
 class FirstFit:
@@ -66,6 +66,11 @@ class FirstFit:
     def sharper_nest(self, place: int) -> np.ndarray:
         return np.log(self.on_side(place, self.p))
 
+    def share_of_pair(self, places: tuple[int, int]) -> np.ndarray:
+        """The log of an item's probability within a nest of two labels, and 0 outside it."""
+        inside = sum(self.x[place] > self.variables.own[place].distinct.mean() for place in places)
+        return inside * (self.log_p - np.log(self.mean(np.asarray(inside)).clip(min=np.exp(_LEAST_LOG_P))))
+
     def with_utility(self, places: list[int]) -> np.ndarray:
         """(rows, 1 + places) centred in each set."""
         return self.rows.centred(np.column_stack([self.log_p, *self.x[places]]), 1 / self.rows.sizes[self.rows.index])
@@ -100,6 +105,13 @@ def bent_products(allowances: Allowances) -> Iterator[Mixing]:
     """For interactions that no polynomial follows, such as quality over price."""
     for term in allowances.bent_products():
         yield Mixing(term, partial(FirstFit.bent_product, term=term))
+
+
+def nests_of_labels(variables: Variables) -> Iterator[Mixing]:
+    """One for each pair of labels. With three labels, each one's own side already says as much."""
+    labels = [place for place in variables.rich if variables.own[place].levels_of == LABEL]
+    for pair in combinations(labels if 3 < len(labels) <= _MOST_PAIRED else [], 2):
+        yield Mixing(Term("nests", "some labels compete more closely"), partial(FirstFit.share_of_pair, places=pair))
 
 
 def second_order(variables: Variables, tastes: list[int], nests: list[int]) -> Iterator[Mixing]:

@@ -70,6 +70,8 @@ def _parts(name: str, adam: bool) -> list[tuple[str, list[str]]]:
         parts.append(("effects", ["model=lcl", _WEIGHT_DECAY, "analysis=effects", "holdout=false"]))
     for rate in _LEARNING_RATES if adam else ():
         parts.append(("adam", ["model=dlcl", "solver=adam", f"solver.lr={rate}", _WEIGHT_DECAY, "holdout=false"]))
+    for _, own in parts[1:]:  # The answer is about the data, so one job gives it.
+        own.append("evidence=false")
     cheaper = _FOR_MANY_FEATURES if paper["size"]["features"] > _MOST_FOR_A_FULL_SEARCH else {}
     return [(part, own + cheaper.get(part, [])) for part, own in parts]
 

@@ -39,14 +39,15 @@ class Relations(Term):
             if name not in RELATIONS:
                 raise ContextLogitError(f"model.relations has no {name!r}. {suggest(name, RELATIONS)}")
         roles = roles_of(choices)
-        sizes = choices.sizes - (roles.outside is not None)
-        if (
-            not roles.attributes
-            or choices.means is not None
-            or not ((sizes >= FEWEST_ITEMS) & (sizes <= MOST_ITEMS)).any()
-        ):
+        sizes = choices.sizes - int(roles.outside is not None)
+        if choices.offsets is not None or choices.means is not None:
             raise ContextLogitError(
-                f"model.relations compares the features of items in whole sets of {FEWEST_ITEMS} to {MOST_ITEMS}, "
+                "model.relations compares every item of a set, and these sets are samples. "
+                "Leave it out, or use data.sample=all."
+            )
+        if not roles.attributes or not ((sizes >= FEWEST_ITEMS) & (sizes <= MOST_ITEMS)).any():
+            raise ContextLogitError(
+                f"model.relations compares the features of items in sets of {FEWEST_ITEMS} to {MOST_ITEMS}, "
                 "and this data has none. Leave it out."
             )
         return cls(
