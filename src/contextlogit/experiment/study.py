@@ -15,6 +15,7 @@ from contextlogit.analysis.robustness import robustness
 from contextlogit.analysis.shapes import context_curves, utility_curves
 from contextlogit.analysis.sparsity import l1_path
 from contextlogit.analysis.third_item import third_item
+from contextlogit.analysis.tradeoffs import Tradeoffs
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.links import LinkDataModule
 from contextlogit.data.module import ChoiceDataModule
@@ -43,6 +44,7 @@ _ANALYSES: dict[str, Any] = {
     "binned": binned_mnls,
     "l1_path": l1_path,
     "robustness": robustness,
+    "tradeoffs": Tradeoffs,
 }
 _EFFECTS_IN_WORDS = 5
 
@@ -74,6 +76,7 @@ class Study:
             if name not in _ANALYSES:
                 raise ContextLogitError(f"There is no key analysis.{name}. {suggest(name, _ANALYSES)}")
             self.analyses[name] = checked(_ANALYSES[name], options, f"analysis.{name}.")
+        self.tradeoffs = Tradeoffs(**self.analyses.pop("tradeoffs")) if "tradeoffs" in self.analyses else None
         self.seconds: dict[str, float | None] = dict.fromkeys(
             ["data", "fit", "evidence", "holdout", "ranking", "folds", "analysis"]
         )
@@ -106,6 +109,8 @@ class Study:
             folds(choices, self.settings.folds)
         self._lap("data")
         solver_for(self.model.build(choices, self.settings.seed), self.solver)
+        if self.tradeoffs:
+            self.tradeoffs.check(self.model, choices)
         return choices
 
     def carry_out(self, choices: ChoiceSets, driver: Driver) -> Findings:
@@ -132,6 +137,7 @@ class Study:
         tables: dict[str, pd.DataFrame] = {}
         result |= self._hold_out(driver, tables) if self.settings.holdout else {"holdout": None, "ranking": None}
         result["folds"] = self._cross_validate(choices, driver, tables) if self.settings.folds else None
+        result["tradeoffs"] = self._trade_off(fit, choices, tables)
         tables |= self._analyse(fit, choices)
         result["effects"] = tables["effects"].to_dict("records") if "effects" in tables else None
         checks = tables.get("robustness")
@@ -202,6 +208,14 @@ class Study:
         self._lap("folds")
         return {"count": len(parts), "scheme": scheme, **overall, "converged": bool(tables["folds"]["converged"].all())}
 
+    def _trade_off(self, fit: Fit, choices: ChoiceSets, tables: dict[str, pd.DataFrame]) -> dict[str, Any] | None:
+        if self.tradeoffs is None:
+            return None
+        summary, found, notes = self.tradeoffs.answer(fit, choices)
+        tables |= found
+        self.warnings += notes
+        return summary
+
     def _analyse(self, fit: Fit, choices: ChoiceSets) -> dict[str, pd.DataFrame]:
         inputs = {"effects": (fit, choices), "robustness": (self.data, self.model)}
         tables = {}
@@ -219,7 +233,7 @@ class Study:
             tables["curves"] = utility_curves(fit, choices)
         if "splines" in terms:
             tables["splines"] = context_curves(fit, choices)
-        if tables:
+        if tables or self.tradeoffs:
             self._lap("analysis")
         if self.model.has_context and (shifts := third_item(fit, choices)) is not None:
             tables["third_item"] = shifts

@@ -6,7 +6,7 @@ import io
 import math
 import pickle
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,6 +23,9 @@ from contextlogit.errors import ContextLogitError, ContextLogitWarning
 from contextlogit.files import write_atomically
 from contextlogit.fitting.cautions import cautions
 from contextlogit.fitting.coefficients import coefficient_table, covariance_table
+from contextlogit.fitting.market.offer import Changes
+from contextlogit.fitting.market.shares import elasticity_table, share_table, what_if_table
+from contextlogit.fitting.market.willingness import willingness_table
 from contextlogit.fitting.tastes import posterior_tastes
 from contextlogit.fitting.uncertainty import Errors, Uncertainty, errors_for, has_sampling_weights, uncertainty
 from contextlogit.kernels.basis import Order
@@ -42,6 +45,8 @@ from contextlogit.solvers.solvers import Solver, solver_for
 
 if TYPE_CHECKING:
     from torch_geometric.data import TemporalData
+
+Data = ChoiceSets | pd.DataFrame | str | Path
 
 _BUILT_IN = {model.name: model for model in (MNL, LCL, MixedLogit, DLCL, Regret, Nested, DeepSets)}
 
@@ -90,19 +95,49 @@ class Fit:
             raise ContextLogitError(f"This {self.model.title} has no standard errors. Its warnings say why.")
         return covariance_table(self.model, self._uncertainty, original_units)
 
-    def predict(self, data: ChoiceSets | pd.DataFrame | str | Path) -> pd.DataFrame:
+    def predict(self, data: Data) -> pd.DataFrame:
         """Each item's probability, with the input's ids and in its order.
 
         A frame or file is raw data laid out like the table that was fitted. Each set's context is recomputed,
         so adding or removing an item changes the odds between the others.
         """
-        if not isinstance(data, ChoiceSets):
-            if self.model.schema is None:
-                raise ContextLogitError(
-                    "This model was not fitted on a table, so it cannot read one. In Python, pass it ChoiceSets."
-                )
-            data = choices_to_predict(data, self.model.schema)
-        return label_predictions(data, self.model.probabilities(data))
+        choices = self._sets(data)
+        return label_predictions(choices, self.model.probabilities(choices))
+
+    def _sets(self, data: Data) -> ChoiceSets:
+        return data if isinstance(data, ChoiceSets) else choices_to_predict(data, self.model.schema)
+
+    def willingness_to_pay(self, price: str, means: Mapping[str, float] | None = None) -> pd.DataFrame:
+        """What one more unit of each feature is worth in units of `price`, with its 95% interval.
+
+        It is for the average set, but for any set means and controls given in `means`.
+        """
+        return _with_notes(willingness_table(self.model, self._uncertainty, price, means))
+
+    def shares(self, data: Data) -> pd.DataFrame:
+        """Each item's mean probability over the sets, with its 95% interval. Only ChoiceSets bring weights."""
+        return _with_notes(share_table(self.model, self._uncertainty, self._sets(data)))
+
+    def elasticities(self, data: Data, features: str | Sequence[str]) -> pd.DataFrame:
+        """The percentage by which the share of item `on` changes, when a feature of item `of` rises by 1%."""
+        return _with_notes(elasticity_table(self.model, self._uncertainty, self._sets(data), features))
+
+    def what_if(
+        self,
+        data: Data,
+        change: Changes | None = None,
+        *,
+        add: Mapping[Any, Any] | None = None,
+        remove: Sequence[Any] | None = None,
+    ) -> pd.DataFrame:
+        """Shares before and after, and their change: in all, direct, and through context. All have 95% intervals.
+
+        Args:
+            change: items' new features, as `{"bus": {"cost": "cost * 1.1"}}`.
+            add: new items, each a copy of an old one, as `{"express": "bus"}`. `change` may then name them.
+            remove: the items that are no longer offered.
+        """
+        return _with_notes(what_if_table(self.model, self._uncertainty, self._sets(data), change, add, remove))
 
     def next_receivers(
         self,
@@ -207,6 +242,12 @@ def _with_warnings(result: Fit) -> Fit:
     for message in result.warnings:
         warnings.warn(message, ContextLogitWarning, stacklevel=3)
     return result
+
+
+def _with_notes(table: pd.DataFrame) -> pd.DataFrame:
+    for message in table.attrs["notes"]:
+        warnings.warn(message, ContextLogitWarning, stacklevel=3)
+    return table
 
 
 def fit_with(

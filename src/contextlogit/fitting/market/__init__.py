@@ -1,0 +1,1 @@
+"""What a fit says about a market: willingness to pay, shares, elasticities and what-if."""
