@@ -10,6 +10,7 @@ import wandb
 import contextlogit
 from contextlogit.cli.dashboard import main
 from tests.experiment.runs import KEY, history, no_account, records, refuse, small_config, stand_in
+from tests.support import ROOT
 
 
 @pytest.fixture
@@ -73,13 +74,18 @@ def test_flags_outrank_variables_and_a_group_arrives_as_typed(patch):
 
 
 def test_every_key_in_the_view_is_one_that_a_run_logs(patch, tmp_path):
-    contextlogit.run(small_config(logger={"kind": "wandb"}), tmp_path)
+    contextlogit.run(small_config(logger={"kind": "wandb"}, folds=2), tmp_path / "table")
+    links = small_config(["pair_recency"], logger={"kind": "wandb"}, model={"_target_": "contextlogit.MNL"})
+    links.data.update(_target_="contextlogit.LinkDataModule", path=str(ROOT / "examples/messages.csv"))
+    contextlogit.run(links, tmp_path / "links")
     wandb.teardown()
-    rows = history(records(tmp_path))
+    rows = history(records(tmp_path / "table") + records(tmp_path / "links"))
     spec = saved(patch)["spec"]
     (runs,) = spec["runSets"]
     wanted = [[each["key"]["name"]] for each in runs["sort"]["keys"] if each["key"]["section"] == "summary"]
-    wanted += [[column] for column in runs["runFeed"]["columnOrder"] if column.startswith("summary:")]
+    pinned = {column for column in runs["runFeed"]["columnOrder"] if column.startswith("summary:")}
+    assert "summary:evidence/answer" in pinned
+    assert pinned <= {f"summary:{key}" for key in records(tmp_path / "table", "--summary")["summary"]}
     for section in spec["panelBankConfig"]["sections"]:
         for config in (panel["config"] for panel in section["panels"]):
             axes = [config[axis] for axis in ("xAxis", "yAxis") if axis in config]

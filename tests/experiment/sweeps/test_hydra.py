@@ -116,3 +116,15 @@ def test_paths_lead_from_where_they_were_typed_when_the_job_changes_folder(tmp_p
     done = train(*mode, "hydra.job.chdir=true", "data.path=diners.csv", *DINERS, "model=mnl", "holdout=false")
     assert done.code == 0, done.err
     assert "Results are in out" in done.out
+
+
+@pytest.mark.parametrize("flags", [[], ["-m", "model.l2=0.001,0.01"]], ids=["alone", "swept"])
+def test_the_links_experiment_is_a_sweep_only_if_asked(tmp_path, flags):
+    folders = [f"hydra.run.dir={tmp_path}", f"hydra.sweep.dir={tmp_path}"]
+    small = [f"data.path={ROOT}/examples/messages.csv", "data.features=[in_degree]", "data.controls=[]", "logger=none"]
+    done = train(*flags, "+experiment=links", *small, *folders)
+    assert done.code == 0, done.err
+    mrrs = [json.loads(path.read_text())["ranking"]["mrr"] for path in tmp_path.rglob("result.json")]
+    assert (len(mrrs), (tmp_path / "result.json").exists()) == ((2, False) if flags else (1, True))
+    if flags:
+        assert sorted(summary(tmp_path)["mrr"]) == pytest.approx(sorted(mrrs))

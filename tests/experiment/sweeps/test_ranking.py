@@ -73,6 +73,19 @@ def test_a_narrow_terminal_keeps_the_answer_and_the_gap_on_one_line(tmp_path, ca
     assert all(text in line for text in ("yes: attraction", "±", "finished"))
 
 
+def test_folds_and_links_get_columns_and_any_fit_that_stopped_short_shows(tmp_path, capsys):
+    rows, ranked = scores(1), {"mrr": 0.61, "recency_mrr": 0.52}
+    runs = {
+        "sound": {"rows": scores(), "folds": {"nll": 1234.5, "converged": True}, "ranking": ranked},
+        "short": {"rows": rows, "holdout": {"nll": rows["nll"].sum(), "converged": False}},
+        "folded": {"rows": scores(2), "folds": {"nll": 2000.0, "converged": False}},
+    }
+    assert summarised(tmp_path, runs).loc["sound", ["folds_nll", "mrr"]].tolist() == [1234.5, 0.61]
+    lines = capsys.readouterr().out.strip().splitlines()[2:5]
+    assert all(text in lines[0] for text in ("1,234.50", "0.6100", "0.5200"))
+    assert ["not converged" in line for line in lines] == [False, True, True]
+
+
 def test_only_runs_with_the_same_test_sets_are_compared(tmp_path):
     runs = {name: {"rows": scores()} for name in ("plain", "more_features", "other_file")}
     runs |= {"other_seed": {"rows": scores(), "seed": 1}, "other_sets": {"rows": scores(set=np.arange(200) + 1)}}

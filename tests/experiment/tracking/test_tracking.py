@@ -188,17 +188,19 @@ def test_an_agent_that_sweeps_the_model_leaves_its_settings_in_the_config(patch,
 
 def test_the_evidence_is_logged_for_any_model_and_no_row_of_the_data_is(patch, tmp_path):
     tests = {"mean": {"p_value": 0.004, "sign": None}, "attraction": None}
-    result = {"fit": {"nll": 8.0}, "data": {"choices": 4}, "warnings": [], "lrt": None, "ranking": {"mrr": 0.5}}
+    result = {"fit": {"nll": 8.0}, "data": {"choices": 4}, "warnings": [], "lrt": None}
+    result["ranking"] = {"mrr": 0.5, "part": "test", "drivers": [{"what": "recency", "features": [], "nll_rise": 1.0}]}
     result |= {"evidence": {"answer": "weak", "named": ["mean"], "tests": tests}, "folds": {"nll": 3.0}}
     tables = {"coefficients": pd.DataFrame({"parameter": ["taste"]}), "holdout": pd.DataFrame({"chooser": ["Ada"]})}
+    tables["tastes"] = tables["holdout"]
     with tracking(tmp_path, {}, LABELS, **WANDB) as tracker:
         tracker.log_results(result, tables, {})
     wandb.teardown()
     summary = records(tmp_path, "--summary")["summary"]
     expected = {"answer": "weak", "named": ["mean"], "strength": 0.5, "mean/p_value": 0.004}
     assert {key: summary[f"evidence/{key}"] for key in expected} == expected
-    assert (summary["ranking/mrr"], summary["folds/nll"]) == (0.5, 3.0)
-    assert [path.name.split("_")[0] for path in tmp_path.rglob("*.table.json")] == ["coefficients"]
+    assert (summary["ranking/mrr"], summary["ranking/part"], summary["folds/nll"]) == (0.5, "test", 3.0)
+    assert {path.name.split("_")[0] for path in tmp_path.rglob("*.table.json")} == {"coefficients", "drivers"}
 
 
 class Asked(Exception):

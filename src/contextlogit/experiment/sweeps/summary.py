@@ -37,8 +37,13 @@ _FIGURES = {
     "wilcoxon_p": ("holdout", "wilcoxon_p"),
     "holdout_nll": ("holdout", "nll"),
     "validation_nll": ("holdout", "validation_nll"),
+    "folds_nll": ("folds", "nll"),
     "mrr": ("ranking", "mrr"),
+    "hits_at_10": ("ranking", "hits_at_10"),
+    "recency_mrr": ("ranking", "recency_mrr"),
     "converged": ("fit", "converged"),
+    "holdout_converged": ("holdout", "converged"),
+    "folds_converged": ("folds", "converged"),
     "seconds": ("seconds", "total"),
 }
 # The few that fit a screen, with their headings.
@@ -47,16 +52,19 @@ _SHOWN: dict[str, tuple[str, Callable[[float], str]]] = {
     "holdout_nll": ("held-out NLL", "{:,.2f}".format),
     "holdout_gap": ("gap to best", "{:+,.2f}".format),
     "relative_rank": ("held-out rank", "{:.4f}".format),
+    "folds_nll": ("folds' NLL", "{:,.2f}".format),
     "mrr": ("MRR", "{:.4f}".format),
+    "recency_mrr": ("recency's MRR", "{:.4f}".format),
     "nll": ("NLL", "{:,.2f}".format),
     "p_value": ("paper's p", lambda p: words.p_text(p).removeprefix("p ").removeprefix("= ")),
     "seconds": ("seconds", "{:.1f}".format),
 }
 # What a narrow terminal does without, in turn.
-_SPARE = ("seconds", "NLL", "held-out rank", "paper's p")
+_SPARE = ("seconds", "NLL", "held-out rank", "paper's p", "recency's MRR")
 _KEY = {
     "gap to best": "Runs with the same test sets are listed best first. A gap of less than twice its standard error "
     "(±) may be chance.",
+    "recency's MRR": "A higher MRR is better. Recency's is that of guessing the sender's latest partners first.",
     "paper's p": "The paper's p is that of its likelihood ratio, which any misfit of the baseline can make small.",
 }
 
@@ -181,8 +189,11 @@ def _worded(table: pd.DataFrame, settings: list[str]) -> pd.DataFrame:
         errors = table["holdout_gap_error"].astype(float).map(" ± {:,.2f}".format, na_action="ignore")
         gaps = cells["gap to best"].astype("string") + errors.astype("string").fillna("")
         cells["gap to best"] = gaps.mask(table["place"].isin([1]), "best")
-    status = table["status"].mask(table["converged"].isin([False]), "not converged")
-    cells["status"] = status.mask(table["chosen"], "chosen") if choosing else status
+    # The scores that rank the runs come from other fits than the main one.
+    stopped_short = table.filter(like="converged").isin([False]).any(axis="columns")
+    status = table["status"].mask(stopped_short, "not converged")
+    chosen = ("chosen, " + status).mask(~stopped_short, "chosen")
+    cells["status"] = status.mask(table["chosen"], chosen) if choosing else status
     return cells.astype(object).fillna("-")
 
 

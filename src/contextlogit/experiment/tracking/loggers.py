@@ -27,6 +27,8 @@ Mode = Literal["auto", "online", "offline", "disabled"]
 
 # As numbers, since a W&B panel cannot draw words.
 _ANSWERS = {"no": 0.0, "weak": 0.5, "yes": 1.0}
+# These have a row for each choice or each chooser, and the data's rows are never logged.
+_PRIVATE = ("holdout", "tastes")
 _first_with_id: dict[str, Path] = {}
 
 
@@ -77,8 +79,9 @@ class WandbTracker(Tracker):
         self.run = run
 
     def log_results(self, result: dict[str, Any], tables: dict[str, pd.DataFrame], figures: dict[str, Path]) -> None:
-        # The held-out table has a row for each choice, and the data's rows are never logged.
-        tables = {name: table for name, table in tables.items() if name != "holdout"}
+        tables = {name: table for name, table in tables.items() if name not in _PRIVATE}
+        if drivers := (result.get("ranking") or {}).get("drivers"):
+            tables["drivers"] = pd.DataFrame(drivers).filter(["what", "nll_rise"])
         if "coefficients" in tables and len(entries := tables["coefficients"].query("parameter == 'A'")):
             tables["A_entries"] = entries.filter(["of", "on", "estimate", "std_error", "significant"])
         media: dict[str, Any] = {f"figures/{name}": wandb.Image(str(path)) for name, path in figures.items()}
@@ -87,9 +90,17 @@ class WandbTracker(Tracker):
             media[f"tables/{name}"] = wandb.Table(columns=list(table.columns), data=rows, allow_mixed_types=True)
         with _tables_kept_with(self.run):
             self.run.log(media | metrics(result))
-        found = result.get("evidence") or {}
-        worded = {f"evidence/{key}": value for key, value in found.items() if isinstance(value, str | list)}
-        self.run.summary.update(worded | {"warnings": result["warnings"]})
+        self.run.summary.update(_words(result) | {"warnings": result["warnings"]})
+
+
+def _words(result: dict[str, Any]) -> dict[str, str | list[str]]:
+    """What the numbers cannot say, such as `evidence/answer` and `folds/scheme`."""
+    return {
+        f"{part}/{key}": value
+        for part in ("evidence", "ranking", "folds")
+        for key, value in (result.get(part) or {}).items()
+        if isinstance(value, str) or (isinstance(value, list) and all(isinstance(each, str) for each in value))
+    }
 
 
 @contextmanager

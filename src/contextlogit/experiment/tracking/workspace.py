@@ -8,12 +8,17 @@ import wandb_workspaces.workspaces as workspaces
 
 _MOST_RUNS = 100  # The paper has 22 data sets and four models; W&B's default would draw ten runs.
 _COMPARED = {
+    "evidence/strength": "Are there context effects? (1 is yes, 0.5 weak, 0 no)",
+    "holdout/nll": "Held-out NLL (lower is better, within a data set)",
     "holdout/relative_rank": "Held-out relative rank (0 is best)",
+    "folds/nll": "Cross-validated NLL, for runs with folds (lower is better, within a data set)",
+    "ranking/mrr": "Mean reciprocal rank, for runs on links (1 is best)",
     "fit/nll_per_choice": "NLL for each choice",
     "fit/rho_squared": "McFadden's rho squared",
-    "lrt/statistic": "Likelihood ratio against the baseline",
+    "lrt/statistic": "The paper's likelihood ratio against the baseline",
     "seconds/total": "Seconds",
 }
+_PINNED = ("evidence/answer", "evidence/named", "holdout/nll", "holdout/relative_rank", "fit/nll", "fit/converged")
 _STAGES = {
     "fit": "The model, on all the data",
     "baseline": "Its baseline, on all the data",
@@ -37,7 +42,7 @@ def workspace(entity: str, project: str, group: str | None = None) -> workspaces
                 workspaces.Ordering(workspaces.Summary("data/choices")),
                 workspaces.Ordering(workspaces.Metric("JobType")),
             ],
-            pinned_columns=["summary:fit/nll", "summary:holdout/relative_rank", "summary:fit/converged"],
+            pinned_columns=[f"summary:{key}" for key in _PINNED],
         ),
     )
 
