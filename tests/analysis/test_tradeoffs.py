@@ -52,6 +52,12 @@ def test_a_run_gives_what_the_saved_fits_methods_give(run, tmp_path):
     assert widths == pytest.approx(100 * what_if[["change", "direct", "context"]].to_numpy().T.flatten())
 
 
+def test_a_model_whose_context_cannot_be_held_still_gets_the_whole_change_only(run):
+    result = run("model=regret", "data.item=mode", f"{KEY}remove=[car]")
+    assert "direct" not in " ".join(dict(tradeoff_findings(result))["What if car is removed?"])
+    assert len(plot_what_if(pd.DataFrame(result["tradeoffs"]["what_if"]).fillna(float("nan"))).axes[1].patches) == 3
+
+
 def test_without_labels_there_is_only_willingness_to_pay(run):
     result = run("model=mnl", f"{KEY}price=cost")
     assert result["tradeoffs"]["shares"] is None and len(result["tradeoffs"]["willingness_to_pay"]) == 1

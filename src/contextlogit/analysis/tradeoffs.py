@@ -78,7 +78,11 @@ class Tradeoffs:
         notes += [note for table in tables.values() for note in table.attrs["notes"]]
         names = ("willingness_to_pay", "shares", "elasticities", "what_if")
         summary: dict[str, Any] = {name: tables[name].to_dict("records") if name in tables else None for name in names}
-        summary |= {"price": self.price, "scenario": self._scenario(), "depends_on_set": model.has_context}
+        summary |= {
+            "price": self.price,
+            "scenario": self._scenario(),
+            "depends_on_set": model.is_exact and model.has_context,
+        }
         if "what_if" in tables:
             tables["what_if"].attrs["scenario"] = self._scenario()
         if self.price and "willingness_to_pay" in tables and len(moving := _by_set(fit, choices, self.price)):

@@ -64,7 +64,7 @@ def plot_what_if(table: pd.DataFrame) -> Figure:
     """Draw what `Fit.what_if` gives."""
     size = table["change"].fillna(table["direct"]).abs().fillna(0)
     shown = table.loc[size.nlargest(_MOST_ITEMS).index.sort_values()]
-    split = shown["direct"].notna().any() and bool((shown["context"] != 0).any())
+    split = bool(shown["direct"].notna().any() and (shown["context"] != 0).any())
     figure = Figure(figsize=(10, 2.3 + 0.55 * len(shown)))
     left, right = figure.subplots(1, 2, sharey=True)
     _draw_bars(left, shown, 1, {"before": ("before", GREY), "after": ("after", INK)})

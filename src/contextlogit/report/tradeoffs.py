@@ -47,9 +47,9 @@ def _willingness(found: Result, fit: Result) -> list[str]:
             continue
         interval = _interval(row["ci_low"], row["ci_high"], "+.4g") or " (no bounds)" * (row["std_error"] is not None)
         low, high = row.get("lowest_tenth"), row.get("highest_tenth")
-        people = f"; 8 in 10 people lie from {low:+.4g} to {high:+.4g}" if low != high else ""
+        people = f"; for 8 in 10 people it is from {low:+.4g} to {high:+.4g}" if low != high else ""
         lines.append(f"{row['feature']}{who}: {row['estimate']:+.4g}{interval}{people}")
-    where = " in an average set" * found["depends_on_set"] + " with median tastes" * bool(fit["settings"].get("random"))
+    where = " with median tastes" * bool(fit["settings"].get("random")) + " in an average set" * found["depends_on_set"]
     key = f"These are for a chooser{where}. " * bool(where)
     key += "A negative amount is what people would pay for one unit less. Brackets hold 95% intervals."
     return lines and [*_cut(lines, "willingness_to_pay"), key]
@@ -101,7 +101,7 @@ def _what_if(found: Result) -> list[str]:
 
 
 def _interval(low: float | None, high: float | None, form: str) -> str:
-    return "" if low is None or high is None else f" ({low:{form}} to {high:{form}})"
+    return "" if low is None or high is None or low == high else f" ({low:{form}} to {high:{form}})"
 
 
 def _cut(lines: list[str], table: str) -> list[str]:

@@ -149,6 +149,8 @@ def test_an_offer_whose_context_effects_are_not_identified_is_left_blank():
     with pytest.warns(cl.ContextLogitWarning, match="left blank"):
         table = fit.what_if(choices, remove=["train"])
     assert table["change"].isna().tolist() == [True, True, False]
+    with pytest.warns(cl.ContextLogitWarning, match="differences between the people who were offered them"):
+        assert fit.what_if(choices, remove=["car"]).notna().all(axis=None)
     assert fit.what_if(choices, {"bus": {"cost": "cost + 0.1"}}).notna().all(axis=None)
 
 

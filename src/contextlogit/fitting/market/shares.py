@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
+from contextlogit.data.roles import roles_of
 from contextlogit.errors import ContextLogitError, first_few
 from contextlogit.fitting.market.estimate import (
     REACH,
@@ -108,6 +109,7 @@ def what_if_table(
         columns |= _columns(name, part, known)
     moved = [feature for formulas in (change or {}).values() for feature in formulas]
     notes = [*(unseen or _beyond_the_data(model, old, new)), *left_behind(model.schema, moved, together=True)]
+    notes += [] if unseen else _about_who_was_offered(model, old, new)
     return _noted(pd.DataFrame(columns), notes, "changes in share", "direct" if unseen else "change")
 
 
@@ -143,11 +145,26 @@ def context_features(model: ChoiceModel) -> Tensor:
     return reach[..., model.design.blocks["A"][1]].flatten(0, 1).any(0)
 
 
+def _moved_contexts(model: ChoiceModel, old: Offer, new: Offer) -> list[int]:
+    """The features whose set mean differs between the offers, and acts on some coefficient."""
+    scale = model.standardisation.scale[: model.standardisation.features]
+    moved = ((set_means(new.sets) - set_means(old.sets)).abs() > 1e-9 * scale).any(0)
+    return (moved & context_features(model)).nonzero()[:, 0].tolist()
+
+
+def _about_who_was_offered(model: ChoiceModel, old: Offer, new: Offer) -> Iterator[str]:
+    """A constant's set mean says only which items are on offer, and that often follows from who is choosing."""
+    if set(_moved_contexts(model, old, new)) & set(roles_of(old.sets).constants):
+        yield (
+            "The part that comes through context was learnt by comparing sets that offer different items. Unless "
+            "that was left to chance, it also holds the differences between the people who were offered them."
+        )
+
+
 def _never_varied(model: ChoiceModel, old: Offer, new: Offer) -> Iterator[str]:
     """The fit holds such a mean's effects at zero, which would pass for a finding that it has none."""
-    scales, d = model.standardisation, model.standardisation.features
-    moved = ((set_means(new.sets) - set_means(old.sets)).abs() > 1e-9 * scales.scale[:d]).any(0)
-    if len(places := (moved & context_features(model) & ~scales.varies[:d]).nonzero()[:, 0]):
+    scales = model.standardisation
+    if places := [place for place in _moved_contexts(model, old, new) if not scales.varies[place]]:
         yield (
             f"The sets' mean of {first_few(scales.names[place] for place in places)} was the same in all the fitted "
             "sets, so nothing is known of what changing it does. Only the direct part is given. To assume that it "
