@@ -70,6 +70,14 @@ def test_a_missing_input_is_an_error_unless_it_is_not_needed(read):
         assert_same_sets(read(content, features="x", derive={"x": written}), want)
 
 
+def test_a_slip_in_an_input_is_named_and_isna_does_not_hide_it(read):
+    content = FULL.assign(income=income.astype(object).mask(FULL.index == 5, "about 40")).to_csv()
+    with pytest.raises(ContextLogitError, match=r"line 7 .*'income' holds no number there"):
+        read(content, features="x", derive={"x": "price / income"})
+    notes = read(content, features="x", derive={"x": "where(isna(income), 0, price / income)"}).origin.notes
+    assert any("'about 40' in column 'income', line 7" in note for note in notes)
+
+
 def test_a_text_that_never_occurs_gets_a_note():
     with pytest.warns(ContextLogitWarning, match="looks for 'tram' in 'mode', which never holds that"):
         sets_of(FULL, features="x", derive={"x": "price * (mode != 'tram')"})

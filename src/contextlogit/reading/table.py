@@ -46,7 +46,9 @@ class Table:
 
     def take(self, rows: np.ndarray) -> "Table":
         """Some of the rows, by mask or by number."""
-        return replace(self, frame=self.frame.iloc[rows].reset_index(drop=True), lines=self.lines[rows])
+        frame = self.frame.iloc[rows].reset_index(drop=True)
+        origins = {column: {name: each[rows] for name, each in made.items()} for column, made in self.origins.items()}
+        return replace(self, frame=frame, lines=self.lines[rows], origins=origins)
 
     def refuse(self, column: Column, bad: np.ndarray, wanted: str, remedy: str = "") -> None:
         """Raise for the first of the rows that `bad` marks, if there is one."""
@@ -55,6 +57,8 @@ class Table:
         row, count = int(bad.argmax()), int(bad.sum())
         cell = self.frame[column].iloc[row : row + 1].tolist()[0]
         found = "a blank or NaN" if pd.isna(cell) or cell == "" else repr(cell)[:60]
+        if lacking := [name for name, values in self.origins.get(column, {}).items() if np.isnan(values[row])]:
+            found += f", and {lacking[0]!r} holds no number there"
         others = f" {count:,} rows are like this." if count > 1 else ""
         raise ContextLogitError(
             f"Expected {wanted} in {self.where(column, row)} (got {found}).{others} {remedy}".strip()

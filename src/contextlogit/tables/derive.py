@@ -27,6 +27,8 @@ class Formula(Expression):
             or (isinstance(node, ast.Call) and ast.unparse(node.func) in ("min", "max"))
         )
         self._tested = {column for node in tests for column in self.names_in(node)}
+        calls = (node for node in ast.walk(self.tree) if isinstance(node, ast.Call))
+        self._may_lack = {name for node in calls if ast.unparse(node.func) == "isna" for name in self.names_in(node)}
 
     def fill(self, result: Table, rows: int, table_of: Callable[[str], Table]) -> None:
         """Put the column in `result`. `table_of` gives a table that holds an input."""
@@ -36,7 +38,7 @@ class Formula(Expression):
         for column, values in columns.items():
             if column not in self._tested and values.dtype.kind == "f":  # A tested one's codes may be dealt with.
                 origins |= tables[column].origins.get(column, {column: values.to_numpy()})
-        result.notes += self._absent_texts(columns)
+        result.notes += [*self._absent_texts(columns), *self._slips(tables, columns)]
         result.frame[self.name] = pd.Series(self.evaluate(columns), index=pd.RangeIndex(rows))
         result.value_labels.pop(self.name, None)
         result.titles[self.name], result.origins[self.name] = f"{self.name} = {self.written}", origins
@@ -58,6 +60,17 @@ class Formula(Expression):
             if isinstance(side, pd.Series):
                 result = result.mask(side.isna())
         return result
+
+    def _slips(self, tables: dict[str, Table], columns: dict[str, pd.Series]) -> Iterable[str]:
+        """`isna` would hide a typing error among numbers."""
+        for column in sorted(self._may_lack):
+            table = tables[column]
+            if table.is_text(column) and (slips := columns[column].isna().to_numpy() & ~table.missing(column)).any():
+                row = int(slips.argmax())
+                yield (
+                    f"{self.key} takes cells that are no numbers for missing: {slips.sum():,}, such as "
+                    f"{table.frame[column].iloc[row]!r:.60} in {table.where(column, row)}."
+                )
 
     def _absent_texts(self, columns: dict[str, pd.Series]) -> Iterable[str]:
         for node in ast.walk(self.tree):

@@ -162,8 +162,8 @@ def _stack(table: Table, stem: str, parts: list[str | None], default: bool) -> T
     if labels := {code: label for part in parts for code, label in table.value_labels.get(part or "", {}).items()}:
         stacked.value_labels[stem] = labels
     for place, part in enumerate(parts):
-        for name, amounts in table.origins.get(part or "", {}).items():
-            spread = stacked.origins.setdefault(stem, {}).setdefault(name, np.full(len(values), np.nan))
+        for name, amounts in table.origins.get(part or "", {}).items():  # Infinite on other items, as NaN is a blank.
+            spread = stacked.origins.setdefault(stem, {}).setdefault(name, np.full(len(values), np.inf))
             spread[place :: len(parts)] = amounts
     return stacked
 

@@ -187,7 +187,7 @@ def _own_id(given: str, folder: Path, labels: dict[str, str | None]) -> str | No
 
 def _beside(swept: set[str], config: dict[str, Any]) -> dict[str, Any]:
     """An agent's `model=lcl` holds the key `model`, so that section is logged as `model.l2` and so on."""
-    kept = {}
+    kept: dict[str, Any] = {}
     for name, section in config.items():
         if name in swept and isinstance(section, dict):
             kept |= {f"{name}.{key}": value for key, value in section.items()}
