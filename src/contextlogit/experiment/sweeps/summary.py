@@ -14,7 +14,7 @@ from contextlogit.experiment.paper import replication
 from contextlogit.experiment.sweeps import ranking
 from contextlogit.experiment.sweeps.jobs import Job, Sweep
 from contextlogit.files import shortened
-from contextlogit.report import screen, words
+from contextlogit.report import screen, verdict
 from contextlogit.report.page import write_sweep_page
 from contextlogit.report.result_files import write_csv
 
@@ -56,7 +56,7 @@ _SHOWN: dict[str, tuple[str, Callable[[float], str]]] = {
     "mrr": ("MRR", "{:.4f}".format),
     "recency_mrr": ("recency's MRR", "{:.4f}".format),
     "nll": ("NLL", "{:,.2f}".format),
-    "p_value": ("paper's p", lambda p: words.p_text(p).removeprefix("p ").removeprefix("= ")),
+    "p_value": ("paper's p", lambda p: verdict.p_text(p).removeprefix("p ").removeprefix("= ")),
     "seconds": ("seconds", "{:.1f}".format),
 }
 # What a narrow terminal does without, in turn.
