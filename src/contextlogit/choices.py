@@ -98,6 +98,7 @@ class ChoiceSets:
         self.chosen = torch.zeros_like(self.sizes) if chosen is None else _integers(chosen, "chosen")
         self.names = _names(names, "x", rows.shape[1])
         self.weights = None if weights is None else _tensor(weights).double().flatten()
+        self.choosers: Tensor | None
         self.choosers, chooser_ids = (None, None) if choosers is None else _codes(choosers)
         self.controls = None if controls is None else torch.column_stack([_tensor(controls).double()])
         self.control_names = _names(control_names, "z", 0 if self.controls is None else self.controls.shape[1])

@@ -13,8 +13,9 @@ _VARIABLES = ("CONTEXTLOGIT_DATA", "CONTEXTLOGIT_CACHE", "WANDB_SWEEP_PARAM_PATH
 
 
 def starting_folder() -> Path:
-    moved = HydraConfig.initialized() and Path(HydraConfig.get().runtime.get("output_dir", "")).resolve() == Path.cwd()
-    return Path(HydraConfig.get().runtime.cwd) if moved else Path.cwd()
+    runtime: Any = HydraConfig.get().runtime if HydraConfig.initialized() else None
+    moved = runtime is not None and Path(runtime.get("output_dir", "")).resolve() == Path.cwd()
+    return Path(runtime.cwd) if moved else Path.cwd()
 
 
 def anchored(config: dict[str, Any]) -> dict[str, Any]:

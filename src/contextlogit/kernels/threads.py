@@ -37,7 +37,7 @@ _types: dict[Any, Any] = {}
 @compiled(parallel=True)
 def _each_thread(address: int, threads: int, arrays: tuple[np.ndarray, ...]) -> None:
     for thread in prange(threads):
-        _call(address, np.int64(thread), arrays)
+        _call(address, np.int64(thread), arrays)  # type: ignore[call-arg]
 
 
 @intrinsic

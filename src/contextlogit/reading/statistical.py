@@ -66,7 +66,7 @@ class StatisticalSource(Source):
     def _read(self, **options: Any) -> tuple[Any, Any]:
         import pyreadstat
 
-        read = pyreadstat.read_dta if self.program == "Stata" else pyreadstat.read_sav
+        read: Any = pyreadstat.read_dta if self.program == "Stata" else pyreadstat.read_sav
         self.content.file.seek(0)
         try:
             return read(self.content.file, encoding=self.encoding, dates_as_pandas_datetime=True, **options)

@@ -130,7 +130,7 @@ class Expression:
 
     def _value(self, node: ast.AST) -> Any:
         match node:
-            case ast.Constant(value):
+            case ast.Constant(str() | int() | float() as value):
                 return value if isinstance(value, str) else np.float64(value)  # 9 ** 9 ** 9 overflows at once.
             case ast.Name():
                 return self._columns[self._column(node)]

@@ -60,7 +60,7 @@ def wide_rows(source: Source, layout: Layout, coding: Coding, max_items: int) ->
         return rows
     if layout.choice in spread or layout.choice in derived:
         rows.chosen = flags(column(layout.choice), layout.choice, rows.available, "choice")
-        blank = ~rows.chosen.reshape(-1, len(labels)).any(axis=1)
+        blank = rows.chosen.reshape(-1, len(labels)).sum(axis=1) == 0
     else:
         places, blank = _chosen_places(table, layout, layout.choice, labels, kept)
         rows.chosen = places[sets] == items

@@ -129,8 +129,8 @@ def metrics(result: dict[str, Any]) -> dict[str, float]:
     first = {"evidence/strength": _ANSWERS.get(evidence.get("answer", ""))}
     for family, test in (evidence.get("tests") or {}).items():
         first |= {f"evidence/{family}/{key}": value for key, value in (test or {}).items()}
-    first = {key: value for key, value in first.items() if isinstance(value, int | float)}
-    return first | found | {"fit/nll_per_choice": result["fit"]["nll"] / result["data"]["choices"]}
+    numbers = {key: value for key, value in first.items() if isinstance(value, int | float)}
+    return numbers | found | {"fit/nll_per_choice": result["fit"]["nll"] / result["data"]["choices"]}
 
 
 @contextmanager
