@@ -9,7 +9,7 @@ from contextlogit.models.exact import ExactModel
 from contextlogit.models.panels.random_layout import RandomLayout
 from contextlogit.solvers.solvers import LBFGS, Newton
 
-_FIRST_DRAWS, _GROWTH = 32, 8
+_FIRST_DRAWS, _GROWTH = 64, 8
 _MOST_STEPS = 30
 
 
@@ -25,7 +25,7 @@ def start_on_few_draws(model: ExactModel, choices: ChoiceSets, baseline: object)
     model.start_from(trial)
     medians = model.vector.data[layout.random]
     model.vector.data[layout.random] = torch.where(medians * layout.signs < 0, 0.1 * layout.signs, medians)
-    while 2 * draws <= model.settings["draws"]:
+    while 4 * draws <= model.settings["draws"]:
         _roughly(trial := copy.deepcopy(model).change(draws=draws), choices)
         layout.spreads(trial.vector.data).abs_()
         model.set_vector(trial.vector)
