@@ -284,6 +284,13 @@ def many_features(seed):
     return s.choices(0.4 * s.linear + 0.4 * s.feature(0) * s.feature(1))
 
 
+def large_sets(seed):
+    """So large that only a sample of each is read. Tastes differ, and features interact."""
+    s = Study(seed, n=1500, size=400, d=2)
+    s.x *= np.exp(0.3 * s.normal(s.n, 1, 1))
+    return s.choices(s.linear + 0.3 * s.feature(0) * s.feature(1) + 0.4 * s.normal(s.n, 1) * s.feature(0))
+
+
 def one_entry(seed, on=1):
     s = Study(seed)
     return s.choices(s.linear + 0.4 * s.mean(0) * s.feature(on))
@@ -359,7 +366,7 @@ WITHOUT_CONTEXT = [
     *(log_of_skewed_features, worst_feature_counts, value_for_money, price_threshold, strong_tastes_unnamed),
     *(correlated_tastes, two_classes, tastes_in_a_decoy_study, probit, some_guess, nearly_certain, habits),
     *(small, small_panel, few_choosers, uneven_choosers, sampling_weights, counted_choices),
-    *(binary_and_categorical, ties_and_tiny_sets, many_features),
+    *(binary_and_categorical, ties_and_tiny_sets, large_sets, many_features),
 ]
 WITH_CONTEXT = {
     one_entry: "mean",

@@ -91,7 +91,7 @@ def _sample(found: Result, result: Result) -> list[str]:
     if not (sample := found["sample"]):
         return []
     part = f"{sample['choices']:,} of the choices" if sample["choices"] < result["data"]["choices"] else "every choice"
-    items = f", with at most {sample['most_items']:,} items of each set" if sample["most_items"] else ""
+    items = f", with about {sample['items']:,} items of each set" if sample["items"] else ""
     return [f"To save time it read a random sample: {part}{items}."]
 
 

@@ -19,6 +19,7 @@ from contextlogit.errors import ContextLogitError
 
 # The most numbers in the flexible model's columns. A few copies are held at once, at 8 bytes a number.
 _MOST_VALUES = 24_000_000
+_FIRST_ROWS = 120_000  # Enough for scales and knots.
 _UNTESTED = {"statistic": None, "df": 0, "p_value": None, "p_value_given_others": None, "sign": None}
 
 
@@ -33,7 +34,7 @@ class Evidence:
         tests: each family's statistic, df, p_value, p_value_given_others and sign (1 or -1; None for `mean`).
         entries: the entries of A in the flexible model, on standardised features.
         better: which way is better on each attribute, for dominance.
-        sample: if only a sample was read, its `choices` and the `most_items` kept of a set.
+        sample: if only a sample was read, its `choices`, and how many `items` of a set were kept on average.
     """
 
     answer: Literal["yes", "weak", "no", "cannot tell"]
@@ -70,11 +71,11 @@ def evidence(choices: ChoiceSets, better: Mapping[str, str] | None = None) -> Ev
     stated, source = stated_directions(better or choices.origin.better, roles_of(choices)), Source(choices)
     if reason := limits.obstacle(source):
         return _cannot_tell(reason)
-    first = Sample(source, _MOST_VALUES // max(len(choices.names), 100))
+    first = Sample(source, min(_MOST_VALUES // len(choices.names), _FIRST_ROWS))
     allowances = Allowances(Variables(first), first)
     if reason := limits.too_large(allowances):
         return _cannot_tell(reason)
-    model = Flexible(allowances, Sample(source, _MOST_VALUES // allowances.width))
+    model = Flexible(allowances, Sample(source, _MOST_VALUES // allowances.width, allowances.variables.rough_utility))
     return _judged(model, Families(model, stated))
 
 
@@ -109,5 +110,8 @@ def _judged(model: Flexible, families: Families) -> Evidence:
     found.not_checked = list(limits.not_checked(model, families))
     found.better = {name: ("neither", "higher", "lower")[sign] for name, sign in families.better.items()}
     if sample.thinned or len(sample.rows.sets) < len(sample.source):
-        found.sample = {"choices": len(sample.rows.sets), "most_items": sample.most_items if sample.thinned else None}
+        found.sample = {
+            "choices": len(sample.rows.sets),
+            "items": round(sample.rows.sizes.mean()) if sample.thinned else None,
+        }
     return found

@@ -17,14 +17,14 @@ class Classes:
     slopes: np.ndarray  # (k, classes)
     shares: np.ndarray
 
-    def probabilities(self, groups: Groups, columns: np.ndarray) -> np.ndarray:
+    def probabilities(self, groups: Groups, columns: np.ndarray, offsets: np.ndarray | float = 0.0) -> np.ndarray:
         """(rows, classes) within each class, for (rows, k) columns that are centred in each set."""
-        odds = np.exp((columns @ self.slopes).clip(-_MOST_UTILITY, _MOST_UTILITY))
+        odds = np.exp((columns @ self.slopes + offsets).clip(-_MOST_UTILITY, _MOST_UTILITY))
         odds /= groups.expected(odds, np.ones(len(odds)))
         return odds
 
 
-def fit_classes(outcomes: Outcomes, columns: np.ndarray) -> Classes:
+def fit_classes(outcomes: Outcomes, columns: np.ndarray, offsets: np.ndarray) -> Classes:
     """The first column is a fitted logit's utility, and the classes start round that. A chooser keeps to one class."""
     k, weights = columns.shape[1], outcomes.weights
     centre = np.zeros((k + 1, _CLASSES))  # The last row is the logits of the shares.
@@ -40,7 +40,7 @@ def fit_classes(outcomes: Outcomes, columns: np.ndarray) -> Classes:
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
         classes, away = unpacked(point), point - centre.ravel()
-        p = classes.probabilities(outcomes, columns)
+        p = classes.probabilities(outcomes, columns, offsets[:, None])
         joint = together @ np.log(p[outcomes.chosen] + _TINY) + np.log(classes.shares + _TINY)
         top = joint.max(1)
         posterior = np.exp(joint - top[:, None])

@@ -11,6 +11,7 @@ from contextlogit.analysis.evidence.sample import Rows
 from contextlogit.analysis.evidence.score import Scores
 from contextlogit.analysis.evidence.variables import Variables
 from contextlogit.fitting.coefficients import LEVEL, holm
+from contextlogit.kernels.dense_logit import Fitted
 from contextlogit.kernels.relations import RELATIONS, VARIANTS, relations
 
 FAMILIES = ("mean", *RELATIONS)
@@ -31,6 +32,7 @@ class Families:
 
     def __init__(self, model: Flexible, stated: Mapping[str, int]) -> None:
         self.variables, sample, outcomes = model.variables, model.sample, model.outcomes
+        self._outcomes = outcomes
         slopes = model.plain.coefficients / model.scale[: model.features]
         attributes = self.variables.roles.attributes
         self.better = {name: stated.get(name, int(np.sign(slopes[at].sum()))) for name, at in attributes.items()}
@@ -38,10 +40,12 @@ class Families:
         columns, self._scale = outcomes.scaled(np.vstack([means, sample.from_whole_sets(self._relations)]))
         family = np.array(["mean"] * len(means) + [*RELATIONS, *VARIANTS])
         self._places = {name: np.flatnonzero(family[: -len(VARIANTS)] == name) for name in FAMILIES}
-        self._test_alone(model, columns)
+        self._test_alone(model.fit, model.columns, columns)
         # Finer allowances are only ever needed against a claim.
         if self.passing(WEAK) and model.refine(columns, min(test.p for test in self.alone.values())):
-            self._test_alone(model, columns)
+            self._test_alone(model.fit, model.columns, columns)
+        if not self.passing(YES) and (bounded := model.without_negative_variances()):
+            self._test_alone(*bounded, columns)
         if self.passing(WEAK):  # Otherwise the fit without them is as good, to the order that the tests need.
             fit = model.fit_with(columns)
             self._scores = Scores(outcomes, fit.p, model.columns, columns, fit.coefficients[len(model.terms) :])
@@ -50,8 +54,8 @@ class Families:
             name: self._scores.test(places, np.flatnonzero(family != name)) for name, places in self._places.items()
         }
 
-    def _test_alone(self, model: Flexible, columns: np.ndarray) -> None:
-        self._scores, self.converged = Scores(model.outcomes, model.fit.p, model.columns, columns), model.fit.converged
+    def _test_alone(self, fit: Fitted, own: np.ndarray, columns: np.ndarray) -> None:
+        self._scores, self.converged = Scores(self._outcomes, fit.p, own, columns), fit.converged
         self.alone = {name: self._scores.test(places) for name, places in self._places.items()}
 
     def _relations(self, rows: Rows) -> np.ndarray:

@@ -15,6 +15,7 @@ from contextlogit.kernels.dense_logit import Fitted, fit_logit
 RIDGE, _LINEAR_RIDGE = 1.0, 0.01
 # A departure that is large enough to pass for context shows in its own first-order term by far more than this.
 _NEEDED_Z, _NEEDED_P, _NEARLY = 2.0, 0.02, 0.75
+_NEGATIVE_Z = 2.0
 _MOST_REFINED, _FEWEST_FOR_CLASSES = 6, 400
 
 
@@ -30,7 +31,8 @@ class Flexible:
         self.plain = fit_logit(self.outcomes, self.columns[:, : self.features].copy(), self.ridge[: self.features])
         self.fit = fit_logit(self.outcomes, self.columns, self.ridge, self.plain.coefficients)
         self._first_coefficients = self.fit.coefficients / self.scale
-        utility = self.columns @ self.fit.coefficients + self.outcomes.offsets
+        utility = self.columns @ self.fit.coefficients + self.outcomes.offsets - sample.thinning
+        self._utilities: dict[int, np.ndarray] = {}
         self._first = mixing.FirstFit(sample.rows, self.variables, utility)
         self._add(mixing.first_order(self.variables))
 
@@ -68,10 +70,32 @@ class Flexible:
         mixed = tastes or any(each.term.kind == "noise" for each in needed)
         needed += mixing.second_order(self.variables, tastes, nests)
         if mixed and self.outcomes.weights.sum() >= _FEWEST_FOR_CLASSES:
-            needed.append(mixing.latent_classes(self._first, self.outcomes, self._largest("tastes", z, -np.inf)))
+            needed.append(mixing.latent_classes(self._first, self.sample, self._largest("tastes", z, -np.inf)))
         if needed:
             self._add(needed)
         return bool(needed)
+
+    def without_negative_variances(self) -> tuple[Fitted, np.ndarray] | None:
+        """The fit and its columns, less the terms for tastes that come out clearly negative. None if none does.
+
+        Those terms are variances, so differing tastes cannot be what they found. Noise of another shape can, and
+        gets its turn first.
+        """
+        if not self._negative_variances().any():
+            return None
+        if not any(term.kind == "noise" for term in self.terms):
+            self._add(mixing.other_noise())
+        if not (negative := self._negative_variances()).any():
+            return None
+        columns, start = self.columns[:, ~negative], self.fit.coefficients[~negative]
+        return fit_logit(self.outcomes, columns, self.ridge[~negative], start), columns
+
+    def _negative_variances(self) -> np.ndarray:
+        variances = np.array([term.kind == "tastes" and len(term.own) == 1 for term in self.terms])
+        errors = np.sqrt(
+            np.linalg.inv(self.outcomes.information(self.columns, self.fit.p) + np.diag(self.ridge)).diagonal()
+        )
+        return variances & (self.fit.coefficients < -_NEGATIVE_Z * errors)
 
     def _largest(self, kind: str, z: np.ndarray, above: float) -> list[int]:
         """The variables whose terms of this kind stand out most."""
@@ -92,8 +116,9 @@ class Flexible:
         return self.outcomes.scaled(self.sample.from_whole_sets(values))
 
     def _utility(self, rows: Rows) -> np.ndarray:
-        """By the first fit, without ever holding all the columns."""
-        utility = self.sample.source.offsets(rows)
-        for coefficient, values in zip(self._first_coefficients, self.allowances.columns(rows), strict=True):
-            utility += coefficient * values
-        return utility
+        """Of whole sets, by the first fit, without ever holding all the columns."""
+        if (key := int(rows.sets[0])) not in self._utilities:
+            self._utilities[key] = utility = self.sample.source.offsets(rows)
+            for coefficient, values in zip(self._first_coefficients, self.allowances.columns(rows), strict=True):
+                utility += coefficient * values
+        return self._utilities[key]

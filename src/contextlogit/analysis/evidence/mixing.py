@@ -12,9 +12,8 @@ import numpy as np
 
 from contextlogit.analysis.evidence.allowances import Allowances, Term
 from contextlogit.analysis.evidence.classes import fit_classes
-from contextlogit.analysis.evidence.sample import Rows
+from contextlogit.analysis.evidence.sample import Rows, Sample
 from contextlogit.analysis.evidence.variables import LABEL, Variables
-from contextlogit.kernels.dense_logit import Outcomes
 
 _LEAST_LOG_P, _MOST_PAIRED = -30, 8
 
@@ -124,9 +123,9 @@ def second_order(variables: Variables, tastes: list[int], nests: list[int]) -> I
             yield Mixing(_nest(variables, place), partial(values, place=place))
 
 
-def latent_classes(first: FirstFit, outcomes: Outcomes, places: list[int]) -> Mixing:
+def latent_classes(first: FirstFit, sample: Sample, places: list[int]) -> Mixing:
     """What a mixture adds to the first fit, where classes differ in their care and their slopes for `places`."""
-    classes = fit_classes(outcomes, first.with_utility(places))
+    classes = fit_classes(sample.outcomes, first.with_utility(places), sample.thinning)
 
     def values(at: FirstFit) -> np.ndarray:
         mixed = classes.probabilities(at.rows, at.with_utility(places)) @ classes.shares

@@ -11,7 +11,8 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.kernels.dense_logit import Groups, Outcomes
 
 _ROWS_AT_ONCE = 2**15
-_FEWEST_KEPT = 10  # Choices are dropped before a set is thinned to fewer items than this.
+_FEWEST_KEPT = 6  # Choices are dropped before a set is thinned to fewer items than this.
+_EVEN_SHARE = 0.3  # Of the draws, since the rough utility may be far out.
 _MOST_CHOICES, _FEW_DISTINCT = 50_000, 200
 
 
@@ -67,45 +68,38 @@ class Source:
         known = self.choices.offsets
         return np.zeros(len(rows.stored)) if known is None else known.numpy()[rows.stored].astype(np.float64)
 
-    def set_sums(self, column: np.ndarray) -> np.ndarray:
-        """(n,) from a value for each stored row, in one pass and with no copy."""
-        order = np.argsort(self.starts)
-        edges = np.column_stack([self.starts, self.starts + self.sizes])[order].ravel()
-        cuts = np.unique(edges[edges < len(column)])
-        sums = np.add.reduceat(column[: edges[-1]], cuts[cuts < edges[-1]], dtype=np.float64)
-        return sums[np.searchsorted(cuts, self.starts)]
-
 
 class Sample:
     """At most about `most_rows` rows. The seed is fixed, so that every process draws the same.
 
-    Keeping the chosen item, and each other with one chance, leaves a logit's coefficients as they are (McFadden
-    1978), provided that anything said of a set is worked out from all of it.
+    A large set keeps its chosen item, and each other with a known chance. With minus the log of that chance as an
+    offset, a logit's coefficients stay as they are (McFadden 1978), provided that anything said of a set is worked
+    out from all of it. A rough `utility` favours the likely rivals, which say the most.
     """
 
-    def __init__(self, source: Source, most_rows: int) -> None:
+    def __init__(self, source: Source, most_rows: int, utility: Callable[[Rows], np.ndarray] | None = None) -> None:
         self.source, random = source, np.random.default_rng(0)
+        if source.sizes.sum() > most_rows and source.sizes.mean() > 2 * _FEWEST_KEPT:
+            most_rows //= 2  # Passes over the whole sets take the rest of the time.
         count = min(_MOST_CHOICES, int(most_rows / source.sizes.clip(max=_FEWEST_KEPT).mean()))
         sets = np.arange(len(source))
         if count < len(source):
             sets = np.sort(random.choice(sets, count, replace=False))
-        sizes, chosen = source.sizes[sets], source.choices.chosen.numpy()[sets]
-        self.most_items = _largest_size(sizes, most_rows)
-        self.thinned = bool(self.most_items < sizes.max())
+        self.most_items = _largest_size(source.sizes[sets], most_rows)
+        self.thinned = bool(self.most_items < source.sizes[sets].max())
+        chosen = source.choices.chosen.numpy()
         if self.thinned:
-            kept = np.minimum(sizes, self.most_items)
-            places = [
-                np.sort((first + np.append(0, 1 + random.choice(size - 1, keep - 1, replace=False))) % size)
-                if keep < size
-                else np.arange(size)
-                for first, size, keep in zip(chosen, sizes, kept, strict=True)
-            ]
-            self._places = np.concatenate(places)
-            self.rows = Rows(kept, sets, source.starts[sets].repeat(kept) + self._places)
-            chosen_rows = np.flatnonzero(self._places == chosen.repeat(kept))
+            self._kept, parts = [], []
+            for whole in source.chunks(sets):
+                chances, wanted = self._chances(whole, utility), np.zeros(len(whole.stored), bool)
+                wanted[whole.starts + chosen[whole.sets]] = True
+                self._kept.append(kept := np.flatnonzero(wanted | (random.random(len(chances)) < chances)))
+                parts.append((np.bincount(whole.index[kept]), whole.stored[kept], wanted[kept], -np.log(chances[kept])))
+            sizes, stored, is_chosen, self.thinning = map(np.concatenate, zip(*parts, strict=True))
+            self.rows, chosen_rows = Rows(sizes, sets, stored), np.flatnonzero(is_chosen)
         else:
             self.rows = source.whole(sets)
-            chosen_rows = self.rows.starts + chosen
+            chosen_rows, self.thinning = self.rows.starts + chosen[sets], np.zeros(len(self.rows.stored))
         weights = source.weights[sets]
         self.outcomes = Outcomes(
             self.rows.sizes,
@@ -113,8 +107,15 @@ class Sample:
             weights if source.counted else weights * weights.sum() / (weights @ weights),
             source.counted,
             None if source.choosers is None else np.unique(source.choosers[sets], return_inverse=True)[1],
-            source.offsets(self.rows),
+            source.offsets(self.rows) + self.thinning,
         )
+
+    def _chances(self, whole: Rows, utility: Callable[[Rows], np.ndarray] | None) -> np.ndarray:
+        sizes = whole.sizes[whole.index]
+        shares = 1 / sizes
+        if utility is not None:
+            shares = _EVEN_SHARE * shares + (1 - _EVEN_SHARE) * np.exp(whole.log_softmax(utility(whole)))
+        return np.where(sizes > self.most_items, np.minimum((self.most_items - 1) * shares, 1), 1)
 
     @cached_property
     def distinct(self) -> int:
@@ -132,12 +133,8 @@ class Sample:
         """(K, rows) for the sample's rows, of columns that need all of a set's items."""
         if not self.thinned:
             return columns_of(self.rows)
-        parts, done = [], 0
-        for chunk in self.source.chunks(self.rows.sets):
-            kept = chunk.starts.repeat(chunk.sizes.clip(max=self.most_items))
-            parts.append(columns_of(chunk)[:, kept + self._places[done : done + len(kept)]])
-            done += len(kept)
-        return np.hstack(parts)
+        chunks = zip(self.source.chunks(self.rows.sets), self._kept, strict=True)
+        return np.hstack([columns_of(whole)[:, kept] for whole, kept in chunks])
 
 
 def _largest_size(sizes: np.ndarray, most_rows: int) -> int:

@@ -7,6 +7,8 @@ import numpy as np
 
 from contextlogit.analysis.evidence.sample import Rows, Sample
 from contextlogit.data.roles import PATHS, moments, roles_of
+from contextlogit.kernels.dense_logit import fit_logit
+from contextlogit.models.standardisation import set_means
 
 # A column of labels or categories with more values than this gets a constant for each, and no other term.
 MOST_LEVELS = 12
@@ -49,6 +51,7 @@ class Variables:
         self.source, self.choices = first.source, first.source.choices
         self.roles = roles = roles_of(self.choices)
         features, rows, outcomes = self.source.features(first.rows), first.rows, first.outcomes
+        self._first_outcomes = outcomes
         self.shares = outcomes.row_weights / outcomes.row_weights.sum()
         self._varies = (features != features[:, rows.starts[rows.index]]).any(1)
         roles.attributes = {name: places for name, places in roles.attributes.items() if self._varies[places].any()}
@@ -100,6 +103,15 @@ class Variables:
         """(own, rows) standardised."""
         return (np.array([values for *_, values in self._raw(rows)]) - self._centre[:, None]) / self._scale[:, None]
 
+    def rough_utility(self, rows: Rows) -> np.ndarray:
+        """(rows,) by a logit that is linear in the variables, fitted to the first sample."""
+        return self._rough_slopes @ self.of(rows) + self.source.offsets(rows)
+
+    @cached_property
+    def _rough_slopes(self) -> np.ndarray:
+        columns, scale = self._first_outcomes.scaled(np.array([each.values for each in self.own]))
+        return fit_logit(self._first_outcomes, columns, np.ones(len(scale))).coefficients / scale
+
     def inside(self, features: np.ndarray) -> np.ndarray:
         """(rows,) false for the option to choose nothing."""
         return np.ones(features.shape[1], bool) if self.roles.outside is None else features[self.roles.outside] == 0
@@ -109,15 +121,9 @@ class Variables:
         return self.means_of(self.context)
 
     def means_of(self, features: list[int]) -> np.ndarray:
-        """(n, features) over whole sets, without the option to choose nothing, whose other features are 0."""
-        source, outside = self.source, self.roles.outside
-        if self.choices.means is not None:
-            means = self.choices.means.numpy()[:, features].T
-        else:
-            counts = source.sizes - (0 if outside is None else source.set_sums(source.columns[outside]))
-            sums = np.reshape([source.set_sums(source.columns[f]) for f in features], (len(features), len(source)))
-            means = sums / np.maximum(counts, 1)
-        return (means.T - self._centre[features]) / self._scale[features]
+        """(n, features) over whole sets, without the option to choose nothing."""
+        means = set_means(self.choices).numpy()[:, features]
+        return (means - self._centre[features]) / self._scale[features]
 
     @cached_property
     def facts(self) -> dict[tuple[str, str], np.ndarray]:
