@@ -19,6 +19,7 @@ from contextlogit.report.plots import plot_effects, plot_l1_path
 from contextlogit.report.ranking import plot_ranking
 from contextlogit.report.result_files import finite, write_csv, write_json
 from contextlogit.report.style import save
+from contextlogit.report.tradeoff_plots import plot_what_if, plot_willingness
 
 _PLOTS: dict[str, Callable[..., Figure]] = {
     "effects": plot_effects,
@@ -27,6 +28,8 @@ _PLOTS: dict[str, Callable[..., Figure]] = {
     "curves": plot_utility_curves,
     "splines": plot_context_curves,
     "third_item": plot_third_item,
+    "willingness_by_set": plot_willingness,
+    "what_if": plot_what_if,
 }
 _MOST_TERMS = 200
 

@@ -32,6 +32,8 @@ _FIGURES = {
     "l1_path": "Effects under an L1 penalty",
     "curves": "Utility curves",
     "splines": "Effects as splines",
+    "willingness_by_set": "How willingness to pay moves with the set",
+    "what_if": "What if",
 }
 _LEADING = {
     "ranking": "The ranking of receivers",
@@ -42,12 +44,14 @@ _AVERAGE_SET = "How much each feature counts in an average set."
 # Each `parameter` of the coefficient table: its heading, and how to read a row.
 _PARTS = {
     "theta": ("θ: coefficients", _AVERAGE_SET),
-    "pi": ("Mixture weights", "The share of choices that each component makes."),
+    "pi": ("Mixture weights", "The share of choices that each component makes; in a panel, its share of people."),
     "B": ("B: each component's coefficients", _AVERAGE_SET),
     "A": ("A: context effects", "How a feature's coefficient changes as a set's mean rises. Largest first."),
     "controls": ("Controls", "How a feature's coefficient changes with a fact about the chooser."),
     "curves": ("Curves", "The change in a feature's slope at each knot."),
     "splines": ("Splines", "The weights of the terms that bend each effect."),
+    "sd": ("Spreads", "The standard deviation of a normal coefficient between people."),
+    "sd_of_log": ("Lognormal spreads", "The standard deviation of a coefficient's logarithm between people."),
     "products": ("Products", "How one of an item's features changes the coefficient of another. It is no context."),
     "relations": ("Relations", "The utility of each unit of a term that compares an item with the others."),
 }

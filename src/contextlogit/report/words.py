@@ -7,6 +7,7 @@ from typing import Any
 from contextlogit.models.titles import title_of
 from contextlogit.report import verdict
 from contextlogit.report.ranking import ranking_findings, ranking_rows
+from contextlogit.report.tradeoffs import tradeoff_findings
 from contextlogit.report.verdict import with_error
 
 Result = dict[str, Any]
@@ -25,6 +26,7 @@ def model_title(fit: Result) -> str:
     title = ("curved " if settings.get("curves") else "") + title_of(fit["model"])
     extras = {"a spline context": settings.get("context") == "spline"}
     extras |= {name: settings.get(name) for name in ("products", "relations")}
+    extras |= {"random coefficients": settings.get("random"), "a class for each chooser": settings.get("panel")}
     added = [name for name, present in extras.items() if present and fit.get("exact", True)]
     return f"{title} with {' and '.join(added)}" if added else title
 
@@ -85,7 +87,7 @@ def findings(result: Result) -> list[tuple[str, list[str]]]:
         "Can it all be estimated?": _identification(result),
     }
     first = ranking_findings(result["ranking"]) if result.get("ranking") else []
-    return [*first, *((question, lines) for question, lines in answers.items() if lines)]
+    return [*first, *((question, lines) for question, lines in answers.items() if lines), *tradeoff_findings(result)]
 
 
 def _tastes(result: Result) -> list[str]:

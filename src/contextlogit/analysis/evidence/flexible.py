@@ -14,7 +14,7 @@ from contextlogit.kernels.dense_logit import Fitted, fit_logit
 # Normal priors, on columns with a deviation of 1 within sets. The tests are projected off whatever they shrink.
 RIDGE, _LINEAR_RIDGE = 1.0, 0.01
 # A departure that is large enough to pass for context shows in its own first-order term by far more than this.
-_NEEDED_Z, _NEEDED_P, _NEARLY = 2.0, 0.02, 0.75
+_NEEDED_Z, _NEEDED_P, _NEARLY = 2.0, 0.02, 0.5
 _NEGATIVE_Z = 2.0
 _MOST_REFINED, _FEWEST_FOR_CLASSES = 6, 400
 
