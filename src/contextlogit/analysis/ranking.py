@@ -3,30 +3,22 @@
 The protocol is that of the Temporal Graph Benchmark (Huang et al. 2023).
 """
 
-import copy
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from operator import itemgetter
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from torch import Tensor, from_numpy
 
-from contextlogit.choices import ChoiceSets
+from contextlogit.analysis.contacts import Scorer, sets_to_score, what_drives_contacts
 from contextlogit.errors import ContextLogitError
 from contextlogit.kernels.jit import compiled
 from contextlogit.networks.candidates import Candidates
-from contextlogit.networks.features import family
-from contextlogit.networks.links import Links, set_means
+from contextlogit.networks.links import Links
 from contextlogit.networks.sampling import Rows
 from contextlogit.progress import progress
 
 if TYPE_CHECKING:
     from contextlogit.data.links import LinkDataModule
     from contextlogit.models.base import ChoiceModel
-
-Scorer = Callable[[ChoiceSets], Tensor]
 
 _CHUNK_ROWS = 500_000
 _FEWEST_EVENTS = 2000  # Fewer would leave the MRR uncertain by more than 0.01.
@@ -53,32 +45,8 @@ def ranking(model: "ChoiceModel", data: "LinkDataModule") -> dict[str, Any]:
         "candidates": links.events.candidates,
         "sampled_candidates": sample,
         "update_every": links.update_every,
-        "drivers": _drivers(model, getattr(data.split, data.rank_on)),
+        **what_drives_contacts(model.log_probabilities, links, part, bool(data.means)),
     }
-
-
-def _drivers(model: "ChoiceModel", choices: ChoiceSets) -> list[dict[str, Any]]:
-    """For each family of features, the rise in the NLL of a choice when all candidates are made alike in them."""
-    some = choices[:: -(-choices.items // _CHUNK_ROWS)]
-    choices, labels = some.compacted(), some.labels
-    choices.labels = labels and replace(labels, item_codes=np.asarray(labels.item_codes)[some.stored_rows()])
-    chosen, families = choices.starts + choices.chosen, defaultdict(list)
-    for place, name in enumerate(choices.names):
-        families[family(name)].append(place)
-
-    def nll(alike: list[int]) -> float:
-        changed = copy.copy(choices)
-        changed.columns = choices.columns.clone()
-        for place in alike:
-            changed.columns[place] = choices.columns[place, chosen].median()
-        return -float(model.log_probabilities(changed).detach().cpu()[chosen].mean())
-
-    whole = nll([])
-    rises = [
-        {"what": what, "features": [choices.names[place] for place in places], "nll_rise": nll(places) - whole}
-        for what, places in families.items()
-    ]
-    return sorted(rises, key=itemgetter("nll_rise"), reverse=True)
 
 
 def ranks(
@@ -107,10 +75,7 @@ def ranks(
 
 
 def _scores(score: Scorer, links: Links, numbers: np.ndarray, rows: Rows, means: bool) -> Iterator[np.ndarray]:
-    moments, columns = links.moments(numbers), np.empty((len(links.features), len(rows.nodes)), np.float32)
-    choices = links.sets(moments, rows, None, columns)
-    if means and rows.offsets is not None:
-        choices.means = from_numpy(set_means(columns, rows, links.events.candidates))
+    moments, choices = links.moments(numbers), sets_to_score(links, numbers, rows, means)
     own = score(choices).detach().cpu().double().numpy()
     if np.isnan(own).any():
         raise ContextLogitError(

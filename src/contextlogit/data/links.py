@@ -13,6 +13,7 @@ from contextlogit.data.split import Split
 from contextlogit.errors import ContextLogitError
 from contextlogit.networks.events import both_ways_notes
 from contextlogit.networks.features import imported, resolve, schema
+from contextlogit.networks.library import LOG_PATHS
 from contextlogit.networks.links import Links
 
 _FEW_CANDIDATES = 100  # Up to this many are all taken.
@@ -25,7 +26,7 @@ class LinkDataModule(EventsModule):
     """Each event as its sender's choice among all the nodes, split at the 70% and 85% quantiles of time.
 
     It reads a file or a `TemporalData` by the same arguments as `NetworkDataModule`. Features see only the events
-    strictly before each instant.
+    strictly before each instant. `intermediary`, `include_chooser` and `self_loops` shape only closures.
 
     Args:
         features: names from the library, and functions of `Candidates`. None is the group `basic`.
@@ -77,7 +78,7 @@ class LinkDataModule(EventsModule):
             raise ContextLogitError(
                 "The senders have fewer than two nodes to choose from. Check data.source and data.target."
             )
-        features = resolve(self.features or ["basic"], events)
+        features = resolve([*(self.features or ["basic"]), *[LOG_PATHS] * bool(self.paths)], events)
         return Links(
             events, features, resolve(self.controls, events, key="controls"), self.update_every, int(self.seed)
         )
@@ -105,7 +106,9 @@ class LinkDataModule(EventsModule):
         origin.schema = schema("links", events, links.features, links.controls)
         origin.schema["network"]["reading"] = self._reading()
         origin.doubts = both_ways_notes(events)
-        origin.notes = [f"Ignored self-loops ({events.loops:,} events)."] * bool(events.loops)
+        origin.notes = [f"Ignored self-loops ({events.loops:,} events): no sender is its own candidate."] * bool(
+            events.loops
+        )
         origin.notes += events.notes + origin.doubts
         if events.bipartite and self.bipartite is None:
             origin.notes.append(

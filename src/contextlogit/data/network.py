@@ -51,6 +51,10 @@ class EventsModule(ChoiceDataModule):
     node_id: int | str = 0
     directed: bool = True
     features: Sequence[str | Callable[..., Any]] | None = None
+    intermediary: Intermediary = "uniform"
+    include_chooser: bool = False
+    self_loops: bool = False
+    paths: bool = False
     max_items: int = MAX_ITEMS
     name: str = "edges"
     seed: int = 0
@@ -128,11 +132,6 @@ class NetworkDataModule(EventsModule):
         name: what results call the data, and the folder of `files` within CONTEXTLOGIT_DATA.
         seed: seeds the draw of intermediaries.
     """
-
-    intermediary: Intermediary = "uniform"
-    include_chooser: bool = False
-    self_loops: bool = False
-    paths: bool = False
 
     def build(self) -> ChoiceSets:
         rules: dict[str, Any] = {

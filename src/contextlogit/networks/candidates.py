@@ -38,6 +38,10 @@ class Past:
         self.time = np.append(events.time, -np.inf)
         self.sent, self.received = Groups(events.sender, events.nodes), Groups(events.receiver, events.nodes)
 
+    def new_pairs(self) -> np.ndarray:
+        """Which events are the first of their pair."""
+        return self.pairs.groups.previous == NONE
+
     @cached_property
     def pairs(self) -> Pairs:
         return Pairs(self.events.sender, self.events.receiver, self.events.nodes, self.events.nodes)
@@ -55,6 +59,17 @@ class Past:
     def own_sequels(self) -> Pairs:
         """Each event as (the pair of its sender's previous event, its receiver)."""
         return self._after(self.pairs.groups.key, self.pairs.groups.count)
+
+    @cached_property
+    def senders(self) -> np.ndarray:
+        """Each event's sender, and for NONE one past the last node."""
+        return np.append(self.events.sender, np.int32(self.events.nodes))
+
+    @cached_property
+    def trails(self) -> Pairs:
+        """Each event as (its sender, its receiver's previous sender)."""
+        nodes = self.events.nodes
+        return Pairs(self.events.sender, self.senders[self.received.previous], nodes, nodes + 1)
 
     def _after(self, state: np.ndarray, states: int) -> Pairs:
         owner = np.append(state, np.int32(states))[self.sent.previous]
@@ -83,16 +98,15 @@ class Stream:
 
     def count(self, half_life: float | None = None) -> np.ndarray:
         """How many there are."""
-        return self._total(None, half_life, lambda: np.ones(len(self._past.events)))
+        return self._total(None, half_life)
 
-    def distinct(self) -> np.ndarray:
-        """How many different pairs of nodes they are between."""
-        return self._total("distinct", None, lambda: (self._past.pairs.groups.previous == NONE).astype(float))
+    def distinct(self, half_life: float | None = None) -> np.ndarray:
+        """How many different pairs of nodes they are between. A pair is as old as its first event."""
+        return self._total(Past.new_pairs, half_life)
 
     def total(self, column: int | str = 0, half_life: float | None = None) -> np.ndarray:
         """The sum of their `msg` in one column."""
-        place = self._column(column)
-        return self._total(place, half_life, lambda: self._messages()[:, place].astype(float))
+        return self._total(self._column(column), half_life)
 
     def latest(self, column: int | str | None = None) -> np.ndarray:
         """The `msg` of the last one, or 0 if there is none. With no column it is (rows, all the columns)."""
@@ -117,14 +131,25 @@ class Stream:
         _waits(self._past.time, self._moments.time, self._ptr, self._last, waits)
         return waits
 
-    def _total(self, name: int | str | None, half_life: float | None, values: Callable[[], np.ndarray]) -> np.ndarray:
+    def _at_last(self, name: str, values: Callable[[Past], np.ndarray]) -> np.ndarray:
+        """The last event's entry in `values`, which are kept under this name; or 0."""
+        if name not in self._groups.tables:
+            self._groups.tables[name] = np.append(values(self._past), 0).astype(np.float32)
+        return self._groups.tables[name].take(self._last, mode="wrap")
+
+    def _total(self, of: int | Callable[[Past], np.ndarray] | None, half_life: float | None) -> np.ndarray:
+        """The sum of a column of `msg`, or the count of the events that a function picks, or of them all."""
         if half_life is not None and not half_life > 0:
             raise ContextLogitError(f"A half-life must be a positive number of seconds (got {half_life}).")
         tables = self._groups.tables
-        if (name, half_life) not in tables:
-            table = self._groups.running(values(), self._past.time, half_life)
-            tables[name, half_life] = table if isinstance(name, int) else table.astype(np.float32)
-        totals = tables[name, half_life].take(self._last, mode="wrap")
+        if (of, half_life) not in tables:
+            if isinstance(of, int):
+                table = self._groups.running(self._messages()[:, of].astype(float), self._past.time, half_life)
+            else:
+                counted = np.ones(len(self._past.events)) if of is None else of(self._past).astype(float)
+                table = self._groups.running(counted, self._past.time, half_life).astype(np.float32)
+            tables[of, half_life] = table
+        totals = tables[of, half_life].take(self._last, mode="wrap")
         if half_life is not None:  # The floor keeps clear of subnormal numbers, which are slow.
             totals *= np.exp(np.maximum(self._waits * np.float32(-np.log(2) / half_life), -40))
         return totals
@@ -152,7 +177,8 @@ class Candidates:
             return np.log1p(rows.pair.total("words") + rows.reverse.total("words"))
 
     `pair`, `reverse`, `sent` and `received` hold only earlier events, so a feature cannot see its own outcome.
-    Each has `any()`, `count(half_life)`, `distinct()`, `wait()`, `total(column, half_life)` and `latest(column)`.
+    Each has `any()`, `count(half_life)`, `distinct(half_life)`, `wait()`, `total(column, half_life)` and
+    `latest(column)`.
     """
 
     def __init__(self, past: Past, moments: Moments, ptr: np.ndarray, nodes: np.ndarray) -> None:
@@ -215,12 +241,23 @@ class Candidates:
     def _between(self, pairs: Pairs, owners: np.ndarray) -> Stream:
         return Stream(self, pairs.groups, pairs.latest(self._moments.cutoff, self._ptr, owners, self._nodes), owners)
 
-    def _sequels(self, own: bool) -> Stream:
-        """The events to the candidate that came next after one to the sender's last receiver."""
+    def _sequels(self, back: int) -> Stream:
+        """The events to the candidate that came next after one to the sender's last receiver, or one further `back`."""
+        past = self._past
+        last = past.pairs.groups.recent(self._moments.cutoff, self._moments.sender, back + 1)[:, back]
+        return self._between(past.sequels, np.where(last == NONE, np.int32(NONE), past.events.receiver[last]))
+
+    @cached_property
+    def _own_sequels(self) -> Stream:
+        """The sender's own events to the candidate that came next after one to its last receiver."""
         past, last = self._past, self._senders.sent._last
-        states = past.pairs.groups.key if own else past.events.receiver
-        owners = np.where(last == NONE, NONE, states[last]).astype(np.int32)
-        return self._between(past.own_sequels if own else past.sequels, owners)
+        return self._between(past.own_sequels, np.where(last == NONE, np.int32(NONE), past.pairs.groups.key[last]))
+
+    def _trailing(self) -> Stream:
+        """The sender's events that came next, at any receiver, after one from the candidate's last sender."""
+        past, moments = self._past, self._moments
+        leaders = past.senders[self.received._last]
+        return Stream(self, past.trails.groups, past.trails.latest(moments.cutoff, self._ptr, moments.sender, leaders))
 
     def _walks(self, either_way: bool) -> np.ndarray:
         return self._past.walks.count(either_way, self._moments.sender, self._moments.cutoff, self._ptr, self._nodes)

@@ -15,8 +15,9 @@ from contextlogit.networks import replay
 from contextlogit.networks.candidates import Moments, Past
 from contextlogit.networks.capacity import Reserve, allocate_columns
 from contextlogit.networks.events import Events, both_ways_notes, in_order
-from contextlogit.networks.features import LOG_PATHS, PAPER, Wanted, fill_sets, imported, resolve, schema
+from contextlogit.networks.features import Wanted, fill_sets, imported, resolve, schema
 from contextlogit.networks.history import History, Lists, index_history
+from contextlogit.networks.library import LOG_PATHS, PAPER
 from contextlogit.progress import progress
 from contextlogit.tables.layout import MAX_ITEMS
 

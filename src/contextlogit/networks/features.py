@@ -1,9 +1,8 @@
-"""The named features of a network's candidates, and the reading of `data.features`."""
+"""From the names and functions in `data.features` to columns of numbers."""
 
 import pkgutil
 import re
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,92 +10,13 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.errors import ContextLogitError, suggest
-from contextlogit.networks.candidates import Candidates, Feature, Moments, Past, Stream
+from contextlogit.networks.candidates import Candidates, Feature, Moments, Past
 from contextlogit.networks.events import Events
+from contextlogit.networks.library import GROUPS, LIBRARY, built_in, members
 
 Wanted = Sequence[str | Callable[..., np.ndarray]]
 
-PAPER = (
-    "in_degree",
-    "shared_neighbors",
-    "reciprocal_weight",
-    "send_recency",
-    "receive_recency",
-    "reciprocal_recency",
-)
-LOG_PATHS = "log_paths"
 BATCH_ROWS = 60_000  # A feature's scratch arrays then stay in the processor's cache.
-
-_BASIC = (
-    *("met", "pair_weight", "pair_recency", "reciprocated", "reciprocal_weight", "reciprocal_recency"),
-    *("pair_place", "pair_share", "in_degree", "receive_weight_1d", "send_recency", "receive_recency", "follows"),
-)
-GROUPS = {"paper": PAPER, "basic": _BASIC, "rich": _BASIC}
-
-
-def _log(rows: Candidates, count: np.ndarray) -> np.ndarray:
-    """A closure's counts are at least 1. Among everyone they can be 0."""
-    return np.log(count if rows._past.closures else 1 + count)
-
-
-def _weight(stream: Stream, half_life: float | None = None) -> np.ndarray:
-    return np.log(1 + stream.count(half_life))
-
-
-def _recency(stream: Stream) -> np.ndarray:
-    return 1 / np.log(2 + stream._waits)
-
-
-_STREAMS: dict[str, Callable[[Candidates], Stream]] = {
-    "pair": lambda rows: rows.pair,
-    "reciprocal": lambda rows: rows.reverse,
-    "send": lambda rows: rows.sent,
-    "receive": lambda rows: rows.received,
-}
-
-
-def _of_stream(measure: Callable[[Stream], np.ndarray], stream: str, rows: Candidates) -> np.ndarray:
-    return measure(_STREAMS[stream](rows))
-
-
-LIBRARY: dict[str, Feature] = {
-    "met": lambda rows: rows.pair.any(),
-    "reciprocated": lambda rows: rows.reverse.any(),
-    **{f"{stream}_weight": partial(_of_stream, _weight, stream) for stream in _STREAMS},
-    **{f"{stream}_recency": partial(_of_stream, _recency, stream) for stream in _STREAMS},
-    "pair_place": lambda rows: np.log(rows.pair._place()),
-    "reciprocal_place": lambda rows: np.log(rows.reverse._place()),
-    "pair_share": lambda rows: rows.pair.count() / rows.of_sender(lambda node: node.sent.count().clip(1)),
-    "in_degree": lambda rows: _log(rows, rows.received.distinct()),
-    "out_degree": lambda rows: np.log(1 + rows.sent.distinct()),
-    "shared_neighbors": lambda rows: _log(rows, rows._walks(either_way=True)),
-    "two_paths": lambda rows: rows._walks(either_way=False),
-    LOG_PATHS: lambda rows: _log(rows, rows._walks(either_way=False)),
-    "follows": lambda rows: _weight(rows._sequels(own=False)),
-    "follows_own": lambda rows: _weight(rows._sequels(own=True)),
-}
-
-_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
-_DECAYED = re.compile(rf"({'|'.join(_STREAMS)})_weight_([1-9]\d*)([{''.join(_SECONDS)}])")
-# What a group leaves out, because there it is always 0 or the copy of another feature.
-_NOT_BIPARTITE = re.compile(r"recipro|send_|out_degree|shared_neighbors|two_paths|log_paths")
-_NOT_UNDIRECTED = re.compile(r"recipro|send_weight|receive_recency|out_degree|log_paths")
-_NOT_IN_CLOSURES = re.compile(r"met$|pair_|follows_own")
-
-_FAMILIES = {
-    r"met$|pair_": "what the sender has sent to the candidate",
-    r"recipro": "what the candidate has sent to the sender",
-    r"in_degree|receive_": "what the candidate has received",
-    r"out_degree|send_": "what the candidate has sent",
-    r"shared_neighbors|two_paths|log_paths": "contacts in common",
-    r"follows": "who tends to follow the sender's last receiver",
-}
-
-
-def family(name: str) -> str:
-    """In words, the history that a feature of the library sums up. Any other feature is its own family."""
-    built_in = name in LIBRARY or _DECAYED.fullmatch(name)
-    return next((words for pattern, words in _FAMILIES.items() if built_in and re.match(pattern, name)), name)
 
 
 def imported(wanted: Wanted) -> list[str | Callable[..., np.ndarray]]:
@@ -124,7 +44,7 @@ def resolve(wanted: Wanted, events: Events, closures: bool = False, key: str = "
                 raise ContextLogitError(f"Two of data.{key} could be called {name!r}. Rename your function.")
             features[name] = each
             continue
-        for name in _members(each, events, closures) if each in GROUPS else [each]:
+        for name in members(each, events, closures, key == "controls") if each in GROUPS else [each]:
             if (feature := _named(name, events)) is None:
                 raise ContextLogitError(
                     f"There is no feature {name!r} for data.{key}. {suggest(name, _known(events))} A decayed count is "
@@ -184,16 +104,11 @@ def fill(columns: Sequence[np.ndarray] | np.ndarray, features: Mapping[str, Feat
                 f"(got {values.dtype} of shape {values.shape})."
             )
         column[:] = values
-        if name not in LIBRARY and not (finite := np.isfinite(column)).all():
+        if built_in(name) is None and not (finite := np.isfinite(column)).all():
             raise ContextLogitError(
                 f"The feature {name} must be finite (got {values[finite.argmin()]} for the node "
                 f"{rows.id[finite.argmin()]}). Fill in the node table, or allow for a wait() of infinity."
             )
-
-
-def _members(group: str, events: Events, closures: bool) -> list[str]:
-    rules = [(_NOT_BIPARTITE, events.bipartite), (_NOT_UNDIRECTED, not events.directed), (_NOT_IN_CLOSURES, closures)]
-    return [name for name in GROUPS[group] if not any(holds and rule.match(name) for rule, holds in rules)]
 
 
 def _known(events: Events) -> list[str]:
@@ -203,14 +118,12 @@ def _known(events: Events) -> list[str]:
 
 def _named(name: str, events: Events) -> Feature | None:
     table = pd.DataFrame() if events.attributes is None else events.attributes
-    if name in LIBRARY:
+    if feature := built_in(name):
         if name in table:
             raise ContextLogitError(
                 f"{name!r} is both a built-in feature and a column of data.node_table. Rename the column."
             )
-        return LIBRARY[name]
-    if match := _DECAYED.fullmatch(name):
-        return partial(_of_stream, partial(_weight, half_life=int(match[2]) * _SECONDS[match[3]]), match[1])
+        return feature
     if name in table:
         values = _numbers(table, name)
         return lambda rows: values[rows._nodes]

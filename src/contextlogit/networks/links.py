@@ -96,7 +96,7 @@ class Links:
         columns = allocate(len(self.features), len(rows.nodes))
         choices = self.sets(self.moments(numbers), rows, events.receiver[numbers], columns)
         choices.labels = Labels(events.chooses.cumsum()[numbers] - 1, self._ids, rows.nodes)
-        choices.origin.edges = int((events.chooses & (self.past.pairs.groups.previous == NONE)).sum())
+        choices.origin.edges = int((events.chooses & self.past.new_pairs()).sum())
         return choices
 
     def means(self, numbers: np.ndarray, sample: int | None) -> torch.Tensor:

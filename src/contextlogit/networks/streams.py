@@ -45,6 +45,11 @@ class Groups:
         self.replay = self._new_replay()
         self.tables: dict[object, np.ndarray] = {}
 
+    @property
+    def ordinals(self) -> np.ndarray:
+        """Each event's place in its group, from 1."""
+        return self.running(np.ones(len(self.key)), np.empty(0), None)[:-1]
+
     def running(self, values: np.ndarray, time: np.ndarray, half_life: float | None) -> np.ndarray:
         """For each event, its group's total of `values` up to and including it; then a 0."""
         totals = np.zeros(len(values) + 1)

@@ -1,16 +1,21 @@
 """A network run's ranking of receivers, in words and as a figure. Each takes the `ranking` part of a result."""
 
+import math
 import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
-from contextlogit.report.style import BLUE, GREY, caption, short, styled
+from contextlogit.report.style import BLUE, GREY, INK, caption, short, styled
 
 Ranking = Mapping[str, Any]
 
-_DRIVERS_IN_WORDS, _DRIVERS_DRAWN = 3, 12
+_DRIVERS_IN_WORDS, _DRIVERS_DRAWN, _CURVES_DRAWN = 3, 12, 9
+_SPANS = {"1 s": 1, "1 min": 60, "1 hour": 3600, "1 day": 86_400, "1 month": 2.63e6, "1 year": 3.156e7}
+_RULES = "Recency puts the sender's latest partners first. EdgeBank only tells past partners from the rest."
 _SLIGHT = 0.01  # A smaller rise in the NLL of a choice changes its probability by under 1%.
 
 
@@ -31,7 +36,7 @@ def ranking_findings(ranking: Ranking) -> list[tuple[str, list[str]]]:
     drivers = [each for each in ranking["drivers"] if each["nll_rise"] > _SLIGHT][:_DRIVERS_IN_WORDS]
     causes = f"Most of all: {'; then '.join(each['what'] for each in drivers)}." if drivers else "No feature helps."
     return [
-        ("Can it tell who is next?", [_verdict(ranking), _protocol(ranking), *_sampling(ranking)]),
+        ("Can it tell who is next?", [_verdict(ranking), _protocol(ranking), *_sampling(ranking), _RULES]),
         ("What predicts a contact?", [causes]),
     ]
 
@@ -42,7 +47,7 @@ def _rankers(title: str) -> list[tuple[str, str]]:
 
 def _verdict(ranking: Ranking) -> str:
     gap, error = ranking["mrr"] - ranking["recency_mrr"], ranking["recency_gap_error"]
-    rule = "picking the sender's latest partners"
+    rule = "recency"
     if error is None:
         return f"Its MRR differs by {gap:+.4f} from that of {rule}. With one sender, that has no margin of error."
     compared = "No better or worse than" if abs(gap) <= 2 * error else "Better than" if gap > 0 else "Worse than"
@@ -68,24 +73,54 @@ def _sampling(ranking: Ranking) -> list[str]:
 
 @styled
 def plot_ranking(ranking: Ranking, title: str) -> Figure:
-    """The model's MRR beside the two rules', and what it leans on."""
-    drivers = ranking["drivers"][:_DRIVERS_DRAWN]
-    figure = Figure(figsize=(10, 2.0 + 0.36 * max(len(drivers), 3)))
-    left, right = figure.subplots(1, 2, width_ratios=[2, 3])
+    """The model's MRR beside the two rules', what it leans on, and how the chance of a contact moves."""
+    drivers, curves = ranking["drivers"][:_DRIVERS_DRAWN], ranking["curves"][:_CURVES_DRAWN]
+    columns = 2 if len(curves) == 4 else 3
+    heights = [1.3 + 0.36 * max(len(drivers), 3), 0.4 + 2.3 * -(-len(curves) // columns)][: 1 + bool(curves)]
+    figure = Figure(figsize=(10, sum(heights) + 0.8))
+    parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    left, right = parts[0].subplots(1, 2, width_ratios=[2, 3])
     names, scores = zip(*((short(name), ranking[f"{prefix}mrr"]) for name, prefix in _rankers(title)), strict=True)
     left.bar_label(left.bar(range(3), scores, 0.6, color=[BLUE, GREY, GREY], tick_label=names), fmt="%.4f", padding=2)
     left.set(title="Who is next?", ylabel="Mean reciprocal rank (1 is perfect)", ylim=(0, 1.15 * max(scores)))
-    labels = [textwrap.fill(short(each["what"], 60), 30) for each in drivers]
+    labels = [textwrap.fill(short(each["what"], 70), 36) for each in drivers]
     bars = right.barh(range(len(drivers)), [each["nll_rise"] for each in drivers], 0.6, color=BLUE, tick_label=labels)
     right.bar_label(bars, fmt="%.2f", padding=3)
-    right.set(
-        title="What predicts a contact?", xlabel="Rise in a choice's NLL when all candidates are made alike in it"
-    )
+    right.set(title="What does the model lean on?", xlabel="Rise in an event's NLL when this is hidden from the model")
     right.margins(x=0.12)
     right.invert_yaxis()
+    if curves:
+        parts[1].suptitle("The chance that a node is picked: observed (dots) and predicted (line)", fontsize=10)
+        for place, curve in enumerate(curves, 1):
+            _draw_curve(parts[1].add_subplot(-(-len(curves) // columns), columns, place), curve)
     caption(
         figure,
-        f"{_protocol(ranking)} {' '.join(_sampling(ranking))} Recency puts the sender's latest partners first. "
-        "EdgeBank only tells past partners from the rest. What predicts a contact need not cause it.",
+        f"{' '.join([_protocol(ranking), *_sampling(ranking)])} {_RULES} "
+        "A curve holds nothing else fixed, and what predicts a contact need not cause it.",
     )
     return figure
+
+
+def _draw_curve(axes: Axes, curve: Mapping[str, Any]) -> None:
+    points = [point for point in curve["points"] if point["value"] is not None]
+    values = [point["value"] for point in points]
+    axes.plot(values, [point["predicted"] for point in points], color=BLUE)
+    axes.plot(values, [point["observed"] or math.nan for point in points], "o", color=INK, markersize=3.5)
+    for never in (point for point in curve["points"] if point["value"] is None and point["observed"]):
+        axes.axhline(never["observed"], color=GREY, linestyle="--", label="if it never has")
+        axes.legend(loc="upper right")
+    axes.set(xlabel=short(curve["what"], 44), yscale="log")
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, high / 12), high)  # A flat curve should look flat.
+    axes.yaxis.set(major_formatter=lambda chance, _: f"{100 * chance:.10f}".rstrip("0").rstrip(".") + "%")
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    if curve["unit"] == "seconds":
+        axes.set_xscale("log")
+        limits = axes.get_xlim()
+        axes.set_xticks(list(_SPANS.values()), list(_SPANS))
+        axes.set_xticks([], minor=True)
+        axes.set_xlim(limits)
+    elif curve["unit"] == "count":
+        axes.set_xscale("symlog", linthresh=1, linscale=0.3)
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.set_xlim(-0.3, 1.3 * max(values))
