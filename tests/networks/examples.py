@@ -10,6 +10,8 @@ from contextlib import contextmanager
 import torch
 from torch_geometric.data import TemporalData
 
+from contextlogit import ChoiceModel
+
 
 class PlainNetwork:
     """The state of a network, with every feature worked out from its definition."""
@@ -83,6 +85,27 @@ def random_events(seed=0, nodes=12, events=120, span=40):
     """Unsorted, with ties, loops and repeats."""
     draw = random.Random(seed).randrange
     return [(draw(nodes), draw(nodes), draw(span)) for _ in range(events)]
+
+
+def habitual_events(seed=0, nodes=150, events=4000):
+    """In order, with no ties or loops. Senders mostly return to their past receivers."""
+    draw, receivers, made = random.Random(seed), defaultdict(list), []
+    for number in range(events):
+        u = draw.randrange(nodes)
+        returns = receivers[u] and draw.random() < 0.6
+        receivers[u].append(draw.choice(receivers[u]) if returns else (u + draw.randrange(1, nodes)) % nodes)
+        made.append((u, receivers[u][-1], 60 * number + draw.randrange(60)))
+    return made
+
+
+class Spread(ChoiceModel):
+    """A user's own model, which compares each row with its set's mean."""
+
+    def create(self, names):
+        self.taste = torch.nn.Parameter(torch.zeros(2, len(names)))
+
+    def utility(self, batch):
+        return batch.x @ self.taste[0] + (batch.x - batch.means[batch.index]).abs() @ self.taste[1]
 
 
 def temporal(events, dtype=torch.int64):

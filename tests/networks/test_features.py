@@ -13,6 +13,7 @@ from contextlogit.networks.features import LIBRARY
 from tests.networks.examples import candidates_of, random_events, temporal, with_hubs, write_events
 
 NAMES = [*LIBRARY, "pair_weight_5s", "reciprocal_weight_1m", "send_weight_3s", "receive_weight_1h"]
+NAMES += ["in_degree_5s", "out_degree_1m"]
 
 
 def defined(past, u, i, now, plus=1):
@@ -36,7 +37,49 @@ def defined(past, u, i, now, plus=1):
         newest_first = list(dict.fromkeys(partners[::-1]))
         return math.log(min(newest_first.index(i) + 1, 64) if i in newest_first else 64)
 
+    def before(number, end):
+        """The last event before this one with the same sender (0) or receiver (1)."""
+        return next(
+            (event for event in past[:number][::-1] if event[end] == past[number][end]), (None, None, -math.inf)
+        )
+
+    def distinct(end, node):
+        """The first events of the node's pairs."""
+        return list({event[:2]: event for event in past[::-1] if event[end] == node}.values())
+
+    def newest(end, node):
+        return list(dict.fromkeys(event[1 - end] for event in past if event[end] == node))[-32:]
+
+    def last_turn(a, b):
+        return max((n for n, event in enumerate(past) if a in (None, event[0]) and b in (None, event[1])), default=-1)
+
+    partners, sent = list(dict.fromkeys(mine[::-1])), [n for n, event in enumerate(past) if event[0] == i]
+    walks = sum(
+        1 / (place * len(newest(1, partner)) * len(newest(0, peer)))
+        for place, partner in enumerate(partners[:8], 1)
+        for peer in newest(1, partner)
+        if peer != u and i in newest(0, peer)
+    )
+    leader, received_at = past[last_turn(None, i)][::2] if streams["receive"] else (None, None)
     values = {
+        "pair_last": mine[-1:] == [i],
+        "pair_returns": math.log1p(sum(a == u and b == i and first not in (None, i) for a, first, b in sequels)),
+        "pair_missed": math.log1p(sum(b == i for _, b, _ in past[last_turn(u, i) + 1 :])) * (i in mine),
+        "pair_popularity": math.log1p(sum(0.5 ** ((now - t) / 86_400) for t in streams["receive"])) * (i in mine),
+        "reciprocal_unanswered": last_turn(i, u) > last_turn(u, i),
+        "reciprocal_new": last_turn(i, u) > last_turn(u, None),
+        "in_degree_5s": math.log1p(sum(0.5 ** ((now - t) / 5) for *_, t in distinct(1, i))),
+        "out_degree_1m": math.log1p(sum(0.5 ** ((now - t) / 60) for *_, t in distinct(0, i))),
+        "receive_from_regular": math.log(max(1, sum(a == leader for a, *_ in past[: last_turn(None, i) + 1]))),
+        "receive_together": last_turn(None, u) >= 0 and past[last_turn(None, u)][2] == received_at,
+        "send_new_share": len(distinct(0, i)) / (len(sent) + 0.5),
+        "send_switch_share": sum(before(n, 0)[1] not in (None, past[n][1]) for n in sent) / (len(sent) + 0.5),
+        "send_haste_share": sum(before(n, 1)[0] != i and past[n][2] - before(n, 1)[2] < 600 for n in sent)
+        / (len(sent) + 0.5),
+        "peers": math.log1p(1000 * walks) * (i not in mine),
+        "follows_earlier": math.log1p(sum(first in partners[1:3] and b == i for _, first, b in sequels)),
+        "trails": math.log1p(sum(a == u and before(n, 1)[0] == leader for n, (a, *_) in enumerate(past)))
+        * (leader not in (None, u)),
         "met": i in mine,
         "reciprocated": (i, u) in edges,
         "pair_place": place(mine),
@@ -50,7 +93,9 @@ def defined(past, u, i, now, plus=1):
         "follows": math.log1p(sum(each[1:] == (last.get(u, "none"), i) for each in sequels)),
         "follows_own": math.log1p(sequels.count((u, last.get(u, "none"), i))),
     }
+    streams["follows_own"] = [past[n][2] for n, each in enumerate(sequels) if each == (u, last.get(u, "none"), i)]
     for name, times in streams.items():
+        values[f"{name}_wait"] = math.log1p(now - times[-1] if times else 1e9)
         values[f"{name}_weight"] = math.log1p(len(times))
         values[f"{name}_recency"] = 1 / math.log(2 + now - times[-1]) if times else 0
         for suffix, seconds in {"5s": 5, "1m": 60, "3s": 3, "1h": 3600}.items():
@@ -75,7 +120,9 @@ def test_every_feature_of_an_event_is_as_defined(events, keys, step, monkeypatch
         past, one = [event for event in events if event[2] < now], choices[number]
         ids = candidates_of(one)
         assert ids[one.chosen] == w and u not in ids and one.choosers == u
-        assert one.features.numpy() == pytest.approx(np.array([defined(past, u, i, now) for i in ids]), abs=2e-6)
+        assert one.features.numpy() == pytest.approx(
+            np.array([defined(past, u, i, now) for i in ids]), rel=1e-6, abs=2e-6
+        )
         assert float(one.controls) == pytest.approx(math.log1p(len({b for a, b, _ in past if a == u})))
 
 
@@ -87,7 +134,7 @@ def test_closures_have_the_same_features_and_see_earlier_ties():
         edges = {event[:2] for event in events[:place]}
         if (u, w) not in edges and any((u, v) in edges and (v, w) in edges for v in range(12)):
             rows = [defined(events[:place], u, i, now, plus=0) for i in candidates_of(choices[number])]
-            assert choices[number].features.numpy() == pytest.approx(np.array(rows), abs=2e-6)
+            assert choices[number].features.numpy() == pytest.approx(np.array(rows), rel=1e-6, abs=2e-6)
             number += 1
     assert number == len(choices)
 

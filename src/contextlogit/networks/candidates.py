@@ -243,9 +243,16 @@ class Candidates:
 
     def _sequels(self, back: int) -> Stream:
         """The events to the candidate that came next after one to the sender's last receiver, or one further `back`."""
-        past = self._past
-        last = past.pairs.groups.recent(self._moments.cutoff, self._moments.sender, back + 1)[:, back]
-        return self._between(past.sequels, np.where(last == NONE, np.int32(NONE), past.events.receiver[last]))
+        return self._between(self._past.sequels, self._partners(back + 1)[:, back].copy())
+
+    def _partners(self, most: int) -> np.ndarray:
+        """(sets, most) the different nodes that the sender last sent to, newest first, padded with NONE."""
+        last = self._past.pairs.groups.recent(self._moments.cutoff, self._moments.sender, most)
+        return np.where(last == NONE, np.int32(NONE), self._past.events.receiver[last])
+
+    def _through_peers(self, partners: int) -> np.ndarray:
+        sender, cutoff, _ = self._moments
+        return self._past.walks.through_peers(sender, cutoff, self._partners(partners), self._ptr, self._nodes)
 
     @cached_property
     def _own_sequels(self) -> Stream:

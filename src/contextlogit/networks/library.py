@@ -26,20 +26,24 @@ GROUPS = {
         *("pair_place", "pair_share", "in_degree", "receive_weight_1d", "send_recency", "receive_recency", "follows"),
     ),
     "rich": (
-        *("met", "pair_weight", "pair_weight_1h", "pair_weight_2w", "pair_wait", "pair_recency", "pair_place"),
-        *("pair_share", "pair_inbox_share", "pair_missed", "pair_popularity"),
+        *("met", "pair_weight", "pair_weight_2w", "pair_wait", "pair_recency", "pair_place"),
+        *("pair_last", "pair_share", "pair_returns", "pair_missed", "pair_popularity"),
         *("reciprocated", "reciprocal_weight", "reciprocal_weight_1d", "reciprocal_wait"),
         *("reciprocal_unanswered", "reciprocal_new"),
         *("in_degree", "in_degree_1h", "in_degree_1d", "receive_weight_1h", "receive_weight_1d", "receive_weight_2w"),
         *("receive_wait", "receive_from_regular", "receive_together", "send_wait", "shared_neighbors"),
-        *("follows", "follows_earlier", "follows_own_recency", "trails"),
+        *("peers", "follows", "follows_earlier", "follows_own_recency", "trails"),
     ),
-    "habits": ("out_degree", "send_wait", "receive_wait", "send_new_share", "send_switch_share", "send_haste_share"),
+    "habits": (
+        *("out_degree", "send_wait", "send_recency", "receive_wait"),
+        *("send_new_share", "send_switch_share", "send_haste_share"),
+    ),
 }
 
 _LONGEST_WAIT = 1e9  # Seconds, or 32 years. Never counts as this long.
 _HASTE = 600  # Seconds.
 _POPULARITY_HALF_LIFE = 86_400
+_PARTNERS, _PEERS_SCALE = 8, 1000  # A walk's chance begins to count at about 1 in 1,000.
 
 
 def _log(rows: Candidates, count: np.ndarray) -> np.ndarray:
@@ -72,7 +76,7 @@ def _together(rows: Candidates) -> np.ndarray:
 
 
 def _switches(past: Past) -> np.ndarray:
-    """Which events go to someone other than their sender's last receiver."""
+    """Which events go to someone other than their sender's last receiver. A sender's first does not."""
     return past.pairs.groups.previous != past.sent.previous
 
 
@@ -107,7 +111,8 @@ LIBRARY: dict[str, Feature] = {
     **{f"{stream}_wait": partial(_of_stream, _wait, stream) for stream in _STREAMS},
     "pair_place": lambda rows: np.log(rows.pair._place()),
     "pair_share": lambda rows: rows.pair.count() / rows.of_sender(lambda node: node.sent.count().clip(1)),
-    "pair_inbox_share": lambda rows: rows.pair.count() / rows.received.count().clip(1),
+    "pair_last": lambda rows: rows.pair.any() & (rows.pair._last == rows.of_sender(lambda node: node.sent._last)),
+    "pair_returns": lambda rows: np.log(1 + rows.pair._total(_switches, None)),
     "pair_missed": _missed,
     "pair_popularity": lambda rows: rows.pair.any() * _weight(rows.received, _POPULARITY_HALF_LIFE),
     "reciprocal_place": lambda rows: np.log(rows.reverse._place()),
@@ -123,6 +128,7 @@ LIBRARY: dict[str, Feature] = {
     "shared_neighbors": lambda rows: _log(rows, rows._walks(either_way=True)),
     "two_paths": lambda rows: rows._walks(either_way=False),
     LOG_PATHS: lambda rows: _log(rows, rows._walks(either_way=False)),
+    "peers": lambda rows: np.log(1 + _PEERS_SCALE * rows._through_peers(_PARTNERS)) * ~rows.pair.any(),
     "follows": lambda rows: _weight(rows._sequels(0)),
     "follows_earlier": lambda rows: np.log(1 + rows._sequels(1).count() + rows._sequels(2).count()),
     "follows_own": lambda rows: _weight(rows._own_sequels),
@@ -145,6 +151,7 @@ _FAMILIES = {
     r"in_degree|receive_": "what the candidate has received",
     r"out_degree|send_": "what the candidate has sent",
     r"shared_neighbors|two_paths|log_paths": "contacts in common",
+    r"peers": "whom senders with the same receivers also send to",
     r"follows": "who tends to come after the sender's last receivers",
     r"trails": "whether the sender tends to come after the candidate's last sender",
 }

@@ -1,4 +1,4 @@
-"""Two-step walks from a sender to any candidates, as of any moment."""
+"""Short walks from a sender to any candidates, as of any moment."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from contextlogit.networks.history import History, Lists
 from contextlogit.networks.replay import NEVER, common, list_end, mark
 
 _ROW_COST = 24  # Meeting one candidate's list costs about as much as this many steps of a walk.
+_NEWEST = 32
 
 
 class Walks:
@@ -14,6 +15,7 @@ class Walks:
         nodes = len(history.sent.start) - 1
         self.history = history
         self._since, self._scratch = np.full(nodes, NEVER, np.int32), np.zeros((2, nodes), np.int32)
+        self._reached = np.zeros(nodes)
 
     def count(
         self, either_way: bool, sender: np.ndarray, cutoff: np.ndarray, ptr: np.ndarray, nodes: np.ndarray
@@ -27,6 +29,56 @@ class Walks:
         )
         _count(near, back, back_by_id, self._since, self._scratch, sender, cutoff, ptr, nodes, counts)
         return counts
+
+    def through_peers(
+        self, sender: np.ndarray, cutoff: np.ndarray, partners: np.ndarray, ptr: np.ndarray, nodes: np.ndarray
+    ) -> np.ndarray:
+        """For each row, the chance that a random walk ends there. `partners` is (sets, k), padded with NONE.
+
+        The walk goes to one of the set's partners, back to another node that has sent to it, and on to another of that
+        node's receivers. The nth partner has weight 1 / n. Only each list's newest entries count, so hubs cost little.
+        """
+        past, chances = self.history, np.empty(len(nodes), np.float32)
+        _through_peers(past.outgoing, past.incoming, self._reached, sender, cutoff, partners, ptr, nodes, chances)
+        return chances
+
+
+@compiled()
+def _through_peers(
+    out: Lists,
+    into: Lists,
+    reached: np.ndarray,
+    sender: np.ndarray,
+    cutoff: np.ndarray,
+    partners: np.ndarray,
+    ptr: np.ndarray,
+    nodes: np.ndarray,
+    chances: np.ndarray,
+) -> None:
+    touched = np.empty(partners.shape[1] * _NEWEST**2, np.int32)
+    for each in range(len(sender)):
+        event, count = np.int64(cutoff[each]), 0
+        for place in range(partners.shape[1]):
+            partner = np.int64(partners[each, place])
+            if partner < 0:
+                break
+            end = list_end(into, partner, event)
+            start = max(into.start[partner], end - _NEWEST)
+            for peer in into.node[start:end]:
+                if peer == sender[each]:
+                    continue
+                last = list_end(out, np.int64(peer), event)
+                first = max(out.start[peer], last - _NEWEST)
+                chance = 1 / ((place + 1) * (end - start) * (last - first))
+                for node in out.node[first:last]:
+                    if node != partner:
+                        reached[node] += chance
+                        touched[count] = node
+                        count += 1
+        for row in range(np.uint64(ptr[each]), np.uint64(ptr[each + 1])):
+            chances[row] = reached[np.uint32(nodes[row])]
+        for node in touched[:count]:
+            reached[node] = 0
 
 
 @compiled()
