@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from contextlogit import ChoiceSets
+from contextlogit import ChoiceSets, fit
 from contextlogit.environment import data_folder
 
 
@@ -50,3 +50,26 @@ def districts():
     frame = pd.read_csv(data_folder() / "tables/district_smart_long.csv.gz")
     features = ["hull", "bbox", "reock", "polsby", "sym_x", "sym_y"]
     return ChoiceSets.from_long(frame, situation="situation", choice="chosen", features=features)
+
+
+def share_error(fitted, trials, choices):
+    """The mean squared error of the three choice shares within each type of trial, weighted by its count."""
+    predicted = fitted.model.probabilities(choices).detach().numpy().reshape(-1, 3)
+    gaps = pd.DataFrame(predicted - np.eye(3)[choices.chosen]).groupby(trials["type"].to_numpy())
+    return np.average((gaps.mean() ** 2).mean(axis=1), weights=gaps.size())
+
+
+def rectangle_errors(model):
+    """Fitted on the combined experiment, and scored on those for attraction, compromise and similarity."""
+    return _errors(
+        model, rectangles, [rectangle_trials(name).query("RT < 7000") for name in ("E2", "E1a", "E1b", "E1c")]
+    )
+
+
+def inference_errors(model):
+    return _errors(model, inference, [inference_trials(name) for name in ("E4", "E3a", "E3b", "E3c")])
+
+
+def _errors(model, as_choices, experiments):
+    fitted = fit(model, as_choices(experiments[0]))
+    return [share_error(fitted, trials, as_choices(trials)) for trials in experiments[1:]]

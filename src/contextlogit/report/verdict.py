@@ -64,7 +64,7 @@ def ratio_test(result: Result) -> str | None:
     caveat = f" It is approximate, because {test['caveat']}." if test["caveat"] else ""
     return (
         f"{'Wald statistic' if result['wald'] else 'likelihood ratio'} {test['statistic']:,.1f} on "
-        f"{test['df']:.4g} degrees of freedom, {p_text(test['p_value'])}.{caveat}"
+        f"{test['df']:.4g} degree{'s' * (test['df'] != 1)} of freedom, {p_text(test['p_value'])}.{caveat}"
     )
 
 
@@ -77,14 +77,14 @@ def has_papers_test(result: Result) -> bool:
 def _papers_test(result: Result) -> list[str]:
     if (test := ratio_test(result)) is None or not has_papers_test(result):
         return []
-    models = " against the ".join(title_of(result[each]["model"]) for each in ("fit", "baseline"))
-    return [f"The paper's test, of the {models}, also fires on other causes. It gives a {test}"]
+    models = " against ".join(title_of(result[each]["model"]) for each in ("fit", "baseline"))
+    return [f"The paper's test ({models}), which other causes can set off too: {test}"]
 
 
 def _explanation(found: Result) -> list[str]:
     if not found["explained_by"]:
         return []
-    return [f"What looks like context there is explained by this: {'; '.join(found['explained_by'])}."]
+    return [f"What sets off the paper's test here: {'; '.join(found['explained_by'])}."]
 
 
 def _sample(found: Result, result: Result) -> list[str]:
@@ -92,7 +92,7 @@ def _sample(found: Result, result: Result) -> list[str]:
         return []
     part = f"{sample['choices']:,} of the choices" if sample["choices"] < result["data"]["choices"] else "every choice"
     items = f", with about {sample['items']:,} items of each set" if sample["items"] else ""
-    return [f"To save time it read a random sample: {part}{items}."]
+    return [f"To save time it read a random sample: {part}{items}. evidence_effort=5 reads five times as much."]
 
 
 def which(result: Result) -> list[str]:
@@ -128,7 +128,7 @@ def _relations(found: Result, result: Result) -> list[str]:
 def _entries(found: Result, result: Result) -> list[str]:
     held = sorted((each for each in found["entries"] if each["significant"]), key=lambda each: -abs(each["estimate"]))
     if not held:
-        unclear = "The set's means change what counts, but these sets cannot single out which mean acts on what."
+        unclear = "The set's means change what counts, but no one mean's effect on one feature is clear by itself."
         return [unclear] * ("mean" in found["named"])
     rest = f"{len(held) - _MOST_ENTRIES} more of these hold too. " * (len(held) > _MOST_ENTRIES)
     sizes = f"{rest}Sizes are the flexible model's, on standardised features."

@@ -157,7 +157,8 @@ def _cut(lines: list[str], most: int = _MOST_LINES) -> list[str]:
 def _fit(result: Result) -> list[str]:
     if verdict.has_papers_test(result) or (text := verdict.ratio_test(result)) is None:
         return []
-    return [f"{'It does' if (result['wald'] or result['lrt'])['p_value'] < 0.001 else 'Not clearly'}: {text}"]
+    p_value = (result["wald"] or result["lrt"])["p_value"]
+    return [f"{'It does' if p_value < 0.001 else 'Perhaps' if p_value < 0.05 else 'Not clearly'}: {text}"]
 
 
 def _prediction(result: Result) -> list[str]:
@@ -189,7 +190,7 @@ def _gain_in_words(gain: float, error: float) -> str:
 
 def _identification(result: Result) -> list[str]:
     found = result["identifiability"]
-    if not found or found["rank"] is None:
+    if not found or found["rank"] is None or result["fit"]["settings"].get("effects"):  # It is about a full A.
         return []
     if found["rank"] == found["needed"]:
         return [f"All {found['needed']} entries of θ and A can be estimated from these sets."]

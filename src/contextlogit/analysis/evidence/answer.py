@@ -11,7 +11,7 @@ from contextlogit.analysis.evidence.allowances import KINDS, Allowances
 from contextlogit.analysis.evidence.explanation import explanations
 from contextlogit.analysis.evidence.families import FAMILIES, WEAK, YES, Families
 from contextlogit.analysis.evidence.flexible import Flexible
-from contextlogit.analysis.evidence.sample import Sample, Source
+from contextlogit.analysis.evidence.sample import MOST_CHOICES, Sample, Source
 from contextlogit.analysis.evidence.variables import Variables
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.roles import roles_of, stated_directions
@@ -56,13 +56,16 @@ class Evidence:
         return asdict(self)
 
 
-def evidence(choices: ChoiceSets, better: Mapping[str, str] | None = None) -> Evidence:
+def evidence(choices: ChoiceSets, better: Mapping[str, str] | None = None, *, effort: float = 1.0) -> Evidence:
     """Test for context effects against a flexible model that has none. See docs/evidence.md.
 
     Args:
         better: `higher`, `lower` or `neither` for any feature, which decides what dominates what. By default it
             follows the sign of the feature's coefficient in an MNL.
+        effort: large data is sampled. This multiplies the sample, and with it the time and the memory.
     """
+    if not 1 <= effort < np.inf:
+        raise ContextLogitError(f"The evidence's effort must be a number, 1 or more (got {effort}).")
     if not isinstance(choices, ChoiceSets) or not choices.has_choices:
         raise ContextLogitError(
             "evidence takes ChoiceSets with the choices that were made. "
@@ -75,7 +78,8 @@ def evidence(choices: ChoiceSets, better: Mapping[str, str] | None = None) -> Ev
     allowances = Allowances(Variables(first), first)
     if reason := limits.too_large(allowances):
         return _cannot_tell(reason)
-    model = Flexible(allowances, Sample(source, _MOST_VALUES // allowances.width, allowances.variables.rough_utility))
+    most_rows, most_choices = int(effort * _MOST_VALUES / allowances.width), int(effort * MOST_CHOICES)
+    model = Flexible(allowances, Sample(source, most_rows, most_choices, allowances.variables.rough_utility))
     return _judged(model, Families(model, stated))
 
 

@@ -5,6 +5,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from contextlogit.analysis.evidence.flexible import Flexible
 from contextlogit.analysis.evidence.sample import Rows
@@ -78,13 +79,15 @@ class Families:
         """Each entry of A that can be told from all the other terms, tested with them in the model."""
         names = [self.variables.choices.names[place] for place in self.variables.context]
         places = self._places["mean"]
-        tests = zip(product(names, names), self._scores.each(places), self._scale[places], strict=True)
+        tests = zip(product(names, names), self._scores.each(places), self._scale[places].tolist(), strict=True)
         rows = [
-            {"of": of, "on": on, "estimate": test.estimate / scale, "std_error": test.error / scale, "p": test.p_value}
+            {"of": of, "on": on, "estimate": test.estimate / scale, "std_error": test.error / scale, "p": test.p}
             for (on, of), test, scale in tests
             if test.estimate is not None and test.error is not None
         ]
-        adjusted = holm(np.array([row.pop("p") for row in rows]))
+        # The score test can flatter an entry that rests on a few sets, so its estimate must stand out too.
+        by_error = [2 * stats.norm.sf(abs(row["estimate"]) / row["std_error"]) for row in rows]
+        adjusted = holm(np.maximum([row.pop("p") for row in rows], by_error))
         return [
             row | {"p_holm": float(p), "significant": bool(p < LEVEL)} for row, p in zip(rows, adjusted, strict=True)
         ]

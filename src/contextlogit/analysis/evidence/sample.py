@@ -13,7 +13,7 @@ from contextlogit.kernels.dense_logit import Groups, Outcomes
 _ROWS_AT_ONCE = 2**15
 _FEWEST_KEPT = 6  # Choices are dropped before a set is thinned to fewer items than this.
 _EVEN_SHARE = 0.3  # Of the draws, since the rough utility may be far out.
-_MOST_CHOICES, _FEW_DISTINCT = 50_000, 200
+MOST_CHOICES, _FEW_DISTINCT = 50_000, 200
 
 
 @dataclass
@@ -77,11 +77,17 @@ class Sample:
     out from all of it. A rough `utility` favours the likely rivals, which say the most.
     """
 
-    def __init__(self, source: Source, most_rows: int, utility: Callable[[Rows], np.ndarray] | None = None) -> None:
+    def __init__(
+        self,
+        source: Source,
+        most_rows: int,
+        most_choices: int = MOST_CHOICES,
+        utility: Callable[[Rows], np.ndarray] | None = None,
+    ) -> None:
         self.source, random = source, np.random.default_rng(0)
         if source.sizes.sum() > most_rows and source.sizes.mean() > 2 * _FEWEST_KEPT:
             most_rows //= 2  # Passes over the whole sets take the rest of the time.
-        count = min(_MOST_CHOICES, int(most_rows / source.sizes.clip(max=_FEWEST_KEPT).mean()))
+        count = min(most_choices, int(most_rows / source.sizes.clip(max=_FEWEST_KEPT).mean()))
         sets = np.arange(len(source))
         if count < len(source):
             sets = np.sort(random.choice(sets, count, replace=False))
