@@ -9,6 +9,7 @@ defaults:
 
 seed: 0  # Seeds the intermediary's draw, the split and the starts.
 evidence: null  # Test for context effects against a flexible model. null does so if the model has context.
+evidence_effort: 1  # That test samples large data. This multiplies the sample, the time and the memory.
 better: null  # Which way is better, for dominance: '{price:lower}'. null follows the signs of the MNL.
 holdout: true  # Also fit on the first 60% and score the last 20%.
 folds: null  # Also cross-validate in this many folds: by chooser, or forward in time.

@@ -36,6 +36,8 @@ _HOMES = {
     "robustness": "analysis.robustness",
     "utility_curves": "analysis.shapes",
     "context_curves": "analysis.shapes",
+    "third_item": "analysis.third_item",
+    "plot_third_item": "report.item_plots",
     "plot_heatmap": "report.heatmap",
     "plot_effects": "report.plots",
     "plot_l1_path": "report.plots",
@@ -52,6 +54,7 @@ _HOMES = {
     "LinkDataModule": "data.links",
     "Candidates": "networks.candidates",
     "SyntheticDataModule": "data.synthetic",
+    "DecoyDataModule": "data.decoy",
     "triadic_closures": "networks.closure",
 }
 

@@ -27,6 +27,7 @@ class Settings:
     logger: dict[str, Any] = field(default_factory=dict)
     analysis: dict[str, dict[str, Any]] = field(default_factory=dict)
     evidence: bool | None = None
+    evidence_effort: float = 1
     better: dict[str, str] | None = None
     holdout: bool = True
     folds: int | None = None

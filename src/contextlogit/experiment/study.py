@@ -148,7 +148,7 @@ class Study:
         wanted = self.model.has_context if self.settings.evidence is None else self.settings.evidence
         if not wanted or choices.origin.everyone:
             return None
-        summary = evidence(choices).summary()
+        summary = evidence(choices, effort=self.settings.evidence_effort).summary()
         self._lap("evidence")
         return summary
 
