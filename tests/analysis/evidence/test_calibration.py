@@ -1,0 +1,71 @@
+"""A quick, seeded version of `benchmarks/bench_evidence.py`."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from benchmarks import experiments, lookalikes
+from benchmarks.redrawn import TRUTH, redrawn_made_up
+from contextlogit import LCL, MNL, evidence, fit, triadic_closures
+
+SLOW = (lookalikes.large_sets, lookalikes.many_features)
+
+
+def name_of(line):
+    return line.__name__
+
+
+@pytest.mark.parametrize("line", [line for line in lookalikes.WITHOUT_CONTEXT if line not in SLOW], ids=name_of)
+def test_a_lookalike_does_not_pass_for_context(line):
+    assert evidence(line(0)).answer in ("no", "weak")
+
+
+@pytest.mark.parametrize("line", lookalikes.WITH_CONTEXT, ids=name_of)
+def test_a_true_effect_is_found_and_named(line):
+    found, family = evidence(line(0)), lookalikes.WITH_CONTEXT[line]
+    assert (found.answer, found.named) == ("yes", [family])
+    assert found.tests[family]["sign"] == {"mean": None, "similarity": -1}.get(family, 1)
+    assert any(entry["significant"] for entry in found.entries) == (family == "mean")
+
+
+def test_p_values_are_uniform_or_larger_without_context():
+    runs = [evidence(lookalikes.interaction(seed, n=400)) for seed in range(60)]
+    assert sum(found.answer == "yes" for found in runs) <= 1
+    p_values = [found.tests["attraction"]["p_value"] for found in runs]
+    assert stats.kstest(p_values, "uniform", alternative="greater").pvalue > 0.01
+    assert np.median(p_values) < 0.75
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        (lookalikes.interaction, "x0 and x1 interact"),
+        (lookalikes.slopes_by_label, "the weight of x0 differs by label"),
+        (lookalikes.trait_shifts_a_slope, "the weight of x1 changes with income"),
+        (lookalikes.noisier_large_sets, "the noise in choices changes with the set's size"),
+    ],
+)
+def test_what_sets_off_the_papers_test_is_named(line, cause):
+    assert evidence(line(1)).explained_by[0] == cause
+
+
+def test_the_drawn_intermediary_is_no_context_and_paths_undo_its_bias():
+    events = redrawn_made_up(events=7000, nodes=300)
+    assert evidence(triadic_closures(events)).answer == "no"
+    table = fit(MNL(), triadic_closures(events, paths=True)).coefficients().set_index("on")
+    for name, truth in (TRUTH | {"log_paths": -1}).items():
+        assert abs(table["estimate_original"][name] - truth) < 3 * table["std_error_original"][name]
+
+
+def test_published_experiments_give_their_known_conclusions(shared):
+    for choices in (experiments.gambles(), experiments.inference(experiments.inference_trials("E3a"))):
+        found = evidence(choices)
+        assert (found.answer, found.named, found.tests["attraction"]["sign"]) == ("yes", ["attraction"], 1)
+    few = evidence(experiments.rectangles(experiments.rectangle_trials("E1b")))
+    assert few.answer == "no" and "More varied sets" in " ".join(few.not_checked)
+
+
+def test_relations_predict_the_rectangles_better_than_mlba(shared):
+    errors = experiments.rectangle_errors(LCL(relations=["attraction", "compromise", "similarity"]))
+    assert errors == pytest.approx([0.0023, 0.0133, 0.0021], abs=2e-4)  # By an independent fit.
+    assert sum(errors) < 0.0108 + 0.0190 + 0.0020
