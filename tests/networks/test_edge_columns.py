@@ -80,6 +80,11 @@ def test_titles_find_the_columns_in_any_order(read, titles, order):
         assert choices.origin.notes == []
 
 
+@pytest.mark.parametrize("header", [False, ["a", "b", "time"]])
+def test_a_first_column_that_numbers_the_rows_is_no_sender(read, header):
+    assert_replayed(read(FRAME.to_csv(header=header, index_label="id")), EVENTS)
+
+
 def test_positions_that_are_given_overrule_the_titles(read):
     assert_replayed(read("to,from,time\n" + body(), source=0, target=1), EVENTS)
 

@@ -117,6 +117,17 @@ def test_survey_weights_are_doubted_as_frequencies(weights):
     assert sets_of(frame, weight="w", checked="w").origin.doubts == []
 
 
+@pytest.mark.filterwarnings("ignore::contextlogit.ContextLogitWarning")
+@pytest.mark.parametrize("kind", ["frequency", "sampling"])
+def test_a_code_among_weights_is_doubted_and_a_large_count_is_not(kind):
+    def doubts(value, **keys):
+        frame = FULL.assign(w=(FULL.trip % 5 + 1).mask(FULL.trip % 20 == 7, value))
+        return sets_of(frame, weight="w", weight_type=kind, **keys).origin.doubts
+
+    assert "'w' holds 9999" in doubts(9999)[0]
+    assert doubts(9999, checked="w") == doubts(9) == doubts(412) == []
+
+
 def test_counts_are_not_doubted():
     assert sets_of(FULL.assign(w=FULL.trip % 4), weight="w").origin.doubts == []
     shares = pd.concat(FULL.assign(pick=pick, chosen=FULL.index % 4 == pick, w=100 + pick) for pick in range(4))

@@ -41,7 +41,7 @@ def pick_columns(file: Source, given: Mapping[str, Column | None]) -> EdgeColumn
         )
     if len(file.names) < 3:
         _located(file, "time", 2)
-    indexed = len(file.names) > 3 and file.names[0] in ("", "Unnamed: 0", "rownames")  # As pandas and R write.
+    indexed = len(file.names) > 3 and _numbers_the_rows(file)
     free = [place for place in range(indexed, len(file.names)) if place not in places.values()]
     titled = {key: [place for place in free if _has_title(file.names[place], key)] for key in _TITLES}
     ends = [key for key in ("source", "target") if key not in places]
@@ -103,6 +103,17 @@ def _located(file: Source, key: str, column: Column) -> int:
         return locate(column, file.names, file.name)
     except ContextLogitError as error:
         raise ContextLogitError(f"data.{key}: {error}") from None
+
+
+def _numbers_the_rows(file: Source) -> bool:
+    """Whether the first column is an index, as pandas and R write, or the events' own ids."""
+    title = file.names[0]
+    if title in ("", "Unnamed: 0", "rownames"):
+        return True
+    if any(_has_title(title, key) for key in _TITLES):
+        return False
+    steps = np.diff(parse_numbers(file.peek([0])[0], "."))
+    return len(steps) > _FEW_VALUES and bool((steps == 1).all())
 
 
 def _has_title(name: str, key: str) -> bool:

@@ -12,7 +12,7 @@ from contextlogit.choices import LARGE_VALUES, ChoiceSets, Labels, Origin
 from contextlogit.errors import ContextLogitError, ContextLogitWarning
 from contextlogit.reading.table import FrameSource, Source
 from contextlogit.tables import features, outside
-from contextlogit.tables.doubts import weight_doubts
+from contextlogit.tables.doubts import weight_code_doubts, weight_doubts
 from contextlogit.tables.features import Variable
 from contextlogit.tables.implied import implied_categories
 from contextlogit.tables.layout import MAX_ITEMS, Coding, Layout, to_schema
@@ -65,7 +65,9 @@ def from_table(
         columns[place], origin.outside = marked, coding.feature_names[place]
     if values.weights is not None:
         origin.weight_type = layout.weight_type
-        if layout.weight_type == "frequency" and layout.weight not in layout.checked:
+    if values.weights is not None and layout.weight not in layout.checked:
+        origin.doubts += weight_code_doubts(str(layout.weight), values.weights)
+        if layout.weight_type == "frequency":
             origin.doubts += weight_doubts(str(layout.weight), values.weights, columns, groups.ptr)
     origin.notes += origin.doubts
     choices = ChoiceSets(

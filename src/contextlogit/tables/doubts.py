@@ -14,6 +14,7 @@ _MOST_CODES = 5
 _FEW_LEVELS = 10  # With fewer distinct values, a column may be the levels of a design.
 _SAMPLE_ROWS = 100_000
 _MANY_REPEATS = 20
+_LARGE_WEIGHT = 90
 
 
 def code_doubts(
@@ -83,6 +84,16 @@ def _stand_apart(levels: np.ndarray, times: np.ndarray, count: int, sign: int) -
     if few and rest[0] in (0, 1) and (np.diff(rest) == 1).all() and times[-count - 1] > 0.02 * times.sum():
         return top[0] - rest[-1] >= 2  # A scale from 1 to 7, and a 9.
     return gap > (2 if few or seen == 1 else 0.5)
+
+
+def weight_code_doubts(column: str, weights: np.ndarray) -> list[str]:
+    """Counts have long tails, so only a large value that is spelt like a code is doubted."""
+    if not (codes := [code for code in missing_codes(weights) if code > _LARGE_WEIGHT and _is_code(code)]):
+        return []
+    return [
+        f'Column {column!r} holds {codes[0]:.15g}, far above its other weights. That may be a code for "missing", and '
+        f"those sets outweigh the rest. Mend or remove them; if the weights are real, add {column!r} to data.checked."
+    ]
 
 
 def weight_doubts(column: str, weights: np.ndarray, columns: np.ndarray, ptr: np.ndarray) -> list[str]:
