@@ -58,6 +58,13 @@ def test_a_model_whose_context_cannot_be_held_still_gets_the_whole_change_only(r
     assert len(plot_what_if(pd.DataFrame(result["tradeoffs"]["what_if"]).fillna(float("nan"))).axes[1].patches) == 3
 
 
+def test_latent_classes_are_put_into_words(run):
+    result = run("model=mixed_logit", "model.panel=true", "model.restarts=1", f"{KEY}price=cost")
+    words, share = dict(tradeoff_findings(result)), f"{result['fit']['parameters']['pi'][0]:.0%}"
+    assert f"hold {share}, " in words["How do people differ?"][0]
+    assert words["What is one more unit worth, in cost?"][0].startswith(f"time, in component 0 ({share})")
+
+
 def test_without_labels_there_is_only_willingness_to_pay(run):
     result = run("model=mnl", f"{KEY}price=cost")
     assert result["tradeoffs"]["shares"] is None and len(result["tradeoffs"]["willingness_to_pay"]) == 1

@@ -111,7 +111,7 @@ def _by_set(fit: Fit, choices: ChoiceSets, price: str) -> pd.DataFrame:
     for place in (context_features(model) & scales.varies[: scales.features]).nonzero()[:, 0].tolist():
         ends = np.quantile(means[:, place], [0.02, 0.98], weights=choices.set_weights().cpu(), method="inverted_cdf")
         values = scales.mean.repeat(_POINTS, 1)
-        values[:, place] = torch.linspace(*ends, _POINTS, dtype=torch.float64)
+        values[:, place] = torch.from_numpy(np.linspace(ends[0], ends[1], _POINTS))
         part = in_sets(model, fit._uncertainty, scales.names.index(price), values)
         parts.append(part.assign(of=scales.names[place], mean=values[:, place].numpy()[part["set"]]))
     if not parts:

@@ -97,8 +97,8 @@ def _compares_rows(model: ChoiceModel, sets: ChoiceSets) -> bool:
     sets = sets[sets.sizes > 2]
     fewer = copy.copy(sets)
     fewer.sizes, fewer.chosen = sets.sizes - 1, 0 * sets.chosen
-    odds = [model.log_probabilities(each).diff()[each.ptr[:-1]] for each in (sets, fewer)]
-    return not torch.allclose(*odds, atol=1e-4)
+    before, after = [model.log_probabilities(each).diff()[each.ptr[:-1]] for each in (sets, fewer)]
+    return not torch.allclose(before, after, atol=1e-4)
 
 
 def _needless_components(model: ExactModel, choices: ChoiceSets) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The coefficient table: one row a parameter, in standard and in original units."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,8 @@ ESTIMATED, FIXED, LOST, DIVERGES = "estimated", "zero", "not identified", "diver
 def coefficient_table(model: ChoiceModel, uncertainty: Uncertainty | None) -> pd.DataFrame:
     """Rows follow `model.unpack()`, each part in row-major order. See docs/results.md for the columns."""
     labels = model.coefficient_labels()
-    parameter, on, of, component, knot = ([each[field] for each in labels] for field in range(5))
+    fields: list[list[Any]] = [[each[field] for each in labels] for field in range(5)]
+    parameter, on, of, component, knot = fields
     standard, original = _estimates(model, uncertainty, False), _estimates(model, uncertainty, True)
     scale = dict(zip(model.standardisation.names, model.standardisation.scale.tolist(), strict=False))
     tastes = ("theta", "B") if model.is_exact else model.feature_slopes

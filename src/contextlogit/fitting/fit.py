@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -46,7 +46,7 @@ from contextlogit.solvers.solvers import Solver, solver_for
 if TYPE_CHECKING:
     from torch_geometric.data import TemporalData
 
-Data = ChoiceSets | pd.DataFrame | str | Path
+Data: TypeAlias = ChoiceSets | pd.DataFrame | str | Path
 
 _BUILT_IN = {model.name: model for model in (MNL, LCL, MixedLogit, DLCL, Regret, Nested, DeepSets)}
 

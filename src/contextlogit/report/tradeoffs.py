@@ -11,7 +11,7 @@ _MOST_LINES = 15
 
 def tradeoff_findings(result: Result) -> Findings:
     """Questions, each with the lines of its answer."""
-    answers, found = {"How do people differ?": _spreads(result)}, result.get("tradeoffs")
+    answers, found = {"How do people differ?": _spreads(result) or _classes(result["fit"])}, result.get("tradeoffs")
     if found:
         answers |= {
             f"What is one more unit worth, in {found['price']}?": _willingness(found, result["fit"]),
@@ -36,6 +36,13 @@ def _spreads(result: Result) -> list[str]:
             for name, value, error in zip(names, values.get(part, []), errors.get(part, []), strict=True)
         ]
     return [*_cut(lines, "coefficients"), "The other coefficients given are those of a person with median tastes."]
+
+
+def _classes(fit: Result) -> list[str]:
+    if not fit.get("exact", True) or not fit["settings"].get("panel"):
+        return []
+    shares = ", ".join(f"{share:.0%}" for share in fit["parameters"]["pi"])
+    return [f"The components hold {shares} of the people. tastes.csv gives each person's chance of being in each."]
 
 
 def _willingness(found: Result, fit: Result) -> list[str]:

@@ -92,14 +92,14 @@ class PanelLikelihood(KernelLikelihood):
     @cached_property
     def _in_turn(self) -> tuple[Tensor, Tensor, Tensor]:
         """This rank's sets sorted by person, its people, and how many sets each has."""
-        return self.person.argsort(stable=True), *self.person.unique(return_counts=True)
+        people, counts = self.person.unique(return_counts=True)
+        return self.person.argsort(stable=True), people, counts
 
     def groups(self, values_a_set: int, values_a_row: int) -> Iterator[Group]:
         order, people, counts = self._in_turn
         ends = counts.cumsum(0)
-        cost = (self._sets.sizes[order] * (values_a_row + len(self.scale) * self._widens_chunks) + values_a_set).cumsum(
-            0
-        )
+        values_a_row += len(self.scale) * self._widens_chunks
+        cost = (self._sets.sizes[order] * values_a_row + values_a_set).cumsum(0)
         first = 0
         for count in (cost[ends - 1] // _GROUP_VALUES).unique_consecutive(return_counts=True)[1].tolist():
             some, first = slice(first, first + count), first + count
@@ -146,9 +146,8 @@ class PanelLikelihood(KernelLikelihood):
         generator, chosen = torch.Generator().manual_seed(seed), torch.zeros_like(self.person)
         for group, utility in self._utilities_of_drawn_people(vector.detach().to(self.scale), generator):
             sets = group.chunk.choices
-            utility = utility - torch.empty_like(utility, device="cpu").exponential_(generator=generator).log().to(
-                utility
-            )
+            noise = -torch.empty_like(utility, device="cpu").exponential_(generator=generator).log()
+            utility = utility + noise.to(utility)
             best = torch.segment_reduce(utility, "max", lengths=sets.sizes).repeat_interleave(sets.sizes)
             rows = (utility == best).nonzero()[:, 0]
             chosen[group.places] = rows[torch.searchsorted(rows, sets.ptr[:-1])] - sets.ptr[:-1]
