@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.errors import ContextLogitError, suggest
-from contextlogit.kernels.jit import compiled
 from contextlogit.networks.events import Events
 from contextlogit.networks.history import index_history
+from contextlogit.networks.replay import compiled_pass
 from contextlogit.networks.streams import NONE, Groups, Pairs
 from contextlogit.networks.walks import Walks
 
@@ -270,14 +270,14 @@ class Candidates:
         return self._past.walks.count(either_way, self._moments.sender, self._moments.cutoff, self._ptr, self._nodes)
 
 
-@compiled()
+@compiled_pass
 def _waits(time: np.ndarray, now: np.ndarray, ptr: np.ndarray, last: np.ndarray, waits: np.ndarray) -> None:
     for each in range(len(now)):
         for row in range(np.uint64(ptr[each]), np.uint64(ptr[each + 1])):
             waits[row] = now[each] - time[last[row]]
 
 
-@compiled()
+@compiled_pass
 def _places(later: np.ndarray, ptr: np.ndarray, last: np.ndarray, places: np.ndarray) -> None:
     for each in range(len(later)):
         for row in range(np.uint64(ptr[each]), np.uint64(ptr[each + 1])):

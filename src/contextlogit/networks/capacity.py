@@ -14,7 +14,7 @@ Reserve = Callable[[int], None]
 
 
 def allocate_columns(
-    features: int, rows: int, *, max_items: int, remedy: str, reserve: Reserve | None = None, for_cache: bool = False
+    features: int, rows: int, *, max_items: int, remedy: str, reserve: Reserve | None = None
 ) -> np.ndarray:
     """An unfilled (features, rows) array, or an error that ends with `remedy`.
 

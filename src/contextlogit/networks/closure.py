@@ -152,8 +152,9 @@ def _find(past: History, chooses: np.ndarray, latest: bool, include_chooser: boo
 
     def find(first: int, last: int) -> None:
         since, scratch = np.full(nodes, replay.NEVER, np.int32), np.zeros((2, nodes), np.int32)
+        lists = past.sent, past.outgoing, past.outgoing_by_id, past.incoming, past.incoming_by_id
         replay.find_choices(
-            first, last, since, scratch, past, chooses, latest, key, include_chooser, via, sizes, offers_chooser
+            first, last, since, scratch, *lists, chooses, latest, key, include_chooser, via, sizes, offers_chooser
         )
 
     _spread("Finding closures", find, past.outgoing.start)
@@ -176,28 +177,16 @@ def _fill(
     def fill_pairs(first: int, last: int) -> None:
         since, (heard, scratch) = np.full(nodes, replay.NEVER, np.int32), np.zeros((2, 3, nodes), np.int32)
 
-        def count(near: Lists, back: Lists, back_by_id: Lists, values: np.ndarray, result: np.ndarray) -> None:
-            replay.count_walks(
-                first, last, since, scratch, past, near, back, back_by_id, starts, candidates, values, result
-            )
+        def count(near: Lists, back: Lists, back_by_id: Lists, counted: np.ndarray) -> None:
+            lists, results = (past.outgoing, near, back, back_by_id), (logs, columns[replay.SHARED], counted)
+            replay.count_walks(first, last, since, scratch, *lists, starts, candidates, *results)
 
-        replay.fill_pairs(
-            first,
-            last,
-            since,
-            heard,
-            past,
-            include_chooser,
-            via,
-            starts,
-            logs,
-            columns,
-            candidates,
-            chosen,
-        )
+        events = past.outgoing, past.received, past.time
+        results = columns[replay.RECIPROCAL_WEIGHT], columns[replay.RECIPROCAL_RECENCY], candidates, chosen
+        replay.fill_pairs(first, last, since, heard, *events, include_chooser, via, starts, logs, *results)
         if "shared_neighbors" in wanted:
-            count(past.neighbours, past.neighbours, past.neighbours_by_id, logs, columns[replay.SHARED])
-        count(past.outgoing, past.incoming, past.incoming_by_id, np.arange(nodes + 1, dtype=counts.dtype), counts)
+            count(past.neighbours, past.neighbours, past.neighbours_by_id, counts[:0])
+        count(past.outgoing, past.incoming, past.incoming_by_id, counts)
 
     def fill_nodes(first: int, last: int) -> None:
         replay.fill_nodes(first, last, past, starts, logs, columns, candidates)

@@ -140,7 +140,10 @@ def _named(name: str, events: Events) -> Feature | None:
 
 def _numbers(table: pd.DataFrame, column: str) -> np.ndarray:
     if table[column].dtype.kind not in "biuf":
+        cells = table[column]
+        text = cells[pd.to_numeric(cells, errors="coerce").isna() & cells.notna()]
+        example = f", such as {text.iloc[0]!r:.40} for the node {text.index[0]}" if len(text) else ""
         raise ContextLogitError(
-            f"The column {column!r} of data.node_table holds text. Use same_{column}, or make it numbers."
+            f"The column {column!r} of data.node_table holds text{example}. Use same_{column}, or make it numbers."
         )
     return table[column].to_numpy(float, na_value=np.nan)

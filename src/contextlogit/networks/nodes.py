@@ -27,9 +27,10 @@ def _read(source: Source, id_column: Column) -> pd.DataFrame:
     table = source.read(source.names, text=[key])
     codes, ids = table.ids(key)
     table.refuse(key, pd.Series(codes).duplicated().to_numpy(), "a new id", "data.node_id picks the column of ids.")
-    return pd.DataFrame(
-        {name: _values(table, name) for name in source.names if name != key}, index=ids.to_numpy()[codes]
-    )
+    attributes = {name: _values(table, name) for name in source.names if name != key}
+    frame = pd.DataFrame(attributes, index=ids.to_numpy()[codes])
+    frame.attrs["notes"] = list(table.notes)
+    return frame
 
 
 def _values(table: Table, column: str) -> np.ndarray:
@@ -53,7 +54,8 @@ def whole_numbers(ids: pd.Index) -> np.ndarray:
 def describe(events: Events, table: pd.DataFrame) -> None:
     """Give the events their nodes' attributes, and a note on the nodes that are in only one of the two."""
     ids = pd.Index(events.ids).astype("str")
-    events.attributes = table.reindex(ids).reset_index(drop=True)
+    events.attributes = table.reindex(ids)
+    events.notes += table.attrs.get("notes", [])
     active = np.bincount(np.concatenate([events.sender, events.receiver]), minlength=events.nodes) > 0
     listed = ids.isin(table.index)
     if not listed[active].any():

@@ -15,9 +15,14 @@ IN_DEGREE, SHARED, RECIPROCAL_WEIGHT, SEND_RECENCY, RECEIVE_RECENCY, RECIPROCAL_
 Columns = tuple[np.ndarray, ...]  # The paper's six features, in the order above.
 NEVER = np.iinfo(np.int32).max  # Later than every event.
 SEARCH_COST = 16  # A binary search costs about as much as scanning this many entries.
+ON, OFF = np.True_, np.False_  # numba would compile a function once for a literal True, and again for False.
+
+# Much of the time to compile goes on counting references and on unpacking Python's arguments. A pass allocates
+# nothing, so it needs no counts; and only compiled code may call a step, so that needs neither.
+compiled_pass, compiled_step = compiled(_nrt=False), compiled(_nrt=False, no_cpython_wrapper=True)
 
 
-@compiled()
+@compiled_step
 def search(values: np.ndarray, low: int, high: int, value: int) -> int:
     """The first place in the sorted `values[low:high]` that holds at least `value`."""
     while low < high:
@@ -29,19 +34,19 @@ def search(values: np.ndarray, low: int, high: int, value: int) -> int:
     return low
 
 
-@compiled()
+@compiled_step
 def list_end(lists: Lists, owner: int, event: int) -> int:
     """Where the owner's list ended just before the event."""
     return search(lists.event, lists.start[owner], lists.start[owner + 1], event)
 
 
-@compiled()
+@compiled_step
 def mark(since: np.ndarray, lists: Lists, owner: int, present: bool) -> None:
     for place in range(lists.start[owner], lists.start[owner + 1]):
         since[lists.node[place]] = lists.event[place] if present else NEVER
 
 
-@compiled()
+@compiled_step
 def common(
     mine: Lists,
     me: int,
@@ -65,14 +70,14 @@ def common(
         return count
     stop = by_id.start[them + 1]
     for node in mine.node[mine.start[me] : my_end]:
-        place = search(by_id.node, by_id.start[them], stop, node)
+        place = search(by_id.node, by_id.start[them], stop, np.int64(node))
         if place < stop and by_id.node[place] == node and by_id.event[place] < event:
             found[count] = node
             count += 1
     return count
 
 
-@compiled()
+@compiled_step
 def lot(seed: int, event: int, other_event: int) -> int:
     """A random number that depends on its arguments alone (the SplitMix64 mixer)."""
     bits = np.uint64(seed) + np.uint64((event << 32) + other_event) * np.uint64(0x9E3779B97F4A7C15)
@@ -81,13 +86,17 @@ def lot(seed: int, event: int, other_event: int) -> int:
     return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(1))  # type: ignore[return-value]
 
 
-@compiled()
+@compiled_pass
 def find_choices(
     first: int,
     last: int,
     since: np.ndarray,
     scratch: np.ndarray,
-    past: History,
+    sent: Lists,
+    out: Lists,
+    out_by_id: Lists,
+    into: Lists,
+    into_by_id: Lists,
     chooses: np.ndarray,
     latest: bool,
     seed: int,
@@ -98,14 +107,13 @@ def find_choices(
 ) -> None:
     """For each event of these senders that closes a triangle: its intermediary and the size of its set."""
     last_sent, found = scratch[0], scratch[1]
-    sent, out, out_by_id = past.sent, past.outgoing, past.outgoing_by_id
     for u in range(first, last):
-        mark(since, out, u, True)
+        mark(since, out, u, ON)
         for place in range(sent.start[u], sent.start[u + 1]):
             w, event = np.int64(sent.node[place]), np.int64(sent.event[place])
             if since[w] == event and w != u and chooses[event]:
                 v, best = np.int64(-1), -1
-                for node in found[: common(out, u, since, past.incoming, past.incoming_by_id, w, event, found)]:
+                for node in found[: common(out, u, since, into, into_by_id, w, event, found)]:
                     # The highest lot is a uniform draw that ignores the order and the numbering of the nodes.
                     claim = last_sent[node] if latest else lot(seed, event, since[node])
                     if claim > best:
@@ -119,10 +127,10 @@ def find_choices(
                     via[event] = v
                     sizes[event] = size - (offers_chooser[event] and not include_chooser)
             last_sent[w] = event
-        mark(since, out, u, False)
+        mark(since, out, u, OFF)
 
 
-@compiled()
+@compiled_pass
 def keep_own(
     first: int,
     last: int,
@@ -139,7 +147,7 @@ def keep_own(
     """For these senders' choices: unmark the candidates who, had they been chosen, would have given another set."""
     sent, into = past.sent, past.incoming
     for u in range(first, last):
-        mark(since, past.outgoing, u, True)
+        mark(since, past.outgoing, u, ON)
         for place in range(sent.start[u], sent.start[u + 1]):
             event = np.int64(sent.event[place])
             for row in range(starts[event], starts[event + 1]):
@@ -150,10 +158,10 @@ def keep_own(
                         kept[row] = False
                         break
             last_sent[sent.node[place]] = event
-        mark(since, past.outgoing, u, False)
+        mark(since, past.outgoing, u, OFF)
 
 
-@compiled()
+@compiled_step
 def _catch_up(shared: np.ndarray, cursor: np.ndarray, near: Lists, u: int, event: int) -> None:
     """Bring `shared[i]`, the number of two-step walks from u to i along `near`, up to just before the event."""
     for x in near.node[near.start[u] : list_end(near, u, event)]:
@@ -164,7 +172,7 @@ def _catch_up(shared: np.ndarray, cursor: np.ndarray, near: Lists, u: int, event
         cursor[x] = place - near.start[x]
 
 
-@compiled()
+@compiled_step
 def _forget(shared: np.ndarray, cursor: np.ndarray, near: Lists, u: int, walks: int) -> None:
     wipe = walks > len(shared) // 8
     if wipe:
@@ -176,7 +184,7 @@ def _forget(shared: np.ndarray, cursor: np.ndarray, near: Lists, u: int, walks: 
         cursor[x] = 0
 
 
-@compiled()
+@compiled_step
 def _walks(near: Lists, u: int) -> int:
     walks = 0
     for x in near.node[near.start[u] : near.start[u + 1]]:
@@ -184,26 +192,27 @@ def _walks(near: Lists, u: int) -> int:
     return walks
 
 
-@compiled()
+@compiled_pass
 def count_walks(
     first: int,
     last: int,
     since: np.ndarray,
     scratch: np.ndarray,
-    past: History,
+    out: Lists,
     near: Lists,
     back: Lists,
     back_by_id: Lists,
     starts: np.ndarray,
     candidates: np.ndarray,
-    values: np.ndarray,
-    result: np.ndarray,
+    logs: np.ndarray,
+    logged: np.ndarray,
+    counted: np.ndarray,
 ) -> None:
-    """For these senders' choices: `values` at the number of two-step walks along `near` to each candidate.
+    """For these senders' choices: the number of two-step walks along `near` to each candidate.
 
-    `back` is `near` with its edges reversed.
+    It goes in `counted`, or if that is empty its log goes in `logged`. `back` is `near` with its edges reversed.
     """
-    counts, cursor, found, out = scratch[0], scratch[1], scratch[2], past.outgoing
+    counts, cursor, found = scratch[0], scratch[1], scratch[2]
     for u in range(first, last):
         rows = 0
         for event in out.event[out.start[u] : out.start[u + 1]]:
@@ -213,45 +222,47 @@ def count_walks(
         # Running counts visit each two-step walk from u once, which loses only for a few rows beside a hub.
         walks = _walks(near, u)
         running = walks <= SEARCH_COST * rows * (near.start[u + 1] - near.start[u])
-        mark(since, near, u, True)
+        mark(since, near, u, ON)
         for place in range(out.start[u], out.start[u + 1]):
             event = np.int64(out.event[place])
             if starts[event] == starts[event + 1]:
                 continue
             if running:
                 _catch_up(counts, cursor, near, u, event)
-                for row in range(np.uint64(starts[event]), np.uint64(starts[event + 1])):
-                    result[row] = values[np.uint32(counts[np.uint32(candidates[row])])]
-            else:
-                for row in range(starts[event], starts[event + 1]):
-                    i = np.int64(candidates[row])
-                    result[row] = values[common(near, u, since, back, back_by_id, i, event, found)]
+            for row in range(np.uint64(starts[event]), np.uint64(starts[event + 1])):
+                i = np.uint32(candidates[row])
+                count = counts[i] if running else common(near, u, since, back, back_by_id, np.int64(i), event, found)
+                if len(counted):
+                    counted[row] = count
+                else:
+                    logged[row] = logs[np.uint32(count)]
         if running:
             _forget(counts, cursor, near, u, walks)
-        mark(since, near, u, False)
+        mark(since, near, u, OFF)
 
 
-@compiled()
+@compiled_pass
 def fill_pairs(
     first: int,
     last: int,
     since: np.ndarray,
     scratch: np.ndarray,
-    past: History,
+    out: Lists,
+    received: Lists,
+    time: np.ndarray,
     include_chooser: bool,
     via: np.ndarray,
     starts: np.ndarray,
     logs: np.ndarray,
-    columns: Columns,
+    weights: np.ndarray,
+    recencies: np.ndarray,
     candidates: np.ndarray,
     chosen: np.ndarray,
 ) -> None:
     """For these senders' choices: who is in the set, who was chosen, and what each has sent to the chooser."""
     heard, last_heard = scratch[0], scratch[1]
-    weights, recencies = columns[RECIPROCAL_WEIGHT], columns[RECIPROCAL_RECENCY]
-    out, received, time = past.outgoing, past.received, past.time
     for u in range(first, last):
-        mark(since, out, u, True)
+        mark(since, out, u, ON)
         inbox = received.start[u]
         for place in range(out.start[u], out.start[u + 1]):
             w, event = out.node[place], np.int64(out.event[place])
@@ -271,7 +282,7 @@ def fill_pairs(
                     row += 1
         for node in received.node[received.start[u] : inbox]:
             heard[node] = 0
-        mark(since, out, u, False)
+        mark(since, out, u, OFF)
 
 
 def fill_nodes(
@@ -286,35 +297,41 @@ def fill_nodes(
     """For the choices among these events: the three features of a candidate alone."""
     nodes = len(past.sent.start) - 1
     in_degree, last_times = np.zeros(nodes, np.int32), np.full((2, nodes), -np.inf)
-    _fill_waits(first, last, in_degree, last_times, past, starts, logs, columns, candidates)
+    events = past.sender, past.receiver, past.time, past.is_new
+    own = (columns[feature] for feature in (IN_DEGREE, SEND_RECENCY, RECEIVE_RECENCY))
+    _fill_waits(first, last, in_degree, *last_times, *events, starts, logs, *own, candidates)
     for feature in (SEND_RECENCY, RECEIVE_RECENCY):  # NumPy vectorises the logarithm, and numba does not.
         waits = columns[feature][starts[first] : starts[last]]
         with np.errstate(all="ignore"):  # Features that are not wanted share one column.
             np.reciprocal(np.log(waits, out=waits), out=waits)
 
 
-@compiled()
+@compiled_pass
 def _fill_waits(
     first: int,
     last: int,
     in_degree: np.ndarray,
-    last_times: np.ndarray,
-    past: History,
+    last_sent: np.ndarray,
+    last_received: np.ndarray,
+    sender: np.ndarray,
+    receiver: np.ndarray,
+    time: np.ndarray,
+    is_new: np.ndarray,
     starts: np.ndarray,
     logs: np.ndarray,
-    columns: Columns,
+    degrees: np.ndarray,
+    send_waits: np.ndarray,
+    receive_waits: np.ndarray,
     candidates: np.ndarray,
 ) -> None:
     """The in-degree, and 2 + the seconds behind each recency. Never is infinity, whose recency is 0."""
-    last_sent, last_received = last_times[0], last_times[1]
-    degrees, send_waits, receive_waits = columns[IN_DEGREE], columns[SEND_RECENCY], columns[RECEIVE_RECENCY]
     for event in range(last):
-        now = past.time[event]
+        now = time[event]
         if event >= first:
             for row in range(np.uint64(starts[event]), np.uint64(starts[event + 1])):
                 i = np.uint32(candidates[row])  # Unsigned indices skip the check for a negative one.
                 degrees[row] = logs[np.uint32(in_degree[i])]
                 send_waits[row] = 2.0 + (now - last_sent[i])
                 receive_waits[row] = 2.0 + (now - last_received[i])
-        last_sent[past.sender[event]] = last_received[past.receiver[event]] = now
-        in_degree[past.receiver[event]] += past.is_new[event]
+        last_sent[sender[event]] = last_received[receiver[event]] = now
+        in_degree[receiver[event]] += is_new[event]

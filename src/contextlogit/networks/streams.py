@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contextlogit.kernels.jit import compiled
 from contextlogit.networks.history import pair_order
-from contextlogit.networks.replay import SEARCH_COST, search
+from contextlogit.networks.replay import SEARCH_COST, compiled_pass, compiled_step, search
 
 NONE = -1  # No event. As an index it finds the spare last entry of a table.
 
@@ -102,14 +101,14 @@ def _unset(size: int) -> np.ndarray:
     return np.full(size, NONE, np.int32)
 
 
-@compiled()
+@compiled_pass
 def _chain(key: np.ndarray, last: np.ndarray, previous: np.ndarray) -> None:
     for event in range(len(key)):
         previous[event] = last[key[event]]
         last[key[event]] = event
 
 
-@compiled()
+@compiled_pass
 def _accumulate(previous: np.ndarray, values: np.ndarray, time: np.ndarray, rate: float, totals: np.ndarray) -> None:
     for event in range(len(previous)):
         before, totals[event] = previous[event], values[event]
@@ -117,7 +116,7 @@ def _accumulate(previous: np.ndarray, values: np.ndarray, time: np.ndarray, rate
             totals[event] += totals[before] * (np.exp(rate * (time[before] - time[event])) if rate else 1.0)
 
 
-@compiled()
+@compiled_step
 def _wind(replay: Replay, cutoff: int) -> None:
     for event in range(replay.done[0] - 1, cutoff - 1, -1):
         replay.last[replay.key[event]] = replay.previous[event]
@@ -126,7 +125,7 @@ def _wind(replay: Replay, cutoff: int) -> None:
     replay.done[0] = cutoff
 
 
-@compiled()
+@compiled_pass
 def _latest_of_nodes(replay: Replay, cutoff: np.ndarray, ptr: np.ndarray, nodes: np.ndarray, found: np.ndarray) -> None:
     last = replay.last
     for each in range(len(cutoff)):
@@ -135,7 +134,7 @@ def _latest_of_nodes(replay: Replay, cutoff: np.ndarray, ptr: np.ndarray, nodes:
             found[row] = last[np.uint32(nodes[row])]  # Unsigned indices skip the check for a negative one.
 
 
-@compiled()
+@compiled_pass
 def _latest_of_pairs(
     replay: Replay,
     start: np.ndarray,
@@ -167,7 +166,7 @@ def _latest_of_pairs(
             marks[other[pair]] = NONE
 
 
-@compiled()
+@compiled_pass
 def _recent(replay: Replay, ranking: Ranking, cutoff: np.ndarray, owners: np.ndarray, found: np.ndarray) -> None:
     (key, previous, last, done), (owner, head, older, newer, came_after) = replay, ranking
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from contextlogit.kernels.jit import compiled
 from contextlogit.networks.history import History, Lists
-from contextlogit.networks.replay import NEVER, common, list_end, mark
+from contextlogit.networks.replay import NEVER, OFF, ON, common, compiled_pass, compiled_step, list_end, mark
 
 _ROW_COST = 24  # Meeting one candidate's list costs about as much as this many steps of a walk.
 _NEWEST = 32
@@ -39,15 +38,17 @@ class Walks:
         node's receivers. The nth partner has weight 1 / n. Only each list's newest entries count, so hubs cost little.
         """
         past, chances = self.history, np.empty(len(nodes), np.float32)
-        _through_peers(past.outgoing, past.incoming, self._reached, sender, cutoff, partners, ptr, nodes, chances)
+        scratch = self._reached, np.empty(partners.shape[1] * _NEWEST**2, np.int32)
+        _through_peers(past.outgoing, past.incoming, *scratch, sender, cutoff, partners, ptr, nodes, chances)
         return chances
 
 
-@compiled()
+@compiled_pass
 def _through_peers(
     out: Lists,
     into: Lists,
     reached: np.ndarray,
+    touched: np.ndarray,
     sender: np.ndarray,
     cutoff: np.ndarray,
     partners: np.ndarray,
@@ -55,7 +56,6 @@ def _through_peers(
     nodes: np.ndarray,
     chances: np.ndarray,
 ) -> None:
-    touched = np.empty(partners.shape[1] * _NEWEST**2, np.int32)
     for each in range(len(sender)):
         event, count = np.int64(cutoff[each]), 0
         for place in range(partners.shape[1]):
@@ -81,14 +81,14 @@ def _through_peers(
             reached[node] = 0
 
 
-@compiled()
+@compiled_step
 def _walk(near: Lists, u: int, event: int, reached: np.ndarray, step: int) -> None:
     for x in near.node[near.start[u] : list_end(near, u, event)]:
         for node in near.node[near.start[x] : list_end(near, np.int64(x), event)]:
             reached[np.uint32(node)] += step
 
 
-@compiled()
+@compiled_pass
 def _count(
     near: Lists,
     back: Lists,
@@ -121,7 +121,7 @@ def _count(
             else:
                 _walk(near, u, event, reached, -1)
         else:
-            mark(since, near, u, True)
+            mark(since, near, u, ON)
             for row in rows:
                 counts[row] = common(near, u, since, back, back_by_id, np.int64(nodes[row]), event, found)
-            mark(since, near, u, False)
+            mark(since, near, u, OFF)

@@ -66,8 +66,10 @@ def _sampling(ranking: Ranking) -> list[str]:
     samples = []
     if ranking["events"] < ranking["events_in_part"]:
         samples.append(f"those events are a random sample of {ranking['events_in_part']:,}")
-    if ranking["sampled_candidates"]:
-        samples.append(f"ranks are estimated from the recent nodes and {ranking['sampled_candidates']:,} drawn ones")
+    if drawn := ranking["sampled_candidates"]:
+        samples.append(
+            f"ranks are estimated from the recent nodes and {drawn:,} drawn ones, which flatters MRR a little"
+        )
     return [f"To save time, {', and '.join(samples)}. Raise data.max_ranked for more."] if samples else []
 
 
@@ -85,7 +87,7 @@ def plot_ranking(ranking: Ranking, title: str) -> Figure:
     left.set(title="Who is next?", ylabel="Mean reciprocal rank (1 is perfect)", ylim=(0, 1.15 * max(scores)))
     labels = [textwrap.fill(short(each["what"], 70), 36) for each in drivers]
     bars = right.barh(range(len(drivers)), [each["nll_rise"] for each in drivers], 0.6, color=BLUE, tick_label=labels)
-    right.bar_label(bars, fmt="%.2f", padding=3)
+    right.bar_label(bars, fmt=lambda rise: f"{round(rise, 2) + 0:.2f}", padding=3)
     right.set(title="What does the model lean on?", xlabel="Rise in an event's NLL when this is hidden from the model")
     right.margins(x=0.12)
     right.invert_yaxis()
