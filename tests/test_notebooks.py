@@ -5,6 +5,11 @@ from tests.notebooks import NOTEBOOKS, execute, kernel
 
 # What each notebook's text claims, in terms of the names that it leaves behind.
 CLAIMS = {
+    "decoy": """
+assert (found.answer, found.named, found.tests["attraction"]["sign"]) == ("yes", ["attraction"], 1)
+assert abs(gain - 0.6) < 2 * error and shares["probability"][3] > shares["probability"][1]
+assert papers.p_value < 0.001 and second.answer == "no"
+""",
     "restaurants": """
 assert coefficients.to_numpy().tolist() == [[-1, 2, 0], [-1, 1, 1], [-1, 0, 2]]
 assert effects["significant"].tolist() == (effects["true"] != 0).tolist()

@@ -110,7 +110,8 @@ def test_robustness_uses_controls_and_choosers():
     choices = ChoiceSets(sets.features, sets.ptr, sets.chosen, controls=sets.controls, choosers=torch.arange(3000) // 3)
     table = robustness(choices)
     assert table.groupby("check")["test"].first()["with clustered errors"] == "Wald"
-    assert "is lost with controls, with all of these at once" in table.attrs["verdict"]
+    assert table.attrs["verdict"].startswith("The flexible model needs no context effect")
+    assert "is lost with curves, with controls" in table.attrs["verdict"]
 
 
 def test_robustness_rebuilds_a_network(shared):

@@ -16,7 +16,10 @@ def run_of(folder, *overrides):
 
 @pytest.mark.parametrize("name", ["mathoverflow", "college-msg", "bitcoin-alpha", "email-eu", "sms-c"])
 def test_the_networks_match_an_independent_fit(shared, name, tmp_path):
-    result, exact = run_of(tmp_path, f"data={name}", "data.intermediary=latest"), expected("exact")[name]
+    result, exact = (
+        run_of(tmp_path, f"data={name}", "data.intermediary=latest", "evidence=false"),
+        expected("exact")[name],
+    )
     fit, scores = result["fit"], result["holdout"]
     for key in ("nodes", "edges", "choices", "items", "largest_set"):
         assert result["data"][key] == exact[key]
@@ -33,7 +36,10 @@ def test_the_networks_match_an_independent_fit(shared, name, tmp_path):
 
 
 def test_mathoverflows_default_draw_is_within_half_a_percent_of_the_paper(shared, tmp_path):
-    result, paper = run_of(tmp_path, "data=mathoverflow", "holdout=false"), expected("paper")["mathoverflow"]["nll"]
+    result, paper = (
+        run_of(tmp_path, "data=mathoverflow", "holdout=false", "evidence=false"),
+        expected("paper")["mathoverflow"]["nll"],
+    )
     assert [result["baseline"]["nll"], result["fit"]["nll"]] == pytest.approx([paper["mnl"], paper["lcl"]], rel=0.005)
 
 
@@ -44,7 +50,7 @@ def test_nothing_is_found_where_there_is_nothing(shared, tmp_path, capsys):
 
 
 def test_the_curved_lcl_is_at_least_as_good_as_three_plain_hinges(shared, tmp_path):
-    result = run_of(tmp_path, "data=sms-c", "data.intermediary=latest", "model.curves=true")
+    result = run_of(tmp_path, "data=sms-c", "data.intermediary=latest", "model.curves=true", "evidence=false")
     assert result["fit"]["nll"] < 4764 * 1.005 and result["baseline"]["nll"] < 4838 * 1.005
     assert result["lrt"]["df"] == 36 and (tmp_path / "curves.png").exists()
 

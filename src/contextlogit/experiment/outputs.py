@@ -27,7 +27,6 @@ _PLOTS: dict[str, Callable[..., Figure]] = {
     "l1_path": plot_l1_path,
     "curves": plot_utility_curves,
     "splines": plot_context_curves,
-    "third_item": plot_third_item,
     "willingness_by_set": plot_willingness,
     "what_if": plot_what_if,
 }
@@ -63,6 +62,8 @@ def _figures(result: dict[str, Any], tables: dict[str, pd.DataFrame]) -> dict[st
         drawn["A"] = plot_heatmap(coefficients, words.title(result), verdict.for_marks(result))
     elif len(coefficients):
         drawn["coefficients"] = plot_coefficients(coefficients, words.title(result))
+    if "third_item" in tables:
+        drawn["third_item"] = plot_third_item(tables["third_item"], verdict.for_marks(result))
     return drawn | {name: _PLOTS[name](table) for name, table in tables.items() if name in _PLOTS and len(table)}
 
 

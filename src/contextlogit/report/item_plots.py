@@ -1,5 +1,7 @@
 """The figures of a third item's pull, and of the coefficients of a model that has no heatmap."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -13,8 +15,8 @@ _LEAST_SCALE = 0.25  # Of log odds. A fit with no effect should look pale.
 
 
 @styled
-def plot_third_item(shifts: pd.DataFrame, title: str = "How a third item shifts the odds of A against B") -> Figure:
-    """Draw what `third_item` gives."""
+def plot_third_item(shifts: pd.DataFrame, evidence: Any = None) -> Figure:
+    """Draw what `third_item` gives. With what `evidence` found, the title warns if that is not a yes."""
     grid, names = shifts.pivot(index="y", columns="x", values="shift"), shifts.attrs["names"]
     figure = Figure(figsize=(6.6, 5.9))
     axis, limit = figure.subplots(), max(float(shifts["shift"].abs().max()), _LEAST_SCALE)
@@ -31,7 +33,8 @@ def plot_third_item(shifts: pd.DataFrame, title: str = "How a third item shifts 
         )
     axis.set(xlabel=f"The third item's {short(names[0])}", ylabel=f"The third item's {short(names[1])}")
     figure.colorbar(mesh, label="Change in the log odds of A against B")
-    figure.suptitle(title)
+    doubt = "\nThe tests do not confirm a context effect" * (evidence is not None and evidence["answer"] != "yes")
+    figure.suptitle(f"How a third item shifts the odds of A against B{doubt}")
     caption(
         figure,
         "Red: adding an item here favours A. Blue: it favours B. 0.7 doubles the odds. This is the fitted model's "

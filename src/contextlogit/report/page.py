@@ -81,6 +81,9 @@ def write_run_page(folder: Path, result: words.Result) -> Path:
     }
     paths = {name: folder / f"{name}.png" for name in result["figures"]}
     images = {name: _image(path) for name, path in paths.items() if path.is_file()}
+    leading = {_LEADING[name]: images.pop(name) for name in _LEADING if name in images}
+    if "relations" in result["fit"]["parameters"] and "third_item" in images:
+        leading = {_FIGURES["third_item"]: images.pop("third_item"), **leading}
     return _write(
         folder,
         "run.html",
@@ -94,7 +97,7 @@ def write_run_page(folder: Path, result: words.Result) -> Path:
         held_out=words.has_held_out_rank(result),
         checks=_worded(checks) if checks else None,
         checks_key="; ".join(key),
-        leading={_LEADING[name]: images.pop(name) for name in _LEADING if name in images},
+        leading=leading,
         figures={_FIGURES.get(name, name): image for name, image in images.items()},
         parts=_coefficients(folder / "coefficients.csv", result),
         settings=_settings(result),

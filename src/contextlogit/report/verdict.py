@@ -162,7 +162,7 @@ def not_checked(result: Result) -> list[str]:
 
 def for_marks(result: Result) -> Result | None:
     """The evidence that decides which entries of A are marked. Among all of a network's nodes, none is."""
-    return {"entries": []} if result["data"].get("everyone") else result.get("evidence")
+    return {"answer": "cannot tell", "entries": []} if result["data"].get("everyone") else result.get("evidence")
 
 
 def family_rows(result: Result) -> list[dict[str, str]]:

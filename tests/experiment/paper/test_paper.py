@@ -11,7 +11,7 @@ from contextlogit.report.paper_tables import published
 from tests.experiment.sweeps.launching import ROOT, TINY, summary, sweep
 
 PAPER = "+experiment=paper"
-TABLES = ["data", "identifiability", "nll", "overview", "relative_rank", "solvers"]
+TABLES = ["data", "evidence", "identifiability", "nll", "overview", "relative_rank", "solvers"]
 
 
 @pytest.fixture(scope="module")
