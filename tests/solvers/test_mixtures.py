@@ -7,8 +7,11 @@ import torch
 
 from contextlogit import DLCL, EM, MNL, Adam, ChoiceSets, MixedLogit, Newton, likelihood_ratio_test
 from contextlogit.fitting.fit import fit_at_optimum
+from contextlogit.kernels.basis import Order
 from contextlogit.solvers import restarts
+from contextlogit.solvers.moves import Moves
 from contextlogit.solvers.solve import refit
+from contextlogit.solvers.trust_region import TrustRegionNewton
 from tests.support import data_of, lcl_choices, quiet_fit, random_sets
 
 TRUTH = DLCL.given([[2.5, -2.0], [-1.5, 2.0]], [[0.6, -0.5], [0.0, 0.7]], [0.35, 0.65])
@@ -19,7 +22,7 @@ def dlcl_choices(sets):
 
 
 def test_well_separated_components_are_recovered():
-    found = quiet_fit(DLCL(restarts=4), dlcl_choices(12_000))
+    found = quiet_fit(DLCL(restarts=6), dlcl_choices(12_000))
     table = found.coefficients()
     truth = torch.cat([part.flatten() for part in TRUTH.unpack().values()]).numpy()
     assert found.converged and found.warnings == []
@@ -58,6 +61,30 @@ def test_the_dlcl_never_scores_worse_than_mixed_logit(seed, search_rows, monkeyp
     test = likelihood_ratio_test(dlcl, mixed)
     assert test.statistic >= 0 and test.df == 9 and "mixtures" in test.caveat
     assert dlcl.summary()["starts"]["choices"] == (100 if search_rows == 100 else 400)
+
+
+def test_classes_are_paired_with_the_contexts_that_act_on_them():
+    B = [[2.5, -2.0, 0.0], [-1.5, 2.0, 0.0], [0.0, -1.0, 3.0]]
+    truth = DLCL.given(B, torch.ones(3, 3), [0.3, 0.3, 0.4])
+    choices = truth.simulate(random_sets(4000, 3, smallest=4, largest=8), seed=1)
+    model = DLCL().build_on(truth.design)
+    classes = model.layout.blocks(truth.vector.detach()).clone()
+    classes[:, 3:-1] = 0
+    moves = Moves(model, choices, torch.zeros(3, dtype=torch.float64), torch.Generator().manual_seed(0))
+    assert torch.equal(moves(classes[[1, 2, 0]].flatten()), classes.flatten())
+
+
+def test_a_start_that_cannot_win_is_dropped_and_one_that_can_is_not():
+    choices = dlcl_choices(1500)
+    model = DLCL().build(choices)
+    start, ends = model.scattered(torch.zeros(2, dtype=torch.float64), torch.Generator().manual_seed(0)), []
+    for to_beat in (np.inf, 0.0, None):
+        optimizer = TrustRegionNewton(
+            model.set_vector(start).vector, to_beat=ends[0][1] + 1 if to_beat is None else to_beat
+        )
+        objective = model.objective(choices)
+        ends.append((objective.minimise(optimizer), objective(model.vector, Order.VALUE).loss))
+    assert [converged for converged, _ in ends] == [True, False, True] and ends[2] == ends[0]
 
 
 def test_the_seed_fixes_the_result():

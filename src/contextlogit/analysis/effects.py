@@ -28,11 +28,14 @@ def single_effects(fit: Fit, choices: ChoiceSets, entries: int | Literal["all"] 
     if entries != "all" and entries < 1:
         raise ContextLogitError(f"analysis.effects.entries must be 1 or more, or all (got {entries}).")
     design, rows = fit.model.design.without("splines", "relations"), []
-    baseline = MNL().build_on(design)
+    tastes = {key: fit.model.settings[key] for key in ("random", "draws")}
+    baseline = MNL(**tastes).build_on(design)
+    if baseline.is_panel:  # Spreads of zero are a saddle.
+        baseline.start_from(fit.model)
     baseline_converged = refit(baseline, choices)
     ranked = largest_effects(fit.coefficients())
     for entry in (ranked if entries == "all" else ranked.head(entries)).itertuples():
-        alone = LCL(effects={entry.of: [entry.on]}).build_on(design).start_from(baseline)
+        alone = LCL(effects={entry.of: [entry.on]}, **tastes).build_on(design).start_from(baseline)
         converged = refit(alone, choices) and baseline_converged
         test = chi_square(max(2 * (baseline.nll(choices) - alone.nll(choices)), 0.0), 1)
         marginal = (None, None) if has_sampling_weights(choices) else (test.statistic, test.p_value)

@@ -4,7 +4,7 @@ from typing import Self
 
 import torch
 from numpy.typing import ArrayLike
-from torch import Generator, Tensor
+from torch import Tensor
 
 from contextlogit.errors import ContextLogitError
 from contextlogit.models.design import Design
@@ -57,13 +57,3 @@ class DLCL(Mixture):
     def coefficient_labels(self) -> list[Label]:
         names = self.design.names
         return super().coefficient_labels() + [Label("A", on, of, k) for on in names for k, of in enumerate(names)]
-
-    def shaken(self, best: Tensor, theta: Tensor, turn: int, generator: Generator) -> Tensor:
-        """Every other turn exchanges two components, since any class could go with any feature's context."""
-        if turn % 2 == 0 or self.layout.components == 1:
-            return super().shaken(best, theta, turn // 2, generator)
-        blocks = self.layout.blocks(best).clone()
-        pair = torch.randperm(self.layout.components, generator=generator)[:2]
-        blocks[pair] = blocks[pair.flip(0)]
-        blocks[pair, -1 - len(theta) : -1] = 0
-        return blocks.flatten()

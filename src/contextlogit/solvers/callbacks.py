@@ -51,12 +51,6 @@ def for_stage(options: dict[str, Any], stage: str) -> dict[str, Any]:
     return options | {"callbacks": callbacks, "enable_checkpointing": saves}
 
 
-def watches_the_main_fit(options: dict[str, Any]) -> bool:
-    """Whether a callback would be left empty-handed if no Trainer ran under the main stage's name."""
-    callbacks = for_stage(options, MAIN_STAGE)["callbacks"]
-    return any(isinstance(each, ModelCheckpoint | EarlyStopping | LearningRateMonitor) for each in callbacks)
-
-
 class KeepSigterm(Callback):
     """Gives SIGTERM back to its owner. Lightning's handler would exit with 0, as if the fit had succeeded."""
 

@@ -100,13 +100,6 @@ class Driver:
             return choices, None
         return choices[~torch.isin(choices.starts, validation.starts)] if stops_early else choices, validation
 
-    def log_losses(self, losses: list[float]) -> None:
-        """Log a fit that ran unlogged as if it were this stage's."""
-        loggers = self.trainer.get("logger") or []
-        for logger in loggers if isinstance(loggers, list) else [loggers]:
-            for step, loss in enumerate(losses if logger is not True else []):
-                logger.log_metrics({f"{self.stage}/loss": loss}, step)
-
     def _checkpoint(self, model: ChoiceModel, choices: ChoiceSets) -> Path | None:
         """The name holds a digest of the problem, so that no other problem's progress is taken up."""
         if self.checkpoints is None:

@@ -4,7 +4,8 @@ A few starts are scattered afresh. Each later one changes a part of the best opt
 better optima than a fresh start does, in fewer steps.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import asdict, dataclass, field, replace
 from typing import NamedTuple
 
 import torch
@@ -16,15 +17,19 @@ from contextlogit.models.exact import ExactModel
 from contextlogit.models.mixture import Mixture
 from contextlogit.models.mnl import MNL
 from contextlogit.models.training import Progress
-from contextlogit.solvers.callbacks import MAIN_STAGE, watches_the_main_fit
+from contextlogit.solvers.descent import Descent
 from contextlogit.solvers.driver import Driver
 from contextlogit.solvers.lbfgs import LimitedMemoryBFGS
+from contextlogit.solvers.moves import Moves
+from contextlogit.solvers.solvers import Newton
+from contextlogit.solvers.trust_region import TrustRegionNewton
 
 # With over four times this many item rows, starts are compared on a subsample of about this many.
 SEARCH_ROWS = 750_000
 _FEWEST_SEARCHED = 2000
 _FINALISTS = 6
 _FEW_FEATURES = 12  # A step's cost grows as the fourth power of their number, so more get fewer starts.
+_ROUGH = 0.01  # The tolerance for a start, in NLL. Only the best one is taken all the way.
 
 
 @dataclass
@@ -39,7 +44,18 @@ class Starts:
 class _End(NamedTuple):
     loss: float
     vector: Tensor
-    progress: Progress
+    start: Tensor
+
+
+@dataclass(kw_only=True)
+class _Racing(Newton):
+    to_beat: float = field(default=math.inf, repr=False)
+
+    def __post_init__(self) -> None:
+        """Its settings are those of a solver that has been checked."""
+
+    def optimizer(self, model: ExactModel) -> Descent:
+        return TrustRegionNewton(model.vector, self.tolerance, self.to_beat)
 
 
 def fit_mixture(model: Mixture, choices: ChoiceSets, driver: Driver, baseline: ExactModel | None) -> Starts:
@@ -47,10 +63,10 @@ def fit_mixture(model: Mixture, choices: ChoiceSets, driver: Driver, baseline: E
     generator = Generator().manual_seed(driver.seed)
     usual = driver.solver.restarts
     count = model.restarts or (usual if model.design.features <= _FEW_FEATURES else min(usual, 2))
-    sample = choices if count == 1 and driver.solver.batch else _subsample(choices, generator)
+    sample = choices if count == 1 and driver.solver.batch else _subsample(model, choices, generator)
     theta = _common_taste(model, sample)
     contained = [] if baseline is None else [model.start_from(baseline).vector.detach().clone()]
-    fresh = [model.scattered(theta, generator) for _ in range(-(-count // 6))]
+    fresh = [model.scattered(theta, generator) for _ in range(-(-count // 9))]
     if not driver.solver.batch:  # The paper's Adam takes no warm start.
         fresh[: len(contained)] = contained
     if count == 1 and sample is choices:
@@ -58,40 +74,47 @@ def fit_mixture(model: Mixture, choices: ChoiceSets, driver: Driver, baseline: E
         return Starts(1, 1, len(choices))
 
     ends: list[_End] = []
+    moves = Moves(model, sample, theta, generator)
     for number in range(count):
-        start = fresh.pop(0) if fresh else model.shaken(ends[0].vector, theta, number, generator)
-        model.progress = Progress()
-        driver.unlogged(f"start{number}").run(model.set_vector(start), sample)
+        start = fresh.pop(0) if fresh else moves(ends[0].vector)
+        _from_best(model, [start], sample, _rough(driver, f"start{number}", ends[0].loss if ends else math.inf))
         loss = model.objective(sample)(model.vector, Order.VALUE).loss
-        ends.append(_End(loss, model.vector.detach().clone(), model.progress))
+        ends.append(_End(loss, model.vector.detach().clone(), start))
         ends.sort(key=lambda end: end.loss)
-    best = ends[0]
-    if sample is choices:
-        model.set_vector(best.vector).progress = best.progress
-        driver.log_losses(best.progress.losses)
-        if driver.stage == MAIN_STAGE and watches_the_main_fit(driver.trainer):
-            driver.run(model, choices)
+    if sample is choices:  # Again from its start, so that loggers and callbacks see a whole fit.
+        _from_best(model, [ends[0].start], choices, driver)
     else:
         # Most steps from a subsample's optimum are as well taken on a sample of middling size.
-        middling = _drawn(choices, round((len(sample) * len(choices)) ** 0.5), generator)
-        _from_best(model, [end.vector for end in ends[:_FINALISTS]], middling, driver.unlogged("middling"))
+        middling = _drawn(model, choices, round((len(sample) * len(choices)) ** 0.5), generator)
+        _from_best(model, [end.vector for end in ends[:_FINALISTS]], middling, _rough(driver, "middling"))
         _from_best(model, [*contained, model.vector.detach().clone()], choices, driver)
-    return Starts(count, sum(end.loss <= best.loss * (1 + 1e-6) + 0.01 for end in ends), len(sample))
+    return Starts(count, sum(end.loss <= ends[0].loss * (1 + 1e-6) + 5 * _ROUGH for end in ends), len(sample))
+
+
+def _rough(driver: Driver, part: str, to_beat: float = math.inf) -> Driver:
+    solver = driver.solver
+    if isinstance(solver, Newton):
+        solver = _Racing(**asdict(solver) | {"tolerance": max(solver.tolerance, _ROUGH)}, to_beat=to_beat)
+    return replace(driver.unlogged(part), solver=solver)
 
 
 def _from_best(model: Mixture, starts: list[Tensor], choices: ChoiceSets, driver: Driver) -> None:
     objective, model.progress = model.objective(choices), Progress()
-    driver.run(model.set_vector(min(starts, key=lambda start: objective(start, Order.VALUE).loss)), choices)
+    start = starts[0] if len(starts) == 1 else min(starts, key=lambda each: objective(each, Order.VALUE).loss)
+    driver.run(model.set_vector(start), choices)
 
 
-def _subsample(choices: ChoiceSets, generator: Generator) -> ChoiceSets:
+def _subsample(model: Mixture, choices: ChoiceSets, generator: Generator) -> ChoiceSets:
     count = max(len(choices) * SEARCH_ROWS // choices.items, _FEWEST_SEARCHED)
     if 4 * count > len(choices):
         return choices
-    return _drawn(choices, count, generator)
+    return _drawn(model, choices, count, generator)
 
 
-def _drawn(choices: ChoiceSets, count: int, generator: Generator) -> ChoiceSets:
+def _drawn(model: Mixture, choices: ChoiceSets, count: int, generator: Generator) -> ChoiceSets:
+    if model.is_panel and choices.choosers is not None:  # Whole people.
+        people, person = choices.choosers.unique(return_inverse=True)
+        return choices[torch.randperm(len(people), generator=generator)[person] <= len(people) * count // len(choices)]
     return choices[torch.randperm(len(choices), generator=generator)[:count].sort().values]
 
 

@@ -19,14 +19,19 @@ _FLOOR = 1e-3
 class TrustRegionNewton(Descent):
     """Steps are measured by the complete-data Hessian, so a short one is an EM step and a long one is Newton's.
 
-    Stops where the Newton decrement is small and no direction curves downwards.
+    Stops where the Newton decrement is small and no direction curves downwards. It gives up where its pace
+    shows that it will not get under the loss `to_beat`.
     """
 
-    def __init__(self, vector: Tensor, tolerance: float = TOLERANCE) -> None:
-        super().__init__(vector, {"tolerance": tolerance, "radius": 0.25})
+    def __init__(self, vector: Tensor, tolerance: float = TOLERANCE, to_beat: float = math.inf) -> None:
+        super().__init__(vector, {"tolerance": tolerance, "radius": 0.25, "to_beat": to_beat, "losses": []})
 
     def advance(self, closure: Closure, here: Evaluation) -> Evaluation:
         group, origin = self.param_groups[0], self.vector.clone()
+        losses = group["losses"] = [*group["losses"][-5:], here.loss]
+        if len(losses) > 5 and here.loss - group["to_beat"] > 4 * (losses[-3] - here.loss):
+            self.stalled = True
+            return here
         identity = torch.eye(len(origin), dtype=origin.dtype, device=origin.device)
         with _one_thread():
             metric = cholesky(here.complete + _FLOOR * here.terms * identity, here.terms)
