@@ -1,29 +1,16 @@
 """The LCL on college-msg: Newton's method against xlogit, and against the paper's 500 epochs of Adam."""
 
 import copy
-import os
-import subprocess
 import tempfile
 import time
-import venv
 import warnings
 
 import numpy as np
 import torch
 
-from benchmarks.measure import ROOT, best_seconds, network, show
+from benchmarks.measure import best_seconds, network, show
+from benchmarks.peers import run_with_xlogit
 from contextlogit import LCL, Adam, fit
-
-PEERS = ROOT / ".venv-peers"
-
-
-def xlogit_python():
-    """xlogit has an environment of its own, so that its needs cannot change ours."""
-    if not (PEERS / "installed").exists():
-        venv.create(PEERS, with_pip=True)
-        subprocess.run([PEERS / "bin/pip", "install", "--quiet", "xlogit==0.2.7"], check=True)
-        (PEERS / "installed").touch()
-    return PEERS / "bin/python"
 
 
 def padded_interactions(choices):
@@ -37,13 +24,9 @@ def padded_interactions(choices):
 
 
 def run_xlogit(choices):
-    # A forced BLAS kernel would slow numpy, and flatter us.
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("OPENBLAS_")}
     with tempfile.NamedTemporaryFile(suffix=".npz") as file:
         np.savez(file.name, **padded_interactions(choices))
-        command = [xlogit_python(), ROOT / "benchmarks/xlogit_fit.py", file.name]
-        printed = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, env=environment).stdout
-    return map(float, printed.split()[-2:])
+        return run_with_xlogit("xlogit_fit.py", file.name)
 
 
 choices = network("college-msg", "data.intermediary=latest").choices
