@@ -1,3 +1,4 @@
+import importlib
 import shutil
 
 import numpy as np
@@ -7,7 +8,7 @@ from hydra import compose, initialize_config_dir
 import contextlogit
 from contextlogit.report.result_files import read_result
 from tests.commands import shell
-from tests.support import ROOT, SHARED, expected
+from tests.support import ROOT, SHARED, data_of, expected
 
 EXAMPLE = ROOT / "examples" / "plugin"
 
@@ -52,6 +53,17 @@ def test_a_fit_of_its_model_loads_without_its_code(project):
     fit = contextlogit.load(folder)
     assert type(fit.model) is contextlogit.LCL
     assert fit.summary()["parameters"] == read_result(folder)["fit"]["parameters"]
+
+
+@pytest.mark.usefixtures("shared")
+def test_an_lcl_written_by_hand_reaches_the_built_in_one_from_the_command_line(project, printed, monkeypatch):
+    options = "data=college-msg evidence=false holdout=false logger=none hydra.run.dir=own"
+    shell(f"PYTHONPATH=. contextlogit-train --config-dir conf model=own_lcl {options}", project)
+    own, built_in = read_result(project / "own")["fit"], read_result(project / "runs" / "lcl" / "college-msg")["fit"]
+    assert own["model"] == "OwnLCL" and own["converged"] and abs(own["nll"] - built_in["nll"]) < 0.05
+    monkeypatch.syspath_prepend(project)
+    opened = contextlogit.load(project / "own", model=importlib.import_module("own_lcl").OwnLCL)
+    assert opened.model.nll(data_of("college-msg").choices) == pytest.approx(own["nll"], abs=1e-6)
 
 
 def test_our_command_finds_its_configs(project):

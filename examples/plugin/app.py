@@ -9,7 +9,7 @@ import contextlogit
 @hydra.main(version_base="1.3", config_path="conf", config_name="app")
 def main(config: DictConfig) -> None:
     result = contextlogit.run(config)
-    if result and result["lrt"] and result["lrt"]["p_value"] < config.alert_below:
+    if result and result["evidence"] and result["evidence"]["answer"] in config.alert_on:
         print(f"Alert: context matters in {result['data']['name']}.")
 
 

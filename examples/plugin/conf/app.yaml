@@ -6,4 +6,4 @@ defaults:
   - _self_
 
 seed: 0
-alert_below: 0.001  # This app's own key, which contextlogit leaves alone.
+alert_on: ["yes", weak]  # This app's own key, which contextlogit leaves alone.
