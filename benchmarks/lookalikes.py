@@ -296,6 +296,18 @@ def one_entry(seed, on=1):
     return s.choices(s.linear + 0.4 * s.mean(0) * s.feature(on))
 
 
+def one_entry_among_eight_features(seed):
+    s = Study(seed, n=2500, size=3, d=8)
+    return s.choices(0.6 * s.linear + 0.4 * s.mean(0) * s.feature(1))
+
+
+def eight_features(seed):
+    s = Study(seed, n=1500, size=3, d=8)
+    s.x[..., 5:] = s.x[..., 5:] > 1.3
+    s.x[..., 4] = np.exp(s.feature(4))
+    return s.choices(0.6 * s.linear + 0.4 * s.feature(0) * s.feature(1) + 0.7 * s.normal(s.n, 1) * s.feature(2))
+
+
 def one_diagonal_entry(seed):
     return one_entry(seed, on=0)
 
@@ -366,10 +378,11 @@ WITHOUT_CONTEXT = [
     *(log_of_skewed_features, worst_feature_counts, value_for_money, price_threshold, strong_tastes_unnamed),
     *(correlated_tastes, two_classes, tastes_in_a_decoy_study, probit, some_guess, nearly_certain, habits),
     *(small, small_panel, few_choosers, uneven_choosers, sampling_weights, counted_choices),
-    *(binary_and_categorical, ties_and_tiny_sets, large_sets, many_features),
+    *(binary_and_categorical, ties_and_tiny_sets, eight_features, large_sets, many_features),
 ]
 WITH_CONTEXT = {
     one_entry: "mean",
+    one_entry_among_eight_features: "mean",
     one_diagonal_entry: "mean",
     one_entry_under_tailoring: "mean",
     decoy: "attraction",

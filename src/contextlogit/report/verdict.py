@@ -84,7 +84,7 @@ def _papers_test(result: Result) -> list[str]:
 def _explanation(found: Result) -> list[str]:
     if not found["explained_by"]:
         return []
-    return [f"What sets off the paper's test here: {'; '.join(found['explained_by'])}."]
+    return [f"Without any context, this would set off the paper's test: {'; '.join(found['explained_by'])}."]
 
 
 def _sample(found: Result, result: Result) -> list[str]:

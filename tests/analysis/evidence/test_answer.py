@@ -130,3 +130,14 @@ def test_large_data_is_sampled_says_so_and_effort_reads_more(monkeypatch):
     assert "more than 30 items: all" in " ".join(little.not_checked)
     with pytest.raises(ContextLogitError, match="1 or more"):
         evidence(choices, effort=0)
+
+
+def test_the_best_single_column_gets_its_own_tests_p_value_times_their_number():
+    choices = lcl_choices(500, smallest=2, choosers=torch.arange(500) % 100)
+    outcomes, x = Sample(Source(choices), 10**6).outcomes, choices.features.numpy()
+    means = outcomes.expected(x, 1 / outcomes.sizes[outcomes.index])
+    added = np.column_stack([x[:, 1] * means[:, 0], np.random.default_rng(0).normal(size=(len(x), 39))])
+    scores = Scores(outcomes, fit_logit(outcomes, x, np.zeros(3)).p, x, added)
+    alone, together = scores.test(np.arange(1)), scores.test(np.arange(40), seek_one=True)
+    assert together.p_value == pytest.approx(alone.p_value * 40 / 0.1, rel=1e-6)
+    assert together.p_value < scores.test(np.arange(40)).p_value

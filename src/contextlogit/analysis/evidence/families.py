@@ -52,12 +52,13 @@ class Families:
             self._scores = Scores(outcomes, fit.p, model.columns, columns, fit.coefficients[len(model.terms) :])
             self.converged &= fit.converged
         self.given_others = {
-            name: self._scores.test(places, np.flatnonzero(family != name)) for name, places in self._places.items()
+            name: self._scores.test(places, np.flatnonzero(family != name), seek_one=True)
+            for name, places in self._places.items()
         }
 
     def _test_alone(self, fit: Fitted, own: np.ndarray, columns: np.ndarray) -> None:
         self._scores, self.converged = Scores(self._outcomes, fit.p, own, columns), fit.converged
-        self.alone = {name: self._scores.test(places) for name, places in self._places.items()}
+        self.alone = {name: self._scores.test(places, seek_one=True) for name, places in self._places.items()}
 
     def _relations(self, rows: Rows) -> np.ndarray:
         variables, features = self.variables, self.variables.source.features(rows)

@@ -12,6 +12,8 @@ _LEAST_LEFT = 1e-4
 _ROUNDING = 1e-10
 # Even if all of them lean one way, ten choosers do so by chance more than once in a thousand.
 SPARE_UNITS = 10
+# Among more columns than this, one true effect is lost in the joint test. So a share of the level goes to the best.
+_MANY, _SHARE_OF_BEST = 9, 0.1
 
 
 class Test(NamedTuple):
@@ -67,8 +69,8 @@ class Scores:
         self.coefficients = held * np.where(np.isfinite(self.scale), self.scale, 0)
         self.units = outcomes.weights.sum() if outcomes.choosers is None else outcomes.choosers.max() + 1
 
-    def test(self, tested: np.ndarray, given: np.ndarray | None = None) -> Test:
-        """That the columns at `tested` have no effect, with those at `given` free."""
+    def test(self, tested: np.ndarray, given: np.ndarray | None = None, *, seek_one: bool = False) -> Test:
+        """That the columns at `tested` have no effect, with those at `given` free. `seek_one` tries each alone too."""
         mix = np.eye(len(self.scale))
         if given is not None:
             basis = whitening(self.information[np.ix_(given, given)], _LEAST_LEFT**2)
@@ -78,6 +80,10 @@ class Scores:
         basis = whitening(self._before[np.ix_(tested, tested)], _ROUNDING)
         basis = basis @ whitening(basis.T @ left @ basis, _LEAST_LEFT)
         found = self._test(self.columns @ (mix @ basis), effect)
+        if seek_one and found.df > _MANY and found.p_value is not None:
+            kept = left.diagonal() > _LEAST_LEFT
+            best = self._best_of(self.columns @ (mix[:, kept] / np.sqrt(left.diagonal()[kept])), effect)
+            return found._replace(p_value=min(found.p_value / (1 - _SHARE_OF_BEST), best / _SHARE_OF_BEST, 1.0))
         return self._in_units(found, basis.item() / self.scale[tested[0]]) if basis.size == 1 == len(tested) else found
 
     def each(self, tested: np.ndarray) -> list[Test]:
@@ -100,6 +106,21 @@ class Scores:
             return found
         return found._replace(estimate=float(found.estimate * unit), error=float(found.error * abs(unit)))
 
+    def _score(self, columns: np.ndarray, effect: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The score, and a row for each independent unit, whose squares sum to the sandwich's variance."""
+        outcomes, weights = self.outcomes, self.outcomes.weights
+        by_set = outcomes.sums(columns, outcomes.residuals(self.p) + self.p * effect)
+        if outcomes.choosers is not None:
+            return weights @ by_set, outcomes.by_chooser @ by_set
+        return weights @ by_set, by_set * (np.sqrt(weights) if outcomes.counted else weights)[:, None]
+
+    def _best_of(self, columns: np.ndarray, effect: np.ndarray) -> float:
+        """The least p-value that `_test` gives any one column, times their number (Bonferroni)."""
+        score, by_unit = self._score(columns, effect)
+        least = 1 if self.outcomes.counted else (self.mass * self.outcomes.row_weights) @ columns**2
+        statistic = (score**2 / np.maximum((by_unit**2).sum(0), least)).max()
+        return len(score) * float(stats.beta.sf(min(statistic / self.units, 1), 0.5, (self.units - 1) / 2))
+
     def _test(self, columns: np.ndarray, effect: np.ndarray) -> Test:
         """For columns with unit information, where the fit's utility holds an `effect` that the hypothesis denies.
 
@@ -110,12 +131,7 @@ class Scores:
         outcomes, df = self.outcomes, columns.shape[1]
         if df == 0 or self.units < df + SPARE_UNITS:
             return Test(None, df, None)
-        by_set = outcomes.sums(columns, outcomes.residuals(self.p) + self.p * effect)
-        score, weights = outcomes.weights @ by_set, outcomes.weights
-        if outcomes.choosers is not None:
-            by_unit = outcomes.by_chooser @ by_set
-        else:
-            by_unit = by_set * (np.sqrt(weights) if outcomes.counted else weights)[:, None]
+        score, by_unit = self._score(columns, effect)
         basis = np.eye(df)
         if not outcomes.counted:
             basis = whitening(columns.T * (self.mass * outcomes.row_weights) @ columns, 0)
