@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import softmax
 
 FIRST_NAMES = "ada ben cy dan eva fay gus hal ian jo kim lea max ned oli pam raj sue tom una".split()  # noqa: SIM905
-PEOPLE = [f"{name}.{initial}" for name in FIRST_NAMES for initial in "bdfghkmprs"]
-MESSAGES = 2_500
+PEOPLE = [f"{name}.{initial}" for name in FIRST_NAMES for initial in "bcdfghjklmnprstvwxyz"]
+MESSAGES = 5_000
 THETA, EFFECT = 4.0, -1.6  # The coefficient of log in-degree is THETA + EFFECT x its mean over the set.
 
 
