@@ -103,7 +103,7 @@ def summarise(sweep: Sweep, others: list[Job] | None = None, show: bool = True) 
     write_sweep_page(sweep.folder, title, listed, figures, [_count(table), *failures, *notes])
     if show:
         notes += [f"Left out {name}: {how}" for name, how in sweep.missing.items()]
-        _show(sweep, [cells, *list(tables.values())[:1]], notes + failures, table)
+        _show(sweep, [cells, *list(tables.values())[:2]], notes + failures, table)
 
 
 def summary_table(sweep: Sweep, jobs: list[Job]) -> pd.DataFrame:
