@@ -13,8 +13,9 @@ $(INSTALLED): pyproject.toml constraints.txt
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
 	touch $@
 
+# A generated decoy study: the run finds the effect, names it and measures it.
 run: install
-	$(BIN)/python train.py
+	$(BIN)/python train.py data=synthetic-decoy model=mnl 'model.relations=[attraction,compromise,similarity]'
 
 # `make test ARGS="tests/report -x"` runs some of them.
 test: install

@@ -30,6 +30,7 @@ hydra:
 
         python train.py model=lcl data=mathoverflow
         python train.py data=table data.path=trips.csv data.situation=trip data.choice=chosen 'data.features=[price,time]'
+        python train.py +experiment=links data.path=messages.csv
         python train.py -m model=mnl,lcl data=college-msg,bitcoin-alpha
         python train.py -m +experiment=paper
 
@@ -40,8 +41,12 @@ hydra:
 
         model.l2, model.l1    Penalties
         model.curves=true     Let each feature's utility bend, in the baseline too
-        data.path             Your own file, with data=table, wide, edges or choice-text
+        model.relations       Fit decoy and other effects: '[attraction,compromise,similarity]'
+        model.random          Let tastes differ between choosers: '{time:normal}'
+        data.path             Your own file, with data=table, wide, edges, links or choice-text
         errors                classical, robust or clustered
+        evidence=false        Skip the test for context effects
+        folds=5               Cross-validate
         holdout=false         Skip the held-out fit
         seed                  Seeds the draw, the split and the starts
         hydra.run.dir         Where a run writes; for a sweep, hydra.sweep.dir

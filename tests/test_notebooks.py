@@ -16,13 +16,14 @@ assert effects["significant"].tolist() == (effects["true"] != 0).tolist()
 assert ((effects["estimate_original"] - effects["true"]).abs() < 4 * effects["std_error_original"]).all()
 """,
     "your-table": """
-assert cl.likelihood_ratio_test(lcl, mnl).p_value < 0.001
+assert (found.answer, found.named) == ("yes", ["mean"])
 flat, moved = (fit.predict(offers)["probability"] for fit in (mnl, loaded))
 assert abs(flat[3] / flat[2] - flat[1] / flat[0]) < 1e-9
 assert moved[3] / moved[2] > 2 * moved[1] / moved[0]
 """,
     "network": """
 assert len(cl.NetworkDataModule(path="../examples/messages.csv").choices) == len(choices)
+assert (found.answer, found.named) == ("yes", ["mean"])
 starred = lcl.coefficients().query("parameter == 'A' and significant")
 assert starred[["of", "on"]].to_numpy().tolist() == [["in_degree", "in_degree"]]
 assert starred["estimate"].item() < 0

@@ -22,3 +22,10 @@ def test_the_readmes_commands_work_in_the_order_given(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     printed = "".join(shell(command, tmp_path) for command in typed)
     assert "LCL on mathoverflow" in printed
+
+
+def test_make_run_prints_what_the_readme_shows(tmp_path):
+    command = re.search(r"^run:.*\n\t\S*(python .*)", (ROOT / "Makefile").read_text(), re.MULTILINE)[1]
+    shown = re.search(r"```text\n(.*?)  \.\.\.", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1]
+    shutil.copy(ROOT / "train.py", tmp_path)
+    assert set(shown.splitlines()) <= set(shell(command, tmp_path).splitlines())

@@ -33,14 +33,15 @@ def test_a_saved_fit_opens_whole(model, tmp_path):
     pd.testing.assert_frame_equal(opened.predict(choices), fit.predict(choices))
 
 
-def test_a_run_stored_in_format_1_opens_whole():
+@pytest.mark.parametrize("folder", sorted(FORMAT_1.parent.glob("format-*")), ids=lambda folder: folder.name)
+def test_a_stored_run_opens_whole(folder):
     """These files stand for what users have stored, so they are never written again."""
-    fit, result = load(FORMAT_1), read_result(FORMAT_1)
+    fit, result = load(folder), read_result(folder)
     assert fit.nll == result["fit"]["nll"]
     for key in ("parameters", "standard_errors"):
         for part, values in result["fit"][key].items():
             torch.testing.assert_close(torch.tensor(fit.summary()[key][part]), torch.tensor(values))
-    stored = pd.read_csv(FORMAT_1 / "predictions.csv")
+    stored = pd.read_csv(folder / "predictions.csv")
     assert fit.predict(FORMAT_1 / "menus.csv")["probability"].tolist() == pytest.approx(stored["probability"].tolist())
 
 
