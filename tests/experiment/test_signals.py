@@ -1,6 +1,7 @@
 import os
 import re
 import signal
+import sys
 
 import pytest
 from pytorch_lightning import Callback
@@ -38,6 +39,19 @@ def test_a_stopped_run_fails_and_says_how_to_resume(tmp_path, monkeypatch, capsy
     assert signal.getsignal(getattr(signal, name)) == signal.SIG_DFL
     (folder,) = re.findall(r"repeat the command with resume=(\S+)", capsys.readouterr().err)
     assert contextlogit.run(config(resume=folder), tmp_path / "resumed")["fit"]["converged"]
+
+
+def test_a_closed_pipe_is_no_reason_to_resume(tmp_path, monkeypatch, capsys):
+    def show(*_):
+        try:
+            raise BrokenPipeError
+        except BrokenPipeError:
+            sys.exit(1)  # As rich does.
+
+    monkeypatch.setattr("contextlogit.experiment.run.show_run", show)
+    with pytest.raises(SystemExit):
+        contextlogit.run(config(), tmp_path)
+    assert (tmp_path / "result.json").exists() and "stopped" not in capsys.readouterr().err
 
 
 def test_a_programs_own_handler_decides_what_sigterm_does():

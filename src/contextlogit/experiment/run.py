@@ -88,7 +88,8 @@ def _stoppable(checkpoints: Path) -> Iterator[None]:
         with exiting_on_signals():
             yield
     except BaseException as error:
-        if (stop := stop_behind(error)) is None:
+        # rich exits when a reader such as `head` has had enough. The results are written by then.
+        if (stop := stop_behind(error)) is None or isinstance(stop.__context__, BrokenPipeError):
             raise
         resume = shlex.quote(f"resume={checkpoints.parent}")
         remedy = f"To take up its fits, repeat the command with {resume}"
