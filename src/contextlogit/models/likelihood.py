@@ -56,8 +56,8 @@ class Likelihood:
         if self._last is None or self._last[1] < order or not torch.equal(self._last[0], vector.cpu()):
             parts = self._derivatives(vector.detach().clone(), order)
             sums = self.shard.total(lambda _: torch.cat([part.flatten() for part in parts])).to(vector.device)
-            nll, *rest = map(Tensor.view_as, sums.split([part.numel() for part in parts]), parts)
-            self._last = vector.detach().to("cpu", copy=True), order, Derivatives(float(nll), *rest)
+            total, *rest = map(Tensor.view_as, sums.split([part.numel() for part in parts]), parts)
+            self._last = vector.detach().to("cpu", copy=True), order, Derivatives(float(total), *rest)
         nll, *rest = self._last[2]
         return Derivatives(nll, *(part.to(vector.device) for part in rest))
 

@@ -5,7 +5,7 @@ better optima than a fresh start does, in fewer steps.
 """
 
 import math
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import torch
@@ -94,7 +94,7 @@ def fit_mixture(model: Mixture, choices: ChoiceSets, driver: Driver, baseline: E
 def _rough(driver: Driver, part: str, to_beat: float = math.inf) -> Driver:
     solver = driver.solver
     if isinstance(solver, Newton):
-        solver = _Racing(**asdict(solver) | {"tolerance": max(solver.tolerance, _ROUGH)}, to_beat=to_beat)
+        solver = _Racing(max_iterations=solver.max_iterations, tolerance=max(solver.tolerance, _ROUGH), to_beat=to_beat)
     return replace(driver.unlogged(part), solver=solver)
 
 
