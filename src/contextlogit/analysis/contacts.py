@@ -47,7 +47,8 @@ def what_drives_contacts(score: Scorer, links: Links, part: np.ndarray, means: b
         {"what": what, "unit": unit, "points": _points(values, edges, *sums)}
         for what, unit, values, edges in _measures(links, batch, choices)
     ]
-    return {"drivers": _drivers(score, choices, chosen), "curves": [each for each in curves if len(each["points"]) > 1]}
+    curves = [each for each in curves if sum(point["value"] is not None for point in each["points"]) > 1]
+    return {"drivers": _drivers(score, choices, chosen), "curves": curves}
 
 
 def _drivers(score: Scorer, choices: ChoiceSets, chosen: np.ndarray) -> list[dict[str, Any]]:
@@ -63,9 +64,10 @@ def _drivers(score: Scorer, choices: ChoiceSets, chosen: np.ndarray) -> list[dic
             changed.columns[place] = choices.columns[place, chosen].median()
         return -float(score(changed).detach().cpu()[chosen].mean())
 
-    whole = nll([])
+    # Overlapping features can have large coefficients that only cancel, so no family counts for more than all do.
+    whole, guessing = nll([]), nll(list(range(len(choices.names))))
     rises = [
-        {"what": what, "features": [choices.names[place] for place in places], "nll_rise": nll(places) - whole}
+        {"what": what, "features": [choices.names[at] for at in places], "nll_rise": min(nll(places), guessing) - whole}
         for what, places in families.items()
     ]
     return sorted(rises, key=itemgetter("nll_rise"), reverse=True)

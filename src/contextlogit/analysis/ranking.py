@@ -67,14 +67,13 @@ def ranks(
             instants = (events.time.searchsorted(events.time[some], side=side) for side in ("left", "right"))
             true = np.empty(len(some), np.int64)
             _drop_true(events.sender, events.receiver, some, *instants, rows.ptr, rows.nodes, marks, stands_for, true)
-            found.append(
-                [_ranks(each, stands_for, rows.ptr, true) for each in _scores(score, links, some, rows, means)]
-            )
+            found.append([_ranks(each, stands_for, rows.ptr, true) for each in scores(score, links, some, rows, means)])
             report(first + len(some))
     return np.concatenate(found, axis=1)
 
 
-def _scores(score: Scorer, links: Links, numbers: np.ndarray, rows: Rows, means: bool) -> Iterator[np.ndarray]:
+def scores(score: Scorer, links: Links, numbers: np.ndarray, rows: Rows, means: bool) -> Iterator[np.ndarray]:
+    """The rows' scores by the model, by recency and by EdgeBank."""
     moments, choices = links.moments(numbers), sets_to_score(links, numbers, rows, means)
     own = score(choices).detach().cpu().double().numpy()
     if np.isnan(own).any():
@@ -130,12 +129,12 @@ def _drop_true(
 
 
 @compiled(fastmath={"reassoc"})
-def _ranks(scores: np.ndarray, weights: np.ndarray, ptr: np.ndarray, true: np.ndarray) -> np.ndarray:
+def _ranks(values: np.ndarray, weights: np.ndarray, ptr: np.ndarray, true: np.ndarray) -> np.ndarray:
     """1 + (the number above + the number at or above) / 2."""
     found = np.empty(len(true))
     for each in range(len(true)):
-        own, total = scores[true[each]], 0.0
+        own, total = values[true[each]], 0.0
         for row in range(np.uint64(ptr[each]), np.uint64(ptr[each + 1])):
-            total += weights[row] * ((scores[row] > own) + 1.0 * (scores[row] >= own))
+            total += weights[row] * ((values[row] > own) + 1.0 * (values[row] >= own))
         found[each] = 1 + total / 2
     return found

@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import FixedLocator
 
 from contextlogit.report.style import BLUE, GREY, INK, caption, short, styled
 
@@ -113,16 +113,18 @@ def _draw_curve(axes: Axes, curve: Mapping[str, Any]) -> None:
         axes.legend(loc="upper right")
     axes.set(xlabel=short(curve["what"], 44), yscale="log")
     low, high = axes.get_ylim()
-    axes.set_ylim(min(low, high / 12), high)  # A flat curve should look flat.
+    margin = math.sqrt(max(1, 12 * low / high))  # A flat curve should look flat.
+    low, high = axes.set_ylim(low / margin, high * margin)
+    steps = [1, 3] if high < 100 * low else [1]
+    axes.yaxis.set_major_locator(FixedLocator([step / 10**power for power in range(11, -1, -1) for step in steps]))
     axes.yaxis.set(major_formatter=lambda chance, _: f"{100 * chance:.10f}".rstrip("0").rstrip(".") + "%")
-    axes.yaxis.set_minor_formatter(NullFormatter())
     if curve["unit"] == "seconds":
         axes.set_xscale("log")
         limits = axes.get_xlim()
         axes.set_xticks(list(_SPANS.values()), list(_SPANS))
-        axes.set_xticks([], minor=True)
-        axes.set_xlim(limits)
+        axes.set_xlim(min(limits[0], limits[1] / 100), limits[1])  # Wide enough for two ticks.
     elif curve["unit"] == "count":
         axes.set_xscale("symlog", linthresh=1, linscale=0.3)
         axes.xaxis.set_major_formatter("{x:,.0f}")
         axes.set_xlim(-0.3, 1.3 * max(values))
+    axes.minorticks_off()
