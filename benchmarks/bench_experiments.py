@@ -12,7 +12,7 @@ MLBA = {real.rectangle_errors: 0.0318, real.inference_errors: 0.0968}
 
 def describe(name, choices):
     found, papers = evidence(choices), likelihood_ratio_test(fit(LCL(), choices), fit(MNL(), choices))
-    tests = [f"{family} {test['p_value']:.0e}" for family, test in found.tests.items() if test["p_value"] is not None]
+    tests = [f"{family} {test['p_value']:.2g}" for family, test in found.tests.items() if test["p_value"] is not None]
     named = [f"{family} ({found.tests[family]['sign'] or 0:+})" for family in found.named]
     print(f"{name}: ratio {papers.statistic:,.0f} on {papers.df}; {found.answer} {named}; {', '.join(tests)}")
 

@@ -154,11 +154,15 @@ def tailored_by_segment(seed):
     return s.choices(s.linear + 0.8 * kind * (s.feature(0) + s.feature(1)), choosers=who)
 
 
-def first_place_in_a_sorted_list(seed):
+def first_place_in_a_sorted_list(seed, constants=True):
     """Items are listed by their first feature, and the top of the list is noticed more."""
     s = Study(seed)
     s.x = np.take_along_axis(s.x, s.feature(0).argsort(1)[..., None], 1)
-    return s.table(s.linear + 0.6 * (np.arange(s.size) == 0), constants=True)
+    return s.table(s.linear + 0.6 * (np.arange(s.size) == 0), constants=constants)
+
+
+def first_place_without_constants(seed):
+    return first_place_in_a_sorted_list(seed, constants=False)
 
 
 def opting_out(seed):
@@ -331,6 +335,14 @@ def decoy(seed, worth=1.0):
     return s.choices(s.linear + worth * (np.arange(3) == target[:, None]))
 
 
+def decoy_with_roles_as_labels(seed):
+    """The first item is always the target."""
+    s = Study(seed, size=3, d=2)
+    _trade_off(s, s.random.uniform(0.5, 1.2, (s.n, 1)) * s.random.choice([-1, 1], (s.n, 1)) * [1, -1, 0])
+    s.x[:, 2] = s.x[:, 0] - s.random.uniform(0.05, 0.5, (s.n, 2))
+    return s.table(s.linear + (np.arange(3) == 0))
+
+
 def decoy_among_any_items(seed):
     s = Study(seed)
     gaps = (s.x[:, :, None] - s.x[:, None]) * np.sign(s.theta)
@@ -375,6 +387,7 @@ WITHOUT_CONTEXT = [
         first_place_in_a_sorted_list,
         opting_out,
     ),
+    first_place_without_constants,
     *(log_of_skewed_features, worst_feature_counts, value_for_money, price_threshold, strong_tastes_unnamed),
     *(correlated_tastes, two_classes, tastes_in_a_decoy_study, probit, some_guess, nearly_certain, habits),
     *(small, small_panel, few_choosers, uneven_choosers, sampling_weights, counted_choices),
@@ -386,6 +399,7 @@ WITH_CONTEXT = {
     one_diagonal_entry: "mean",
     one_entry_under_tailoring: "mean",
     decoy: "attraction",
+    decoy_with_roles_as_labels: "attraction",
     decoy_among_any_items: "attraction",
     middle_of_three: "compromise",
     middle_of_three_evenly_spaced: "compromise",

@@ -105,7 +105,9 @@ def which(result: Result) -> list[str]:
         tests = found["tests"].items()
         passing = [FAMILY_TITLES[name] for name, test in tests if _passes(test)]
         doubt = "them apart" if len(passing) > 1 else "it from the other kinds"
-        lines.append(f"It shows as an effect of {' or of '.join(passing)}, but these sets cannot tell {doubt}.")
+        lines.append(
+            f"It shows in the test{'s' * (len(passing) > 1)} of {listed(passing)}, but these sets cannot tell {doubt}."
+        )
     return lines
 
 

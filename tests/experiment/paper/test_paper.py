@@ -119,11 +119,10 @@ def test_many_features_get_a_shorter_search_unless_the_user_sets_it(planned, tmp
     (tmp_path / "raw" / "district").mkdir(parents=True)
     for name in ("features.csv", "paired_comparisons.csv"):
         (tmp_path / "raw" / "district" / name).write_text("a,b\n")
-    jobs = planned("data=district,district-smart", "solver.max_iterations=7").jobs
+    jobs = planned("data=district,district-smart").jobs
     overrides = {(job.labels["data"], job.part): job.overrides for job in jobs}
     assert "model.restarts=1" in overrides["district", "dlcl"]
     assert "model.restarts=1" not in overrides["district-smart", "dlcl"]
-    assert [each for each in overrides["district", "em"] if "iterations" in each] == ["solver.max_iterations=7"]
 
 
 def test_with_no_data_set_at_all_it_says_how_to_get_them_and_fails(tmp_path, monkeypatch):

@@ -75,12 +75,16 @@ def evidence(choices: ChoiceSets, better: Mapping[str, str] | None = None, *, ef
     if reason := limits.obstacle(source):
         return _cannot_tell(reason)
     first = Sample(source, min(_MOST_VALUES // len(choices.names), _FIRST_ROWS))
-    allowances = Allowances(Variables(first), first)
-    if reason := limits.too_large(allowances):
-        return _cannot_tell(reason)
-    most_rows, most_choices = int(effort * _MOST_VALUES / allowances.width), int(effort * MOST_CHOICES)
-    model = Flexible(allowances, Sample(source, most_rows, most_choices, allowances.variables.rough_utility))
-    return _judged(model, Families(model, stated))
+    for by_label in (False, True):
+        allowances = Allowances(Variables(first, by_label), first)
+        if reason := limits.too_large(allowances):
+            return _cannot_tell(reason)
+        most_rows, most_choices = int(effort * _MOST_VALUES / allowances.width), int(effort * MOST_CHOICES)
+        model = Flexible(allowances, Sample(source, most_rows, most_choices, allowances.variables.rough_utility))
+        families = Families(model, stated)
+        if not families.needs_labels:
+            break
+    return _judged(model, families)
 
 
 def _cannot_tell(reason: str) -> Evidence:

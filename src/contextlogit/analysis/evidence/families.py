@@ -17,6 +17,7 @@ from contextlogit.kernels.relations import RELATIONS, VARIANTS, relations
 
 FAMILIES = ("mean", *RELATIONS)
 YES, WEAK = 0.001, 0.05 / len(FAMILIES)
+_LABELS_P = 1e-4
 
 
 def mean_terms(variables: Variables, rows: Rows, features: list[int], means: np.ndarray) -> np.ndarray:
@@ -55,10 +56,29 @@ class Families:
             name: self._scores.test(places, np.flatnonzero(family != name), seek_one=True)
             for name, places in self._places.items()
         }
+        self.needs_labels = bool(self.passing(WEAK)) and self._labels_matter(model, columns)
 
     def _test_alone(self, fit: Fitted, own: np.ndarray, columns: np.ndarray) -> None:
         self._scores, self.converged = Scores(self._outcomes, fit.p, own, columns), fit.converged
         self.alone = {name: self._scores.test(places, seek_one=True) for name, places in self._places.items()}
+
+    def _labels_matter(self, model: Flexible, context: np.ndarray) -> bool:
+        """Whether labels that have no constants are needed beside the context terms, or do better than the means.
+
+        They are not always allowed for: where they name roles, such as the decoy's, they would hide a true relation.
+        """
+        if self.variables.roles.labelled or len(codes := self.variables.label_codes()) < 2:
+            return False
+        labels = self.variables.choices.labels.item_codes[model.sample.rows.stored]  # type: ignore[union-attr,index]
+
+        def p_given(own: np.ndarray, p: np.ndarray) -> float:
+            return (
+                Scores(self._outcomes, p, own, (labels[:, None] == codes).astype(float)).test(np.arange(len(codes))).p
+            )
+
+        if self.named() == ["mean"] and p_given(model.columns, model.fit.p) < self.alone["mean"].p:
+            return True
+        return p_given(np.hstack([model.columns, context]), self._scores.p) < _LABELS_P
 
     def _relations(self, rows: Rows) -> np.ndarray:
         variables, features = self.variables, self.variables.source.features(rows)

@@ -47,9 +47,10 @@ class Variables:
         means: (n, context) the standardised means of each of the source's sets.
     """
 
-    def __init__(self, first: Sample) -> None:
+    def __init__(self, first: Sample, by_label: bool = False) -> None:
         self.source, self.choices = first.source, first.source.choices
         self.roles = roles = roles_of(self.choices)
+        roles.labelled |= by_label
         features, rows, outcomes = self.source.features(first.rows), first.rows, first.outcomes
         self._first_outcomes = outcomes
         self.shares = outcomes.row_weights / outcomes.row_weights.sum()
@@ -58,7 +59,7 @@ class Variables:
         self._levels = {name: places for name, places in roles.categories.items() if len(places) > 1}
         self._levels |= {LABEL: roles.constants} if roles.constants else {}
         self.many_levels = [name for name, places in self._levels.items() if len(places) >= MOST_LEVELS]
-        self._labels = self._labels_without_constants()
+        self._labels = self.label_codes() if roles.labelled and not roles.constants else []
 
         raw = self._raw(rows)
         self._centre, self._scale = moments(np.array([values for *_, values in raw]), self.shares)
@@ -78,9 +79,10 @@ class Variables:
         ]
         self.attribute_scale = moments(roles.merged(features), self.shares * self.inside(features))[1]
 
-    def _labels_without_constants(self) -> list[int]:
+    def label_codes(self) -> list[int]:
+        """Those in use, if they are few."""
         labels = self.choices.labels
-        if not self.roles.labelled or self.roles.constants or labels is None or labels.item_codes is None:
+        if labels is None or labels.item_codes is None:
             return []
         codes = np.flatnonzero(np.bincount(labels.item_codes)).tolist()
         return codes if len(codes) <= MOST_LEVELS else []

@@ -18,7 +18,7 @@ _LEARNING_RATES = (0.0005, 0.001, 0.005, 0.01, 0.05, 0.1)
 _WEIGHT_DECAY = "model.l2=0.001"  # The paper's, for every fit to a whole data set.
 # A DLCL's iteration on car-alt's 21 features takes about a second, so its full search would outlast all the other jobs.
 _MOST_FOR_A_FULL_SEARCH = 10
-_FOR_MANY_FEATURES = {"dlcl": ["model.restarts=1"], "em": ["solver.max_iterations=50"]}
+_FOR_MANY_FEATURES = {"dlcl": ["model.restarts=1"]}
 
 
 def plan(axes: dict[str, list[str]], planner: Planner, options: DictConfig) -> tuple[list[Job], dict[str, str]]:
