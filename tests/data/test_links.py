@@ -81,7 +81,7 @@ def test_receivers_drawn_uniformly_are_ranked_at_chance(keys):
     error = by_chance.std() / math.sqrt(ranked["events"])
     assert ranked["mrr"] == pytest.approx(by_chance.mean(), abs=3 * error)
     assert ranked["recency_mrr"] == pytest.approx(by_chance.mean(), abs=3 * error)
-    assert "No feature helps." in str(ranking_findings(ranked))
+    assert "Nothing clearly." in str(ranking_findings(ranked))
 
 
 def test_the_split_is_at_quantiles_of_time_and_a_limit_keeps_the_latest_training_events():

@@ -57,19 +57,19 @@ def _drivers(score: Scorer, choices: ChoiceSets, chosen: np.ndarray) -> list[dic
     for place, name in enumerate(choices.names):
         families[family(name)].append(place)
 
-    def nll(alike: list[int]) -> float:
+    def losses(alike: list[int]) -> np.ndarray:
         changed = copy.copy(choices)
         changed.columns = choices.columns.clone()
         for place in alike:
             changed.columns[place] = choices.columns[place, chosen].median()
-        return -float(score(changed).detach().cpu()[chosen].mean())
+        return -score(changed).detach().cpu().double().numpy()[chosen]
 
-    # Overlapping features can have large coefficients that only cancel, so no family counts for more than all do.
-    whole, guessing = nll([]), nll(list(range(len(choices.names))))
-    rises = [
-        {"what": what, "features": [choices.names[at] for at in places], "nll_rise": min(nll(places), guessing) - whole}
-        for what, places in families.items()
-    ]
+    whole, guessing, rises = losses([]), losses(list(range(len(choices.names)))), []
+    for what, places in families.items():
+        # Overlapping features can have large coefficients that only cancel, so no family counts for more than all do.
+        rise = min(losses(places), guessing, key=np.mean) - whole
+        names, error = [choices.names[place] for place in places], rise.std() / np.sqrt(len(rise))
+        rises.append({"what": what, "features": names, "nll_rise": float(rise.mean()), "std_error": float(error)})
     return sorted(rises, key=itemgetter("nll_rise"), reverse=True)
 
 

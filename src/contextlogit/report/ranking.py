@@ -33,12 +33,17 @@ def ranking_rows(ranking: Ranking, title: str) -> list[dict[str, str]]:
 
 def ranking_findings(ranking: Ranking) -> list[tuple[str, list[str]]]:
     """Questions, each with the lines of its answer."""
-    drivers = [each for each in ranking["drivers"] if each["nll_rise"] > _SLIGHT][:_DRIVERS_IN_WORDS]
-    causes = f"Most of all: {'; then '.join(each['what'] for each in drivers)}." if drivers else "No feature helps."
+    drivers = [each for each in ranking["drivers"] if _is_clear(each)][:_DRIVERS_IN_WORDS]
+    causes = f"Most of all: {'; then '.join(each['what'] for each in drivers)}." if drivers else "Nothing clearly."
     return [
         ("Can it tell who is next?", [_verdict(ranking), _protocol(ranking), *_sampling(ranking), _RULES]),
         ("What predicts a contact?", [causes]),
     ]
+
+
+def _is_clear(driver: Mapping[str, Any]) -> bool:
+    """Three standard errors, since about ten families are tried."""
+    return driver["nll_rise"] > max(_SLIGHT, 3 * driver["std_error"])
 
 
 def _rankers(title: str) -> list[tuple[str, str]]:
@@ -86,9 +91,15 @@ def plot_ranking(ranking: Ranking, title: str) -> Figure:
     left.bar_label(left.bar(range(3), scores, 0.6, color=[BLUE, GREY, GREY], tick_label=names), fmt="%.4f", padding=2)
     left.set(title="Who is next?", ylabel="Mean reciprocal rank (1 is perfect)", ylim=(0, 1.15 * max(scores)))
     labels = [textwrap.fill(short(each["what"], 70), 36) for each in drivers]
-    bars = right.barh(range(len(drivers)), [each["nll_rise"] for each in drivers], 0.6, color=BLUE, tick_label=labels)
+    colours = [BLUE if _is_clear(each) else GREY for each in drivers]
+    bars = right.barh(
+        range(len(drivers)), [each["nll_rise"] for each in drivers], 0.6, color=colours, tick_label=labels
+    )
     right.bar_label(bars, fmt=lambda rise: f"{round(rise, 2) + 0:.2f}", padding=3)
-    right.set(title="What does the model lean on?", xlabel="Rise in an event's NLL when this is hidden from the model")
+    right.set(
+        title="What does the model lean on? (grey: slight, or within noise)",
+        xlabel="Rise in an event's NLL when this is hidden from the model",
+    )
     right.margins(x=0.12)
     right.invert_yaxis()
     if curves:
