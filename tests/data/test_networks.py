@@ -128,3 +128,7 @@ def test_another_altered_file_is_a_warning(data, name):
     write_events(data / name / LINES[name][0], EVENTS, LINES[name][1])
     with pytest.warns(UserWarning, match="wrong checksum"):
         assert_replayed(data_of(name, "data.intermediary=latest").choices, EVENTS, **PAPER)
+
+
+def test_ratings_returned_on_the_same_day_are_not_taken_for_contacts_listed_both_ways(shared):
+    assert data_of("bitcoin-alpha").choices.origin.doubts == []

@@ -12,7 +12,7 @@ from contextlogit.errors import ContextLogitError, ContextLogitWarning
 if TYPE_CHECKING:
     from torch_geometric.data import TemporalData
 
-_MIRRORED = 0.5  # Replies within the same second, or the same day, stay well below this share.
+_MIRRORED = 0.9  # Real replies stay below this share: 61% of bitcoin-alpha's ratings are returned on the same day.
 
 
 @dataclass

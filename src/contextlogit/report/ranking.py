@@ -97,7 +97,7 @@ def plot_ranking(ranking: Ranking, title: str) -> Figure:
     )
     right.bar_label(bars, fmt=lambda rise: f"{round(rise, 2) + 0:.2f}", padding=3)
     right.set(
-        title="What does the model lean on? (grey: slight, or within noise)",
+        title="What does the model lean on?",
         xlabel="Rise in an event's NLL when this is hidden from the model",
     )
     right.margins(x=0.12)
@@ -109,7 +109,8 @@ def plot_ranking(ranking: Ranking, title: str) -> Figure:
     caption(
         figure,
         f"{' '.join([_protocol(ranking), *_sampling(ranking)])} {_RULES} "
-        "A curve holds nothing else fixed, and what predicts a contact need not cause it.",
+        "A grey bar on the right is slight, or within noise. A curve holds nothing else fixed, "
+        "and what predicts a contact need not cause it.",
     )
     return figure
 
