@@ -21,9 +21,10 @@ def plot_third_item(shifts: pd.DataFrame, evidence: Any = None) -> Figure:
     figure = Figure(figsize=(6.6, 5.9))
     axis, limit = figure.subplots(), max(float(shifts["shift"].abs().max()), _LEAST_SCALE)
     mesh = axis.pcolormesh(grid.columns, grid.index, grid, cmap=COLOURS, vmin=-limit, vmax=limit)
-    for name, place in zip("AB", shifts.attrs["rivals"], strict=True):
+    for name, (x, y) in zip("AB", shifts.attrs["rivals"], strict=True):
         axis.text(
-            *place,
+            x,
+            y,
             name,
             ha="center",
             va="center",

@@ -9,7 +9,7 @@ from scipy import stats
 
 from contextlogit.analysis.evidence.flexible import Flexible
 from contextlogit.analysis.evidence.sample import Rows
-from contextlogit.analysis.evidence.score import Scores
+from contextlogit.analysis.evidence.score import Scores, Test
 from contextlogit.analysis.evidence.variables import Variables
 from contextlogit.fitting.coefficients import LEVEL, holm
 from contextlogit.kernels.dense_logit import Fitted
@@ -31,6 +31,9 @@ class Families:
 
     The others then include their variants, so that a decoy effect of another shape is not named as a second effect.
     """
+
+    alone: dict[str, Test]
+    converged: bool
 
     def __init__(self, model: Flexible, stated: Mapping[str, int]) -> None:
         self.variables, sample, outcomes = model.variables, model.sample, model.outcomes

@@ -140,8 +140,8 @@ class Variables:
             if choices.names[place] not in known:
                 facts["traits", choices.names[place]] = source.columns[place, source.starts].astype(float)
         if source.choosers is not None:
-            names = (("offers", choices.names[place]) for place in self.context)
-            facts |= dict(zip(names, self._usual_means(source.choosers).T, strict=True))
+            keys = (("offers", choices.names[place]) for place in self.context)
+            facts |= dict(zip(keys, self._usual_means(source.choosers).T, strict=True))
         centres, scales = moments(np.array(list(facts.values())), source.weights)
         return {
             key: (values - centre) / scale
