@@ -94,3 +94,12 @@ def test_a_model_ranks_by_its_probabilities_over_everyone():
     expected = 1 / (0.5 + ((chances > own).sum(1) + (chances >= own).sum(1)) / 2)
     assert ranking(model, data)["mrr"] == pytest.approx(float(expected.mean()), abs=1e-4)
     assert len(set(candidates_of(full))) == 150
+
+
+def test_threads_do_not_change_the_ranks(monkeypatch):
+    monkeypatch.setattr("contextlogit.analysis.ranking._CHUNK_ROWS", 2000)
+    links, found = cl.LinkDataModule(events=temporal(habitual_events()), features=["rich"]).links, []
+    for threads in (1, 2):
+        monkeypatch.setattr(torch, "get_num_threads", lambda threads=threads: threads)
+        found.append(ranks(lambda sets: sets.columns.double().sum(0), links, links.parts[2]))
+    assert np.array_equal(*found)

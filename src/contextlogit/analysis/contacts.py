@@ -43,7 +43,7 @@ def what_drives_contacts(score: Scorer, links: Links, part: np.ndarray, means: b
     picked[chosen] = 1
     sums = _stands_for(rows, chosen), picked, np.exp(score(choices).detach().cpu().double().numpy())
     batch = Candidates(links.past, links.moments(numbers), rows.ptr, rows.nodes)
-    curves = [
+    curves: list[dict[str, Any]] = [
         {"what": what, "unit": unit, "points": _points(values, edges, *sums)}
         for what, unit, values, edges in _measures(links, batch, choices)
     ]

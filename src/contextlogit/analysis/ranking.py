@@ -3,15 +3,23 @@
 The protocol is that of the Temporal Graph Benchmark (Huang et al. 2023).
 """
 
+import copy
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
+from threading import Lock
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from contextlogit.analysis.contacts import Scorer, sets_to_score, what_drives_contacts
+from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
 from contextlogit.kernels.jit import compiled
 from contextlogit.networks.candidates import Candidates
+from contextlogit.networks.library import built_in
 from contextlogit.networks.links import Links
 from contextlogit.networks.sampling import Rows
 from contextlogit.progress import progress
@@ -23,6 +31,7 @@ if TYPE_CHECKING:
 _CHUNK_ROWS = 500_000
 _FEWEST_EVENTS = 2000  # Fewer would leave the MRR uncertain by more than 0.01.
 _FEWEST_DRAWN = 100
+_MOST_THREADS, _MOST_TO_COPY = 2, 1_000_000  # Each thread holds a chunk and its own index of the events.
 
 
 def ranking(model: "ChoiceModel", data: "LinkDataModule") -> dict[str, Any]:
@@ -56,20 +65,39 @@ def ranks(
 
     With a `sample` the ranks are estimates, in which each drawn node counts for all those that it stands for.
     """
-    events, found = links.events, []
-    marks = np.zeros(events.nodes, bool)
-    step = max(1, _CHUNK_ROWS // (sample or events.candidates))
-    with progress("Ranking receivers", len(numbers)) as report:
-        for first in range(0, len(numbers), step):
-            some = numbers[first : first + step]
-            rows = links.rows(some, sample)
-            stands_for = np.ones(len(rows.nodes)) if rows.offsets is None else np.exp(rows.offsets)
-            instants = (events.time.searchsorted(events.time[some], side=side) for side in ("left", "right"))
-            true = np.empty(len(some), np.int64)
-            _drop_true(events.sender, events.receiver, some, *instants, rows.ptr, rows.nodes, marks, stands_for, true)
-            found.append([_ranks(each, stands_for, rows.ptr, true) for each in scores(score, links, some, rows, means)])
-            report(first + len(some))
+    step, one_at_a_time = max(1, _CHUNK_ROWS // (sample or links.events.candidates)), Lock()
+    chunks, found, copies = np.split(numbers, range(step, len(numbers), step)), [], SimpleQueue[Links]()
+
+    def score_alone(choices: ChoiceSets) -> Tensor:
+        with one_at_a_time:
+            return score(choices)
+
+    def rank(some: np.ndarray) -> list[np.ndarray]:
+        own = copies.get()
+        try:
+            return _rank_chunk(score_alone, own, some, sample, means)
+        finally:
+            copies.put(own)
+
+    # A replay is not for several threads, so each has a copy. A user's features may not be for several either.
+    can_copy = len(links.events) <= _MOST_TO_COPY and all(map(built_in, [*links.features, *links.controls]))
+    threads = min(torch.get_num_threads(), len(chunks), _MOST_THREADS) if can_copy else 1
+    for each in [links, *(copy.deepcopy(links, {id(links.events): links.events}) for _ in range(threads - 1))]:
+        copies.put(each)
+    with progress("Ranking receivers", len(chunks)) as report, ThreadPoolExecutor(threads) as pool:
+        for chunk in (pool.map if threads > 1 else map)(rank, chunks):
+            found.append(chunk)
+            report(len(found))
     return np.concatenate(found, axis=1)
+
+
+def _rank_chunk(score: Scorer, links: Links, numbers: np.ndarray, sample: int | None, means: bool) -> list[np.ndarray]:
+    events, rows = links.events, links.rows(numbers, sample)
+    stands_for = np.ones(len(rows.nodes)) if rows.offsets is None else np.exp(rows.offsets)
+    instants = (events.time.searchsorted(events.time[numbers], side=side) for side in ("left", "right"))
+    marks, true = np.zeros(events.nodes, bool), np.empty(len(numbers), np.int64)
+    _drop_true(events.sender, events.receiver, numbers, *instants, rows.ptr, rows.nodes, marks, stands_for, true)
+    return [_ranks(each, stands_for, rows.ptr, true) for each in scores(score, links, numbers, rows, means)]
 
 
 def scores(score: Scorer, links: Links, numbers: np.ndarray, rows: Rows, means: bool) -> Iterator[np.ndarray]:
