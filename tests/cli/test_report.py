@@ -2,7 +2,9 @@ import shutil
 
 import pytest
 
+import contextlogit
 from contextlogit.cli.report import main
+from tests.experiment.runs import small_config
 from tests.experiment.sweeps.launching import TINY, call, summary, sweep
 
 
@@ -31,6 +33,15 @@ def test_a_moved_sweep_gets_its_table_and_pages_back(finished, moved):
     assert len(list(folder.rglob("report.html"))) == 3
     for path in lost:
         assert path.read_bytes() == (finished / path.relative_to(folder)).read_bytes()
+
+
+def test_a_run_of_ones_own_model_gets_its_page_without_its_class(tmp_path):
+    contextlogit.run(
+        small_config(model={"_target_": "tests.models.own.MyLCL"}, holdout=False, evidence=False), tmp_path
+    )
+    (tmp_path / "report.html").unlink()
+    assert call(main, tmp_path).code == 0
+    assert (tmp_path / "report.html").is_file() and not (tmp_path / "A.png").exists()
 
 
 def test_a_run_gets_its_page_and_its_summary_on_screen(moved):

@@ -125,7 +125,7 @@ def test_the_coefficient_table_and_the_entries_of_a_are_logged(finished):
 def test_an_offline_run_keeps_its_tables_in_its_own_folder(finished):
     artifacts = [record["artifact"] for record in finished["records"] if record["type"] == "artifact"]
     staged = [entry["local_path"] for each in artifacts for entry in each["manifest"]["contents"]]
-    assert len(staged) == 2
+    assert len(staged) == 3  # The coefficients, the entries of A, and the pull of a third item.
     assert all(path.startswith(str(finished["folder"])) for path in staged)
 
 

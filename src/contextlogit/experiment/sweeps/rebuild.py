@@ -11,7 +11,7 @@ from contextlogit.errors import ContextLogitError
 from contextlogit.experiment.overrides import as_typed
 from contextlogit.experiment.sweeps.jobs import SWEEP_FILE, Job, Sweep
 from contextlogit.experiment.sweeps.summary import summarise
-from contextlogit.report import screen, words
+from contextlogit.report import screen, verdict, words
 from contextlogit.report.page import write_run_page
 from contextlogit.report.result_files import read_result, write_csv
 
@@ -59,7 +59,8 @@ def _rebuild_run(folder: Path) -> words.Result:
     if "fit" not in result:
         raise ContextLogitError(f"{folder / 'result.json'} is not a contextlogit result.")
     table, heatmap = folder / "coefficients.csv", folder / "A.png"
-    if not (table.is_file() and heatmap.is_file()) and (folder / "model.ckpt").is_file():
+    lacks_heatmap = result["fit"].get("exact", True) and not heatmap.is_file()  # Other models never have one.
+    if (lacks_heatmap or not table.is_file()) and (folder / "model.ckpt").is_file():
         # These import torch, which takes seconds.
         from contextlogit.fitting.fit import load
         from contextlogit.report.heatmap import plot_heatmap
@@ -67,7 +68,8 @@ def _rebuild_run(folder: Path) -> words.Result:
 
         coefficients = load(folder).coefficients()
         write_csv(coefficients, table)
-        save(plot_heatmap(coefficients, words.title(result)), heatmap)
+        if lacks_heatmap:
+            save(plot_heatmap(coefficients, words.title(result), verdict.for_marks(result)), heatmap)
     write_run_page(folder, result)
     return result
 
