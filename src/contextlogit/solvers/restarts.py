@@ -61,8 +61,8 @@ class _Racing(Newton):
 def fit_mixture(model: Mixture, choices: ChoiceSets, driver: Driver, baseline: ExactModel | None) -> Starts:
     """Leave a built mixture at the best optimum found. It never ends above a `baseline` that it contains."""
     generator = Generator().manual_seed(driver.seed)
-    usual = driver.solver.restarts
-    count = model.restarts or (usual if model.design.features <= _FEW_FEATURES else min(usual, 2))
+    usual, few_features = driver.solver.restarts, model.design.features <= _FEW_FEATURES
+    count = model.restarts or (usual if few_features else min(usual, 2))
     sample = choices if count == 1 and driver.solver.batch else _subsample(model, choices, generator)
     theta = _common_taste(model, sample)
     contained = [] if baseline is None else [model.start_from(baseline).vector.detach().clone()]
@@ -81,8 +81,8 @@ def fit_mixture(model: Mixture, choices: ChoiceSets, driver: Driver, baseline: E
         loss = model.objective(sample)(model.vector, Order.VALUE).loss
         ends.append(_End(loss, model.vector.detach().clone(), start))
         ends.sort(key=lambda end: end.loss)
-    if sample is choices:  # Again from its start, so that loggers and callbacks see a whole fit.
-        _from_best(model, [ends[0].start], choices, driver)
+    if sample is choices:  # Where it is cheap, again from its start, so that loggers and callbacks see a whole fit.
+        _from_best(model, [ends[0].start if few_features else ends[0].vector], choices, driver)
     else:
         # Most steps from a subsample's optimum are as well taken on a sample of middling size.
         middling = _drawn(model, choices, round((len(sample) * len(choices)) ** 0.5), generator)
