@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from contextlogit import ContextLogitError, NetworkDataModule
+from contextlogit import LCL, ContextLogitError, NetworkDataModule
 from contextlogit.networks.edges import read_events
 from tests.networks.examples import assert_replayed, random_events
-from tests.support import ROOT
-from tests.tables.trips import assert_same_sets
+from tests.support import quiet_fit
 
 EVENTS = [(u, w, 1_600_000_000 + 60 * time) for u, w, time in random_events() if u != w]
 FRAME = pd.DataFrame(EVENTS, columns=["sender", "receiver", "time"])
@@ -183,10 +182,9 @@ def test_events_come_with_their_ids_and_further_columns(saved):
         ("out.konect", {}),
     ],
 )
-def test_reported_files_give_the_examples_sets(shared, file, keys):
-    clean = NetworkDataModule(path=ROOT / "examples/messages.csv").choices
-    assert clean.items == 10_007
-    assert_same_sets(NetworkDataModule(path=shared / "faults" / file, **keys).choices, clean)
+def test_reported_files_give_the_clean_files_fit(shared, file, keys):
+    choices = NetworkDataModule(path=shared / "faults" / file, **keys).choices
+    assert choices.items == 10_007 and quiet_fit(LCL(), choices).nll == pytest.approx(2487.57, abs=0.01)
 
 
 def test_the_reported_file_of_several_recipients(shared):
