@@ -46,8 +46,7 @@ hydra:
         data.path             Your own file, with data=table, wide, edges, links or choice-text
         errors                classical, robust or clustered
         evidence=false        Skip the test for context effects
-        folds=5               Cross-validate
-        holdout=false         Skip the held-out fit
+        holdout=false         Skip the held-out fit. folds=5 adds cross-validation
         seed                  Seeds the draw, the split and the starts
         hydra.run.dir         Where a run writes; for a sweep, hydra.sweep.dir
 

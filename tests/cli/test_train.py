@@ -89,7 +89,8 @@ def test_a_plus_adds_keys_to_the_trainer_and_to_a_users_own_config(tmp_path, con
 def test_our_configs_list_every_key_since_none_may_be_added(choices):
     config = config_of(*choices.split())
     for section in (config.model, config.solver, config.data):
-        assert set(inspect.signature(get_class(section._target_)).parameters) == set(section) - {"_target_"}
+        arguments = set(inspect.signature(get_class(section._target_)).parameters) - {"events"}  # A Python object.
+        assert arguments == set(section) - {"_target_"}
 
 
 def test_a_bug_keeps_its_traceback(tmp_path, monkeypatch):

@@ -33,7 +33,8 @@ def results_of_all_models(trainer):
     results = []
     for model in MODELS:
         data = {"_target_": "tests.experiment.test_distributed.own_rows_only"}
-        study = Study(Settings(model=model, data=data, errors="clustered", analysis={"effects": {}}))
+        # The evidence is not sharded, so it would read the other rank's rows.
+        study = Study(Settings(model=model, data=data, errors="clustered", evidence=False, analysis={"effects": {}}))
         results.append(study.carry_out(study.read(), Driver(study.solver, trainer=trainer)).result)
     return results
 

@@ -12,6 +12,7 @@ from matplotlib.image import AxesImage
 
 from contextlogit.fitting.coefficients import DIVERGES, LOST
 from contextlogit.report.style import GREY, INK, caption, short, styled
+from contextlogit.report.verdict import holding
 
 _MOST_WITH_NUMBERS = 12
 _MOST_LABELS = 60
@@ -70,15 +71,6 @@ def plot_heatmap(coefficients: pd.DataFrame, title: str | None = None, evidence:
     caption(figure, key)
     figure.suptitle(title or ("Context effects" if effects is not None else "Coefficients"), wrap=True)
     return figure
-
-
-def holding(coefficients: pd.DataFrame, evidence: Any) -> list[bool]:
-    """For each row, whether it is an entry of A that the flexible model also finds, with the same sign."""
-    signs = {(each["on"], each["of"]): each["estimate"] for each in evidence["entries"] if each["significant"]}
-    return [
-        row["parameter"] == "A" and row["estimate"] * signs.get((row["on"], row["of"]), 0) > 0
-        for row in coefficients.to_dict("records")
-    ]
 
 
 def cell_values(entries: pd.DataFrame) -> np.ndarray:

@@ -14,7 +14,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from contextlogit.files import write_atomically
 from contextlogit.report import verdict, words
-from contextlogit.report.heatmap import holding
 
 _MOST_ROWS = 1000
 _BLANK = "\N{EN DASH}"
@@ -193,7 +192,7 @@ def _coefficients(path: Path, result: words.Result) -> list[tuple[str, str, Grid
     parts, exact, found = [], result["fit"].get("exact", True), verdict.for_marks(result)
     bold = " Bold rows have p < 0.05 after Holm's correction."
     if found or not exact:
-        table["significant"] = holding(table, found) if exact else False
+        table["significant"] = verdict.holding(table, found) if exact else False
         bold = " Bold rows hold once other causes are allowed for; the p-values here make no such allowance."
     for name, part in table.groupby("parameter", sort=False):
         entries = part.to_dict("records")

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from contextlogit.models.titles import title_of
 
 Result = dict[str, Any]
@@ -165,6 +167,15 @@ def not_checked(result: Result) -> list[str]:
 def for_marks(result: Result) -> Result | None:
     """The evidence that decides which entries of A are marked. Among all of a network's nodes, none is."""
     return {"answer": "cannot tell", "entries": []} if result["data"].get("everyone") else result.get("evidence")
+
+
+def holding(coefficients: pd.DataFrame, evidence: Any) -> list[bool]:
+    """For each row, whether it is an entry of A that the flexible model also finds, with the same sign."""
+    signs = {(each["on"], each["of"]): each["estimate"] for each in evidence["entries"] if each["significant"]}
+    return [
+        row["parameter"] == "A" and row["estimate"] * signs.get((row["on"], row["of"]), 0) > 0
+        for row in coefficients.to_dict("records")
+    ]
 
 
 def family_rows(result: Result) -> list[dict[str, str]]:
