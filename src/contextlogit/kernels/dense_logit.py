@@ -8,6 +8,7 @@ from scipy import linalg, sparse
 
 _TOLERANCE = 1e-7  # Of the Newton decrement, in units of log-likelihood.
 _MOST_STEPS, _STEPS_A_HESSIAN = 200, 12
+_CHUNK_ROWS = 4096
 
 
 @dataclass
@@ -68,10 +69,14 @@ class Outcomes(Groups):
         return residuals
 
     def information(self, columns: np.ndarray, p: np.ndarray) -> np.ndarray:
-        """(K, K) the Hessian of the negative log-likelihood."""
-        rooted = self.centred(columns, p)
-        rooted *= np.sqrt(self.row_weights * p)[:, None]
-        return rooted.T @ rooted
+        """(K, K) the Hessian of the negative log-likelihood. It is summed in chunks, to spare a copy of the columns."""
+        means, root = self.sums(columns, p), np.sqrt(self.row_weights * p)[:, None]
+        total = np.zeros((columns.shape[1], columns.shape[1]))
+        for first in range(0, len(columns), _CHUNK_ROWS):
+            rows = slice(first, first + _CHUNK_ROWS)
+            rooted = (columns[rows] - means[self.index[rows]]) * root[rows]
+            total += rooted.T @ rooted
+        return total
 
     def scaled(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(rows, K) from (K, rows): each column with a deviation of 1 within sets, or 0; and what it was divided by."""

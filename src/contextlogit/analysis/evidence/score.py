@@ -53,15 +53,15 @@ class Scores:
     ) -> None:
         self.outcomes, self.p, self.mass = outcomes, p, outcomes.row_weights * p
         root = np.sqrt(self.mass)[:, None]
-        own, added = outcomes.centred(own, p), outcomes.centred(added, p)
+        added = outcomes.centred(added, p)
         self.scale = np.sqrt(np.einsum("r,rk,rk->k", self.mass, added, added))
         self.scale[self.scale**2 < _ROUNDING * outcomes.weights.sum()] = np.inf
         added /= self.scale
         rooted = added * root
         self._before = rooted.T @ rooted
-        rooted = own * root
-        basis = whitening(rooted.T @ rooted, _ROUNDING * outcomes.weights.sum())
-        added -= own @ (basis @ (basis.T @ (rooted.T @ (added * root))))
+        basis = whitening(outcomes.information(own, p), _ROUNDING * outcomes.weights.sum())
+        rooted *= root  # Now each set's rows sum to zero, so `own` need not be centred, which would copy it.
+        added -= outcomes.centred(own @ (basis @ (basis.T @ (own.T @ rooted))), p)
         self.columns = added
         rooted = added * root
         self.information = rooted.T @ rooted

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from contextlogit.analysis.evidence.sample import Rows, Sample
 from contextlogit.data.roles import PATHS, moments, roles_of
@@ -84,7 +85,7 @@ class Variables:
         labels = self.choices.labels
         if labels is None or labels.item_codes is None:
             return []
-        codes = np.flatnonzero(np.bincount(labels.item_codes)).tolist()
+        codes = sorted(pd.unique(labels.item_codes).tolist())  # numpy would copy them all.
         return codes if len(codes) <= MOST_LEVELS else []
 
     def _raw(self, rows: Rows) -> list[tuple[str, int | None, str | None, np.ndarray]]:
