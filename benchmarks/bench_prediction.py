@@ -1,4 +1,4 @@
-"""The curved LCL beside the LCL and the DLCL on the five networks, with data.intermediary=latest."""
+"""The curved LCL beside the LCL on the five networks, with data.intermediary=latest."""
 
 import numpy as np
 
@@ -6,12 +6,13 @@ from benchmarks.measure import show, train
 
 # An independent fit of the curved LCL with three hinges a feature.
 THREE_HINGES = {"college-msg": 13056, "bitcoin-alpha": 17136, "email-eu": 49910, "sms-c": 4764}
+QUIET = "logger=none", "evidence=false"
 
 gains = []
 for name in (*THREE_HINGES, "mathoverflow"):
     results = {}
-    for model in ("model=lcl", "model.curves=true", "model=dlcl"):
-        results[model] = result = train(f"data={name}", "data.intermediary=latest", "logger=none", model)[0]
+    for model in ("model=lcl", "model.curves=true"):
+        results[model] = result = train(f"data={name}", "data.intermediary=latest", *QUIET, model)[0]
         scores = result["holdout"]
         print(
             f"{name} {model}: NLL {result['fit']['nll']:,.0f}, statistic {result['lrt']['statistic']:,.0f}, held-out "
