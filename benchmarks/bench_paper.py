@@ -1,6 +1,10 @@
-"""`+experiment=paper` beside the first release's, on one core each. It takes as long as the slower."""
+"""`+experiment=paper` beside the first release's, on one core each. It takes as long as the slower.
+
+Overrides may follow, as in `python -m benchmarks.bench_paper data=car-a,sms-c`.
+"""
 
 import json
+import sys
 import tempfile
 from pathlib import Path
 
@@ -10,7 +14,7 @@ from benchmarks.release import RELEASE, processor_seconds, released, start
 with released() as old, tempfile.TemporaryDirectory() as folder:
 
     def paper(checkout, name):
-        arguments = "train.py", "+experiment=paper", "logger=none", f"hydra.sweep.dir={folder}/{name}"
+        arguments = "train.py", "+experiment=paper", "logger=none", f"hydra.sweep.dir={folder}/{name}", *sys.argv[1:]
         return start(checkout, *arguments, OMP_NUM_THREADS="1", CONTEXTLOGIT_CACHE=f"{folder}/{name}-sets")
 
     running = paper(ROOT, "now"), paper(old, "before")
