@@ -16,6 +16,7 @@ from contextlogit.kernels.basis import Order
 from contextlogit.models.exact import ExactModel
 from contextlogit.models.mixture import Mixture
 from contextlogit.models.mnl import MNL
+from contextlogit.models.panels.people import people_of
 from contextlogit.models.training import Progress
 from contextlogit.solvers.descent import Descent
 from contextlogit.solvers.driver import Driver
@@ -113,8 +114,9 @@ def _subsample(model: Mixture, choices: ChoiceSets, generator: Generator) -> Cho
 
 def _drawn(model: Mixture, choices: ChoiceSets, count: int, generator: Generator) -> ChoiceSets:
     if model.is_panel and choices.choosers is not None:  # Whole people.
-        people, person = choices.choosers.unique(return_inverse=True)
-        return choices[torch.randperm(len(people), generator=generator)[person] <= len(people) * count // len(choices)]
+        person = people_of(choices)
+        people = int(person.max()) + 1
+        return choices[torch.randperm(people, generator=generator)[person] <= people * count // len(choices)]
     return choices[torch.randperm(len(choices), generator=generator)[:count].sort().values]
 
 
