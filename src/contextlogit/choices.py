@@ -22,8 +22,14 @@ if TYPE_CHECKING:
 # Above this many feature values, builders store float32: half the memory and twice the vector width.
 LARGE_VALUES = 20_000_000
 
-_PER_SET = ("starts", "sizes", "chosen", "weights", "choosers", "controls", "traits", "set_numbers", "means")
-_PER_ROW = ("columns", "offsets", "paths")
+# The utility of an item that cannot be picked. It is finite, since the kernel multiplies it by a probability of zero.
+EXCLUDED_UTILITY = -1e4
+
+_PER_SET = (
+    *("starts", "sizes", "chosen", "weights", "set_numbers", "means"),
+    *("choosers", "controls", "traits", "clusters", "answers", "signs"),
+)
+_PER_ROW = ("columns", "offsets", "paths", "excluded")
 
 
 @dataclass
@@ -31,6 +37,7 @@ class Origin:
     """Where the sets came from. Plain values only, so that the cache and checkpoints can hold it."""
 
     ordered: bool = False  # The sets are in time order, which the split keeps.
+    randomised: bool = False  # Who saw which set was decided by chance.
     weight_type: Literal["frequency", "sampling"] = "frequency"
     nodes: int | None = None
     edges: int | None = None
@@ -74,6 +81,13 @@ class ChoiceSets:
     """
 
     traits: Tensor | None = None  # (n, t) facts about the chooser that some features were made from.
+    clusters: Tensor | None = None  # (n,) a wider group than the chooser, whose choices may share a shock.
+
+    # A ranking, a best and a worst, or several picks are one answer in several stages. Each stage is a set with all
+    # the rows as they were shown, so that the context is the same throughout.
+    answers: Tensor | None = None  # (n,) which answer each set is a stage of.
+    signs: Tensor | None = None  # (n,) -1 where the worst item is picked, and 1 where the best is.
+    excluded: Tensor | None = None  # For each stored row, whether it was shown but is not open to this stage's pick.
 
     def __init__(
         self,
@@ -289,6 +303,13 @@ class ChoiceSets:
         """(rows,) where each item of these sets lies in `columns`."""
         shift = (self.starts - self.ptr[:-1]).repeat_interleave(self.sizes)
         return shift + torch.arange(len(shift), device=shift.device)
+
+    def known_utility(self) -> Tensor | None:
+        """For each stored row, what is added to any model's utility, after `signs`. None if nothing is."""
+        if self.excluded is None:
+            return self.offsets
+        known = torch.zeros_like(self.excluded, dtype=self.columns.dtype) if self.offsets is None else self.offsets
+        return known.masked_fill(self.excluded, EXCLUDED_UTILITY)
 
     def set_weights(self) -> Tensor:
         """(n,) the weights, or ones."""
