@@ -1,56 +1,198 @@
-"""How an item stands to the others in its set: the arithmetic of attraction, compromise and similarity."""
+"""How an item stands to the others in its set: the arithmetic of each theory of context.
+
+With x standardised, let w_ik be feature k of item i times its slope in the plain logit, and v_i the sum over k.
+
+    attraction     log(1 + the number of items that are no better on any feature, and worse on one)
+    compromise     the share of features on which the item lies strictly between two others
+    similarity     log sum_j exp(-2 distance_ij / the set's mean distance), j = i included
+    rank           sum_jk sign(w_ik - w_jk) sd(w_k)
+    regret         -sum_jk |w_ik - w_jk|
+    range          sum_k w_ik (log(the set's range of x_k + 0.1) - its mean over sets)
+    normalisation  v_i times the set's mean of v
+
+The last four are centred within each set, so they move choices among the items and leave the opt-out's share alone.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-RELATIONS = ("attraction", "compromise", "similarity")
-VARIANTS = ("attraction", "attraction", "compromise")  # The relation that each is another shape of.
-# The cost is the square of a set's size, and people do not compare larger sets pair by pair.
+from contextlogit.kernels.jit import compiled
+
+PAIRWISE = ("attraction", "compromise", "similarity")
+DIRECTED = ("rank", "regret", "range", "normalisation")
+# Other shapes that a relation may take: the item dominates any; it is dominated; it is between on every feature.
+SHAPES = {"dominates": "attraction", "dominated": "attraction", "between": "compromise"}
+# People do not compare larger sets pair by pair. There the pairwise relations, whose cost is the square of the size,
+# are zero; and rank and regret are scaled to what this many items would give.
 FEWEST_ITEMS, MOST_ITEMS = 3, 30
 
-_PAIRS_AT_ONCE = 2**18
+_LEAST_RANGE = 0.1  # In deviations. It keeps the log finite where a set's items are equal.
+
+
+@dataclass
+class Yardstick:
+    """What the relations need to know of the data as a whole: one plain number for each attribute."""
+
+    centres: list[float]
+    deviations: list[float]
+    better: list[int]  # 1 where more is better, -1 where less is, and 0 for an attribute that dominance ignores.
+    slopes: list[float]  # The plain logit's, for a deviation.
+    log_ranges: list[float]  # The mean over sets.
+
+    @classmethod
+    def learn(
+        cls,
+        x: np.ndarray,
+        sizes: np.ndarray,
+        weights: np.ndarray,
+        slopes: np.ndarray,
+        better: Sequence[int] | np.ndarray,
+        compared: np.ndarray | None = None,
+    ) -> Self:
+        """From sets as `relation_columns` takes them, their (n,) weights, and slopes for the attributes' own units."""
+        rows, sizes = compared_rows(sizes, compared)
+        x, weights, sizes = x[:, rows], weights[sizes > 0], sizes[sizes > 0]
+        shares = weights.repeat(sizes) / (weights @ sizes)
+        centres = x @ shares
+        deviations = np.sqrt((x - centres[:, None]) ** 2 @ shares)
+        deviations = np.where(deviations > 1e-12 * np.abs(centres), deviations, 1)
+        starts = sizes.cumsum() - sizes
+        ranges = (np.maximum.reduceat(x, starts, axis=1) - np.minimum.reduceat(x, starts, axis=1)) / deviations[:, None]
+        log_ranges = np.log(ranges + _LEAST_RANGE) @ weights / weights.sum()
+        directions = [int(sign) for sign in better]
+        return cls(
+            centres.tolist(), deviations.tolist(), directions, (slopes * deviations).tolist(), log_ranges.tolist()
+        )
+
+    def standardised(self, x: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray((x - np.c_[self.centres]) / np.c_[self.deviations], dtype=np.float64)
+
+
+def relation_columns(
+    x: np.ndarray,
+    sizes: np.ndarray,
+    yardstick: Yardstick,
+    compared: np.ndarray | None = None,
+    names: Sequence[str] = PAIRWISE + DIRECTED,
+) -> np.ndarray:
+    """(names, rows) each relation's term, or that of one of SHAPES.
+
+    Args:
+        x: (attributes, rows) in their own units, a set's rows next to each other.
+        sizes: (n,) each set's number of rows.
+        compared: (rows,) false for rows that take no part, such as the option to choose nothing. They get zeros.
+    """
+    columns = np.zeros((len(names), x.shape[1]))
+    if not len(x):
+        return columns
+    rows, sizes = compared_rows(sizes, compared)
+    x, found = yardstick.standardised(x[:, rows]), {}
+    if set(names) - set(DIRECTED):
+        values = _pairwise(x, sizes, np.array(yardstick.better, float))
+        found |= dict(zip((*PAIRWISE, *SHAPES), values, strict=True))
+    if set(names) & set(DIRECTED):
+        values = _directed(x, sizes, np.array(yardstick.slopes, float), np.array(yardstick.log_ranges, float))
+        found |= dict(zip(DIRECTED, values, strict=True))
+    for column, name in zip(columns, names, strict=True):
+        column[rows] = found[name]
+    return columns
+
+
+def compared_rows(sizes: np.ndarray, compared: np.ndarray | None) -> tuple[np.ndarray | slice, np.ndarray]:
+    """Which rows take part, and how many of each set's."""
+    if compared is None or compared.all():
+        return slice(None), np.ascontiguousarray(sizes, dtype=np.int64)
+    return compared, np.add.reduceat(compared, sizes.cumsum() - sizes, dtype=np.int64)
+
+
+@compiled()
+def _pairwise(x: np.ndarray, sizes: np.ndarray, better: np.ndarray) -> np.ndarray:
+    """(6, rows) PAIRWISE and then SHAPES."""
+    d = len(x)
+    values, distances = np.zeros((6, x.shape[1])), np.zeros((MOST_ITEMS, MOST_ITEMS))
+    end = 0
+    for size in sizes:
+        start, end = end, end + size
+        if not FEWEST_ITEMS <= size <= MOST_ITEMS:
+            continue
+        total = 0.0
+        for i in range(start, end):
+            for j in range(start, i):
+                leads, lags, square = False, False, 0.0
+                for k in range(d):
+                    gap = x[k, i] - x[k, j]
+                    leads |= better[k] * gap > 0
+                    lags |= better[k] * gap < 0
+                    square += gap * gap
+                if leads != lags:
+                    winner, loser = (i, j) if leads else (j, i)
+                    values[0, winner] += 1
+                    values[3, winner] = values[4, loser] = 1
+                distances[i - start, j - start] = np.sqrt(square)
+                total += np.sqrt(square)
+        decay = size * (size - 1) / total if total > 0 else 0.0  # 2 / the mean distance.
+        for i in range(start, end):
+            for j in range(start, i):
+                nearness = np.exp(-decay * distances[i - start, j - start])
+                values[2, i] += nearness
+                values[2, j] += nearness
+        for k in range(d):
+            low = high = x[k, start]
+            for i in range(start, end):
+                low, high = min(low, x[k, i]), max(high, x[k, i])
+            for i in range(start, end):
+                values[1, i] += low < x[k, i] < high
+        for i in range(start, end):
+            values[5, i] = values[1, i] == d
+            values[0, i], values[1, i], values[2, i] = np.log1p(values[0, i]), values[1, i] / d, np.log1p(values[2, i])
+    return values
+
+
+@compiled()
+def _directed(x: np.ndarray, sizes: np.ndarray, slopes: np.ndarray, log_ranges: np.ndarray) -> np.ndarray:
+    """(4, rows) DIRECTED. With a feature sorted, one pass gives every item's sums over its rivals."""
+    values = np.zeros((4, x.shape[1]))
+    end = 0
+    for size in sizes:
+        start, end = end, end + size
+        if size < 2:
+            continue
+        per_rival, mean_value, total_regret = min(1.0, (MOST_ITEMS - 1) / (size - 1)), 0.0, 0.0
+        for k in range(len(x)):
+            feature, slope = x[k, start:end], slopes[k]
+            order, mean = np.argsort(feature), feature.mean()
+            stretch = np.log(feature[order[-1]] - feature[order[0]] + _LEAST_RANGE) - log_ranges[k]
+            mean_value += slope * mean
+            below, sum_below = 0, 0.0
+            while below < size:  # One run of equal values at a time.
+                value, after = feature[order[below]], below + 1
+                while after < size and feature[order[after]] == value:
+                    after += 1
+                centred = value - mean
+                gaps = (2 * below - size) * centred - 2 * sum_below  # sum_j |x_i - x_j|, since the set sums to zero.
+                for place in range(below, after):
+                    i = start + order[place]
+                    values[0, i] += slope * (below - (size - after)) * per_rival
+                    values[1, i] -= abs(slope) * gaps * per_rival
+                    values[2, i] += slope * centred * stretch
+                    values[3, i] += slope * centred
+                total_regret -= abs(slope) * gaps * per_rival * (after - below)
+                below, sum_below = after, sum_below + centred * (after - below)
+        for i in range(start, end):
+            values[1, i] -= total_regret / size
+            values[3, i] *= mean_value
+    return values
+
+
+RELATIONS, VARIANTS = PAIRWISE, tuple(SHAPES.values())
 
 
 def relations(
     x: np.ndarray, sizes: np.ndarray, better: np.ndarray, compared: np.ndarray | None = None, *, variants: bool = False
 ) -> np.ndarray:
-    """(3, rows), in the order of RELATIONS. Zero in sets with fewer than 3 or more than 30 items to compare.
-
-    attraction: log(1 + the number of items that are no better on any feature, and worse on one).
-    compromise: the share of features on which the item lies strictly between two others.
-    similarity: log sum_j exp(-2 distance_ij / the set's mean distance), j = i included.
-
-    Args:
-        x: (d, rows) standardised features, a set's rows next to each other.
-        sizes: (n,) each set's number of rows.
-        better: (d,) 1 where more is better, -1 where less is, and 0 for a feature that dominance ignores.
-        compared: (rows,) false for rows that take no part, such as the option to choose nothing.
-        variants: whether to add three rows: the item dominates any; it is dominated; it is between on every feature.
-    """
-    values = np.zeros((len(RELATIONS) + len(VARIANTS) * variants, x.shape[1]))
-    rows = np.arange(x.shape[1])
-    if compared is not None:
-        rows, sizes = rows[compared], np.add.reduceat(compared, sizes.cumsum() - sizes, dtype=np.int64)
-    starts = sizes.cumsum() - sizes
-    for size in np.unique(sizes[(sizes >= FEWEST_ITEMS) & (sizes <= MOST_ITEMS)]) if len(x) else ():
-        firsts, stride = starts[sizes == size], _PAIRS_AT_ONCE // size**2
-        for first in range(0, len(firsts), stride):
-            places = rows[np.arange(size)[:, None] + firsts[first : first + stride]]
-            values[:, places] = _in_equal_sets(x[:, places], better)[: len(values)]
-    return values
-
-
-def _in_equal_sets(x: np.ndarray, better: np.ndarray) -> np.ndarray:
-    """(6, size, n) from (d, size, n)."""
-    size = x.shape[1]
-    wins, squares = np.zeros((size, *x.shape[1:]), bool), np.zeros((size, *x.shape[1:]))
-    for feature, sign in zip(x, better, strict=True):
-        gaps = feature[:, None] - feature
-        wins |= sign * gaps > 0
-        squares += gaps * gaps
-    dominates = wins & ~wins.transpose(1, 0, 2)
-    between = (x > x.min(1, keepdims=True)) & (x < x.max(1, keepdims=True))
-    distances = np.sqrt(squares)
-    typical = distances.sum((0, 1)) / (size * (size - 1))
-    nearness = np.exp(-2 * distances / np.where(typical > 0, typical, 1))
-    main = [np.log1p(dominates.sum(1)), between.mean(0), np.log(nearness.sum(1))]
-    return np.stack([*main, dominates.any(1), dominates.any(0), between.all(0)])
+    """`relation_columns` for standardised features, and the pairwise relations only."""
+    yardstick = Yardstick([0.0] * len(x), [1.0] * len(x), better.tolist(), [], [])
+    return relation_columns(x, sizes, yardstick, compared, (*PAIRWISE, *SHAPES) if variants else PAIRWISE)
