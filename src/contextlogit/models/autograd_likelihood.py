@@ -25,7 +25,7 @@ class NotFinite(ContextLogitError):
 
 def item_log_probabilities(model: "ChoiceModel", batch: Batch) -> Tensor:
     """(rows,) from the model's `utility`, once that is known to be sound."""
-    utility, where = model.utility(batch), f"{type(model).__name__}.utility"
+    utility, where = _utility(model, batch), f"{type(model).__name__}.utility"
     if not isinstance(utility, Tensor) or utility.shape != batch.index.shape:
         got = f"shape {tuple(utility.shape)}" if isinstance(utility, Tensor) else type(utility).__name__
         raise ContextLogitError(
@@ -37,7 +37,24 @@ def item_log_probabilities(model: "ChoiceModel", batch: Batch) -> Tensor:
             f"{where} returned NaN or an infinity for {int((~finite).sum()):,} of {len(utility):,} rows. Look for a "
             "logarithm, root or division: batch.x is standardised, so it holds zeros and negative numbers."
         )
+    if batch.signs is not None:
+        utility = utility * batch.signs[batch.index]
     return log_softmax(utility if batch.offsets is None else utility + batch.offsets, batch)
+
+
+def _utility(model: "ChoiceModel", batch: Batch) -> Tensor:
+    try:
+        return model.utility(batch)
+    except (IndexError, RuntimeError) as error:
+        for field, known in (("labels", model.label_names), ("choosers", model.chooser_names)):
+            places = getattr(batch, field)
+            if "index" in str(error) and known is not None and places is not None and places.max() >= len(known):
+                raise ContextLogitError(
+                    f"{type(model).__name__}.utility failed on sets with {field} that it was not fitted on ({error}). "
+                    f"Their places in batch.{field} are {len(known)} or more. Leave those sets out, or give the model "
+                    f"a spare parameter for them and index by batch.{field}.clamp(max={len(known)})."
+                ) from error
+        raise
 
 
 class _Call(torch.nn.Module):
@@ -82,7 +99,7 @@ class AutogradLikelihood(Likelihood):
         counts = (sets.ptr[:-1] // model.chunk_rows).unique_consecutive(return_counts=True)[1]
         self._ends = [0, *counts.cumsum(0).tolist()]
         self._kept: dict[int, tuple[ChoiceSets, Batch]] = {}
-        self._keeps = sets.items * len(sets.names) <= _KEPT_VALUES
+        self._keeps = sets.items * (len(sets.names) + 1) <= _KEPT_VALUES
 
     def _chunks(self, vector: Tensor) -> Iterator[tuple[ChoiceSets, Tensor]]:
         """Each chunk, with its items' log-probabilities."""

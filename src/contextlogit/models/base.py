@@ -11,7 +11,8 @@ from torch import Tensor
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
 from contextlogit.models.autograd_likelihood import AutogradLikelihood, at_vector, item_log_probabilities
-from contextlogit.models.batch import Batch, batch_of
+from contextlogit.models.batch import Batch, batch_of, fields_read
+from contextlogit.models.known_labels import KnownLabels
 from contextlogit.models.likelihood import Likelihood
 from contextlogit.models.objective import MOST_FOR_AUTOGRAD, Objective
 from contextlogit.models.saving import Saveable
@@ -37,6 +38,7 @@ class ChoiceModel(Saveable):
 
     feature_slopes: ClassVar[tuple[str, ...]] = ()
     chunk_rows: ClassVar[int] = 32_768
+    for_a_new_item: ClassVar[str] = "Their places in batch.labels are past the end of its label_names."
     is_exact: ClassVar[bool] = False
     is_mixture: ClassVar[bool] = False
 
@@ -74,6 +76,20 @@ class ChoiceModel(Saveable):
         return self.standardisation.control_names
 
     @property
+    def label_names(self) -> list[Any] | None:
+        """The items' labels, in the order that `batch.labels` counts them. Known from `create` on."""
+        return self.known.items
+
+    @property
+    def chooser_names(self) -> list[Any] | None:
+        """The choosers' ids, in the order that `batch.choosers` counts them. Known from `create` on."""
+        return self.known.choosers
+
+    def prediction_notes(self, choices: ChoiceSets) -> list[str]:
+        """What was assumed for items and choosers that the model has never seen."""
+        return self.known.notes(choices, self.for_a_new_item)
+
+    @property
     def has_context(self) -> bool:
         """Whether an item's worth may depend on the others."""
         return True
@@ -92,18 +108,22 @@ class ChoiceModel(Saveable):
         if not choices.has_choices or len(choices) == 0:
             raise ContextLogitError("These sets hold no choices, so they can be predicted but not fitted.")
         self.schema, self.progress, self._objective = choices.origin.schema, Progress(), None
+        self.known = KnownLabels.learn(choices)
         self._build(choices, seed)
         return self
 
     def _build(self, choices: ChoiceSets, seed: int) -> None:
         self._create(Standardisation.learn(choices), seed)
-        self.check(self.batch_of(choices[:100]))
+        self.check(batch := self.batch_of(choices[:100]))
+        with torch.no_grad():
+            read = at_vector(self, self.flat_parameters(), lambda: fields_read(batch, self.utility))
+        self.known.used = [kind for kind, name in (("items", "labels"), ("choosers", "choosers")) if name in read]
 
     def _create(self, scales: Standardisation, seed: int) -> None:
         """`create` runs once. A later fit of the same features goes back to the values that it gave."""
         if type(self).utility is ChoiceModel.utility:
             raise ContextLogitError(f"{type(self).__name__} needs a method utility(self, batch), giving each row's.")
-        self.standardisation, made_for = scales, (scales.names, scales.control_names, seed)
+        self.standardisation, made_for = scales, (scales.names, scales.control_names, seed, *self.known.sizes)
         if self._created is not None and self._created[0] == made_for:
             self.load_state_dict(self._created[1] | {"_extra_state": ()})
             return
@@ -155,7 +175,7 @@ class ChoiceModel(Saveable):
     def batch_of(self, choices: ChoiceSets) -> Batch:
         """The sets as `utility` gets them."""
         self._require_built()
-        return batch_of(choices, self.standardisation, next(self.parameters()))
+        return batch_of(choices, self.standardisation, next(self.parameters()), self.known)
 
     def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
         """A step of the subclass's own gets a Batch."""

@@ -5,20 +5,25 @@ from torch import Tensor, nn
 
 from contextlogit import Batch, ChoiceModel, ContextLogitError
 
+_MOST_WIDTH = 8192  # The weights, with Adam's copies, then take about 5 GB.
+
 
 class DeepSets(ChoiceModel):
     """A linear utility, plus a small network's score for the item given the mean embedding of its set.
 
     Args:
         width: the size of the embedding and of each hidden layer.
+
+    >>> cl.fit(cl.DeepSets(width=4), choices[:200], solver=cl.Adam(max_iterations=2)).iterations
+    2
     """
 
     name, default_solver = "deep_sets", "adam"
 
     def __init__(self, *, width: int = 32) -> None:
         super().__init__()
-        if width < 1:
-            raise ContextLogitError(f"model.width must be 1 or more (got {width}).")
+        if not 1 <= width <= _MOST_WIDTH:
+            raise ContextLogitError(f"model.width must be from 1 to {_MOST_WIDTH:,} (got {width}).")
         self.width = width
 
     def create(self, names: list[str]) -> None:

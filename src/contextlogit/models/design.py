@@ -74,14 +74,31 @@ class Design:
         return ((term, matrix[..., *self.blocks[term.part]]) for term in self.terms)
 
     def with_columns(self, sets: ChoiceSets) -> ChoiceSets:
-        """The sets for the kernel: with the columns that terms compute, and last any offsets, after the features."""
-        if not self.computed and sets.offsets is None:
+        """The sets for the kernel: the features, the columns that terms compute, and last any known utility."""
+        if not self.copies(sets):
             return sets
-        sets = sets.compacted()
-        offsets = [] if sets.offsets is None else [sets.offsets[None]]
-        extra = [*(term.columns(self.scales, sets) for term in self.computed), *offsets]
-        sets.columns = torch.cat([sets.columns, *(columns.to(sets.columns) for columns in extra)])
+        sets = self.scales.with_outside_shifted(sets.compacted())
+        computed = (term.columns(self.scales, sets).to(sets.columns) for term in self.computed)
+        columns = torch.cat([sets.columns, *computed])
+        if sets.signs is not None:  # To pick the worst item is to pick the best by minus each column.
+            columns = columns[self.basis.source].maximum(self.basis.floor.to(columns)[:, None])
+            columns *= sets.signs.repeat_interleave(sets.sizes).to(columns)
+        known = sets.known_utility()
+        sets.columns = columns if known is None else torch.cat([columns, known[None].to(columns)])
         return sets
+
+    def copies(self, sets: ChoiceSets) -> bool:
+        """Whether `with_columns` must store these sets' rows anew."""
+        changes = (sets.offsets, sets.excluded, sets.signs, self.scales.outside_shift)
+        return bool(self.computed) or any(each is not None for each in changes)
+
+    def basis_for(self, sets: ChoiceSets) -> Basis:
+        """How the kernel reads what `with_columns` stores: the D columns, and then any known utility."""
+        basis = self.basis if sets.signs is None else Basis.plain(self.columns)
+        if sets.offsets is None and sets.excluded is None:
+            return basis
+        stored = len(basis.source.unique())
+        return Basis(*map(torch.cat, zip(basis, (torch.tensor([stored]), Basis.plain(1).floor), strict=True)))
 
     def context(self, choices: ChoiceSets) -> Tensor:
         """(m, n) each set's contexts."""
@@ -100,7 +117,19 @@ class Design:
             own, spill = term.in_original_units(self.scales, block)
             converted[..., *self.blocks[term.part]] += own
             converted[..., : self.features, 0] += spill
+        if self.scales.outside_shift is not None:
+            converted[..., self.scales.outside, :] += self._outside_gain() @ converted
         return converted
+
+    def _outside_gain(self) -> Tensor:
+        """(D,) what each column gains on the option to choose nothing by `Standardisation.with_outside_shifted`.
+
+        In original units that option's features are zero, so its constant takes the gain over.
+        """
+        shift = self.scales.outside_shift
+        assert shift is not None
+        gains = [shift, *(term.outside_gain(self.scales, shift) for term in self.terms)]
+        return torch.cat(gains)
 
 
 def _append(names: list[Any], more: list[str]) -> slice | None:

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.kernels import logit
-from contextlogit.kernels.basis import Basis, Moments, Order, triangle_places
+from contextlogit.kernels.basis import Moments, Order, triangle_places
 from contextlogit.kernels.null_space import null_space
 from contextlogit.models.design import Design
 from contextlogit.models.layout import Layout
@@ -37,16 +37,10 @@ class KernelLikelihood(Likelihood):
 
     def __init__(self, design: Design, layout: Layout, choices: ChoiceSets, shared: bool = True) -> None:
         super().__init__(choices, shared)
-        self.design, self.layout, self.basis = design, layout, design.basis
+        self.design, self.layout, self.basis = design, layout, design.basis_for(choices)
         self.context = design.context(choices)[:, self.shard.places]
         self.scale = design.column_scale.to(self.context.device)
-        if choices.offsets is not None:  # They are the last stored column, with a coefficient of 1.
-            stored = self.basis.source.max()[None] + 1
-            self.basis = Basis(
-                torch.cat([self.basis.source, stored]), torch.cat([self.basis.floor, self.basis.floor[:1]])
-            )
-        widened = bool(design.computed) or choices.offsets is not None
-        self._widens_chunks = widened and self.shard.sets.items * len(self.basis.source) > _KEPT_VALUES
+        self._widens_chunks = design.copies(choices) and self.shard.sets.items * len(self.basis.source) > _KEPT_VALUES
         self._sets = self.shard.sets if self._widens_chunks else design.with_columns(self.shard.sets)
 
     def __call__(self, vector: Tensor, order: Order) -> Derivatives:
@@ -94,7 +88,8 @@ class KernelLikelihood(Likelihood):
     def coefficients(self, vector: Tensor, chunk: Chunk) -> Tensor:
         """(K, n, D) beta on the columns of `basis`, as they are stored."""
         beta = self.layout.coefficients(vector.to(self.scale.device), chunk.context, self.scale)
-        return beta if self.choices.offsets is None else torch.nn.functional.pad(beta, (0, 1), value=1.0)
+        has_known_utility = len(self.basis.source) > len(self.scale)  # It is the last column, and counts once.
+        return torch.nn.functional.pad(beta, (0, 1), value=1.0) if has_known_utility else beta
 
     def _derivatives(self, vector: Tensor, order: Order) -> list[Tensor]:
         return (self._second_order if order >= Order.COMPLETE else self._first_order)(vector.to(self.scale), order)

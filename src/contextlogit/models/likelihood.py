@@ -96,8 +96,12 @@ class Likelihood:
 
 def _relative_ranks(sets: ChoiceSets, each: Tensor) -> Tensor:
     lead = each - each[sets.ptr[:-1] + sets.chosen].repeat_interleave(sets.sizes)
-    # Rivals ahead count 1 and level ones a half. So does the chosen item, which is then taken off.
-    return (torch.segment_reduce(lead.sign_(), "sum", lengths=sets.sizes) + sets.sizes - 1) / 2 / (sets.sizes - 1)
+    rivals, ahead = sets.sizes - 1, lead.sign_()
+    if sets.excluded is not None:
+        closed = sets.excluded[sets.stored_rows()]
+        rivals, ahead = rivals - torch.segment_reduce(closed.double(), "sum", lengths=sets.sizes), ahead * ~closed
+    # Rivals ahead count 1 and level ones a half.
+    return (torch.segment_reduce(ahead, "sum", lengths=sets.sizes) + rivals) / 2 / rivals
 
 
 def _drawn(sets: ChoiceSets, each: Tensor, generator: torch.Generator) -> Tensor:

@@ -9,10 +9,15 @@ from contextlogit import Batch, ChoiceModel, ContextLogitError
 class Regret(ChoiceModel):
     """An item is worth minus its regret: the sum over rivals j and features p of log(1 + exp(b_p (x_jp - x_ip))).
 
-    Losing on a feature hurts more than winning on it helps, so middling items gain. Controls shift b.
+    Losing on a feature hurts more than winning on it helps, so items in the middle gain. Controls shift b.
+    Constants are added outside the regret. An option to choose nothing is no item's rival, and has the regret that
+    the average training item would.
 
     Args:
         max_set_size: larger sets are refused, since the work grows as the square of a set's size.
+
+    >>> cl.fit(cl.Regret(), choices[:200]).converged
+    True
     """
 
     name, feature_slopes, chunk_rows = "regret", ("b",), 4096
@@ -32,12 +37,16 @@ class Regret(ChoiceModel):
                 f"Regret compares every pair of items, and a set here has {largest:,}. "
                 f"Raise model.max_set_size from {self.max_set_size:,} if you can wait."
             )
-        worth = batch.x * (self.b + batch.controls @ self.controls.T)[batch.index]
-        utility = torch.zeros_like(worth[:, 0])
+        scales = self.standardisation
+        compared = [place for place in range(scales.features) if place not in scales.constants]
+        parts = batch.x * (self.b + batch.controls @ self.controls.T)[batch.index]
+        is_rival = parts.new_ones(len(parts)) if scales.outside is None else (batch.x[:, scales.outside] == 0).to(parts)
+        utility, parts = parts[:, scales.constants].sum(1), parts[:, compared]
         for size in sizes.unique().tolist():  # Sets of one size make a block, with no padding.
             rows = batch.ptr[:-1][sizes == size, None] + torch.arange(size, device=sizes.device)
-            block = worth[rows].mT
+            block = parts[rows].mT
             # An item's regret for itself is d log 2 for all alike, so it may stay in.
-            regret = nn.functional.softplus(block[..., None, :] - block[..., None], threshold=40).sum((1, 3))
-            utility = utility.index_put((rows,), -regret)
+            for_each_rival = nn.functional.softplus(block[..., None, :] - block[..., None], threshold=40).sum(1)
+            regret = (for_each_rival * is_rival[rows][:, None]).sum(2)
+            utility = utility.index_put((rows,), -regret, accumulate=True)
         return utility

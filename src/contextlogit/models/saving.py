@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from contextlogit.errors import ContextLogitError, first_few
+from contextlogit.models.known_labels import KnownLabels
 from contextlogit.models.standardisation import Standardisation
 from contextlogit.models.titles import title_of
 from contextlogit.models.training import Progress, Trainable
@@ -34,6 +35,7 @@ class Saveable(Trainable):
         super().__init__()
         self._keep_settings(self._arguments[0])
         self.schema: dict[str, Any] | None = None
+        self.known = KnownLabels()
 
     @property
     def title(self) -> str:
@@ -71,6 +73,7 @@ class Saveable(Trainable):
             "unsaved": self._arguments[1],
             "standardisation": self.standardisation.state(),
             "schema": self.schema,
+            "labels": self.known.state(),
         }
 
     def _restore(self, saved: dict[str, Any]) -> None:
@@ -90,7 +93,7 @@ class Saveable(Trainable):
                 f"{self.name} was made with {first_few(missing)}, which a checkpoint cannot hold. Give it again, "
                 f"as in load(folder, model={type(self).__name__}({missing[0]}=...))."
             )
-        self.schema = saved["schema"]
+        self.schema, self.known = saved["schema"], KnownLabels(**saved.get("labels", {}))
         self._reshape(Standardisation(**saved["standardisation"]), saved)
 
     def _reshape(self, scales: Standardisation, saved: dict[str, Any]) -> None:

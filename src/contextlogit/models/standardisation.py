@@ -1,6 +1,7 @@
 """The means and deviations that a model learns from its training sets, and the set means x_C."""
 
-from dataclasses import dataclass, fields
+import copy
+from dataclasses import dataclass, field, fields
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -8,8 +9,10 @@ import torch
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
+from contextlogit.data.roles import roles_of
 from contextlogit.errors import ContextLogitError
 from contextlogit.kernels import logit
+from contextlogit.models.outside import items_and_outside, outside_column
 from contextlogit.shards import Shard
 
 _summaries: WeakKeyDictionary[ChoiceSets, tuple[Tensor, Tensor]] = WeakKeyDictionary()
@@ -30,17 +33,12 @@ def _summarised(choices: ChoiceSets) -> tuple[Tensor, Tensor]:
 
 def set_means(choices: ChoiceSets) -> Tensor:
     """(n, d) x_C in the original units. An option to choose nothing is no part of it."""
-    means = _summarised(choices)[0]
-    return without_outside(means, choices) if choices.means is None else choices.means.double()
+    means = _summarised(_items_of(choices))[0]
+    return means if choices.means is None else choices.means.double()
 
 
-def without_outside(means: Tensor, choices: ChoiceSets) -> Tensor:
-    """From the means of all of each set's rows. The outside row is zero but for its own constant."""
-    if choices.origin.outside in choices.names:
-        outside = choices.names.index(choices.origin.outside)
-        means = means / (1 - means[:, outside, None]).clamp(min=1e-300)
-        means[:, outside] = 0
-    return means
+def _items_of(choices: ChoiceSets) -> ChoiceSets:
+    return choices if outside_column(choices) is None else items_and_outside(choices)[0]
 
 
 def weight_unit(choices: ChoiceSets) -> float:
@@ -64,15 +62,31 @@ def _moments(
     return mean.cpu(), (squares / (count - 1 if count > 1 else count)).sqrt().cpu()
 
 
+def _outside_moments(choices: ChoiceSets, outside: int) -> tuple[Tensor, Tensor]:
+    """Over the rows of the option to choose nothing; but its marker's deviation is over all the rows."""
+    rows = items_and_outside(choices)[1]
+    if not rows.set_weights().any():
+        return torch.zeros(2, len(choices.names), dtype=torch.float64).unbind()  # type: ignore[return-value]
+    mean, deviation = row_moments(rows)
+    deviation[outside] = row_moments(choices)[1][outside]
+    return mean, deviation
+
+
 @dataclass
 class Standardisation:
-    """Each tensor is (d + c,): the features over item rows, then the controls over sets."""
+    """`mean`, `scale` and `varies` are (d + c,): the features over item rows, then the controls over sets.
+
+    A model sees the option to choose nothing as the average training item, so that no feature's zero matters.
+    """
 
     names: list[str]
     control_names: list[str]
     mean: Tensor
     scale: Tensor
     varies: Tensor  # Whether the set mean, or the control, differed between training sets.
+    constants: list[int] = field(default_factory=list)  # The features that only mark a label or the outside option.
+    outside: int | None = None  # The feature that marks the option to choose nothing.
+    outside_shift: Tensor | None = None  # (d,) what is added to that option's row.
 
     @classmethod
     def none(cls, names: list[str]) -> "Standardisation":
@@ -82,15 +96,23 @@ class Standardisation:
 
     @classmethod
     def learn(cls, choices: ChoiceSets) -> "Standardisation":
-        mean, deviation = row_moments(choices)
-        centre, between = _moments(choices, set_means(choices))
-        if choices.means is not None or choices.origin.outside in choices.names:
+        items, outside, shift = _items_of(choices), outside_column(choices), None
+        mean, deviation = row_moments(items)
+        centre, between = _moments(items, set_means(choices))
+        if choices.means is not None or outside is not None:
             mean = centre  # The rows are not what set means are taken over.
+        if outside is not None:
+            # Some features are that option's own: its constant, and any for who opts out. No item varies in those.
+            own_mean, own_deviation = _outside_moments(choices, outside)
+            shift = (mean - own_mean).index_fill(0, torch.tensor(outside), 0)
+            deviation = torch.where(deviation > 1e-13 * mean.abs(), deviation, own_deviation)
         if choices.controls is not None:
             centre, spread = _moments(choices, choices.controls)
             mean, deviation, between = map(torch.cat, [(mean, centre), (deviation, spread), (between, spread)])
         scale = torch.where(deviation > 1e-13 * mean.abs(), deviation, 1.0)  # 1 if constant but for rounding.
-        return cls(choices.names, choices.control_names, mean, scale, between > 1e-10 * scale + 1e-13 * mean.abs())
+        varies = between > 1e-10 * scale + 1e-13 * mean.abs()
+        constants = roles_of(choices).constants + ([] if outside is None else [outside])
+        return cls(choices.names, choices.control_names, mean, scale, varies, constants, outside, shift)
 
     @property
     def features(self) -> int:
@@ -103,6 +125,14 @@ class Standardisation:
                 f"(got {choices.names} and {choices.control_names})."
             )
 
+    def with_outside_shifted(self, sets: ChoiceSets) -> ChoiceSets:
+        """The sets with the average item's features on the option to choose nothing. They are copied if need be."""
+        if self.outside_shift is None:
+            return sets
+        sets = copy.copy(sets) if sets.items == sets.columns.shape[1] else sets.compacted()
+        sets.columns = sets.columns.addcmul(self.outside_shift.to(sets.columns)[:, None], sets.columns[self.outside])
+        return sets
+
     def set_values(self, choices: ChoiceSets) -> Tensor:
         """(n, d + c) each set's means and controls, in the original units."""
         self.require_columns(choices)
@@ -114,4 +144,4 @@ class Standardisation:
         return (values - self.mean.to(values)).mul_((self.varies / self.scale).to(values)).T
 
     def state(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)}

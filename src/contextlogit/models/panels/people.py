@@ -21,10 +21,11 @@ NO_BATCHES = "Mini-batches would cut a person's choices apart. Use solver=newton
 
 
 def people_of(choices: ChoiceSets) -> Tensor:
-    """(n,) each set's person, numbered from 0. Without choosers, every choice is a new person's."""
-    if choices.choosers is None:
+    """(n,) each set's person, numbered from 0. Without choosers, every answer is a new person's."""
+    people = choices.answers if choices.choosers is None else choices.choosers
+    if people is None:
         return torch.arange(len(choices), device=choices.sizes.device)
-    return choices.choosers.unique(return_inverse=True)[1]
+    return people.unique(return_inverse=True)[1]
 
 
 def require_one_weight_each(choices: ChoiceSets) -> None:

@@ -10,6 +10,7 @@ from torch import Tensor
 from contextlogit.choices import ChoiceSets
 from contextlogit.kernels import logit
 from contextlogit.kernels.basis import Basis, Order
+from contextlogit.models.outside import outside_column
 from contextlogit.models.standardisation import Standardisation, weight_unit
 from contextlogit.models.terms.term import Label, Settings, Term, quantiles
 from contextlogit.shards import Shard
@@ -30,7 +31,7 @@ class Curves(Term):
     def learn(cls, scales: Standardisation, choices: ChoiceSets, settings: Settings) -> Self | None:
         if not settings.get("curves"):
             return None
-        features, knots = hinge_knots(choices, settings["knots"])
+        features, knots = hinge_knots(scales.with_outside_shifted(choices), settings["knots"])
         return cls(features, knots) if len(knots) else None
 
     def column_names(self, scales: Standardisation) -> list[str]:
@@ -41,6 +42,9 @@ class Curves(Term):
 
     def basis(self) -> Basis:
         return Basis(self.features, self.knots)
+
+    def outside_gain(self, scales: Standardisation, shift: Tensor) -> Tensor:
+        return shift[self.features].maximum(self.knots) - self.knots.clamp(min=0)
 
     def labels(self, scales: Standardisation) -> list[Label]:
         hinges = zip(self.column_names(scales), self.knots.tolist(), strict=True)
@@ -62,7 +66,10 @@ def hinge_knots(choices: ChoiceSets, most: int) -> tuple[Tensor, Tensor]:
     knots: list[float] = []
     unit = weight_unit(choices)
     weights = choices.set_weights().cpu().numpy() / unit
-    for feature, values in enumerate(chosen_features(choices).T.numpy()):
+    chosen = chosen_features(choices).T.numpy()
+    if (outside := outside_column(choices)) is not None:
+        weights = weights * (chosen[outside] == 0)
+    for feature, values in enumerate(chosen):
         above = (values > values[weights > 0].min()) & (weights > 0)
         if not above.any():
             continue

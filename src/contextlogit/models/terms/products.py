@@ -53,6 +53,9 @@ class Products(Term):
         spill = unit[self.first] * scales.mean[self.second, None] + unit[self.second] * scales.mean[self.first, None]
         return block, -block[..., 0] @ spill
 
+    def outside_gain(self, scales: Standardisation, shift: Tensor) -> Tensor:
+        return shift[self.first] * shift[self.second]
+
     def labels(self, scales: Standardisation) -> list[Label]:
         pairs = zip(self.first.tolist(), self.second.tolist(), strict=True)
         return [Label(self.part, scales.names[first], scales.names[second]) for first, second in pairs]

@@ -78,6 +78,10 @@ class Term:
         """
         return block, 0.0
 
+    def outside_gain(self, scales: Standardisation, shift: Tensor) -> Tensor:
+        """How its columns, in original units, change when an option to choose nothing goes from zeros to `shift`."""
+        return shift.new_zeros(len(self.column_names(scales)))
+
     def labels(self, scales: Standardisation) -> list[Label]:
         """In the row-major order of its block."""
         of: list[Any] = self.context_names(scales) or [None]
