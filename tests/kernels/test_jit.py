@@ -1,5 +1,6 @@
-"""Fits beside Python's own ways to work in parallel. numba picks its pool once, so each needs a process."""
+"""numba's cache, and fits beside Python's own ways to work in parallel."""
 
+import importlib
 import os
 import subprocess
 import sys
@@ -29,6 +30,28 @@ for pool in (ThreadPoolExecutor(2), ProcessPoolExecutor(1, multiprocessing.get_c
 """
 
 
+def test_a_cached_function_is_compiled_again_when_what_it_takes_from_another_file_changes(tmp_path, monkeypatch):
+    (package := tmp_path / "stale").mkdir()
+    header = "from contextlogit.kernels.jit import compiled\n"
+    imports = "from stale.inner import inner\nfrom stale.sizes import SIZE\n"
+    (package / "outer.py").write_text(f"{header}{imports}@compiled()\ndef outer():\n    return inner() + SIZE\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def in_a_new_process(inner, size):
+        (package / "inner.py").write_text(f"{header}@compiled()\ndef inner():\n    return {inner}\n")
+        (package / "sizes.py").write_text(f"SIZE = {size}\n")
+        for name in ("stale", "stale.outer", "stale.inner", "stale.sizes"):
+            sys.modules.pop(name, None)
+        importlib.invalidate_caches()
+        outer = importlib.import_module("stale.outer").outer
+        return outer(), sum(outer.stats.cache_hits.values())
+
+    found = [in_a_new_process(*sources) for sources in [(1, 100), (1, 100), (20, 100), (20, 3000)]]
+    assert found == [(101, 0), (101, 1), (120, 0), (3020, 0)]
+
+
+# numba picks its pool once, so each needs a process.
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.parametrize("layer", ["default", "workqueue"])
 def test_a_bootstrap_in_threads_or_forked_workers_gives_what_a_loop_does(layer):

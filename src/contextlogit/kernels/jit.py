@@ -1,11 +1,15 @@
 """How this package compiles with numba, and keeps its loops safe in threads and in forked processes."""
 
+import hashlib
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache, wraps
-from types import FunctionType
+from numbers import Number
+from pathlib import Path
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numba
@@ -21,9 +25,37 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """`numba.njit`, cached on disk wherever a cache can be written. Only Python may call a `parallel` function."""
 
     def decorate(function: Callable[..., Any]) -> Any:
+        # numba's cache watches only the function's own file. It also goes by the name, so that holds the rest.
+        function.__qualname__ += f"_{_imports_digest(function.__module__)}"
         return _parallel(function, options) if options.get("parallel") else _njit(function, options)
 
     return decorate
+
+
+def _imports_digest(name: str) -> str:
+    """Of what a module's compiled code may take in from the rest of its package: code, constants and tuples' fields."""
+    package, digest = name.partition(".")[0], hashlib.sha256()
+    modules = [sys.modules[name]]
+    for module in modules:  # It grows as they are read.
+        for key, value in vars(module).items():
+            if isinstance(value, Number) and key.isupper():
+                digest.update(f"{key}={value}".encode())
+            elif isinstance(value, type) and issubclass(value, tuple):
+                digest.update(repr(getattr(value, "_fields", ())).encode())
+            home = _home_of(value)
+            if home.partition(".")[0] == package and (other := sys.modules[home]) not in modules and _uses_numba(other):
+                modules.append(other)
+                with suppress(OSError):  # A zipped package has no files, and numba watches the whole archive.
+                    digest.update(Path(str(other.__file__)).read_bytes())
+    return digest.hexdigest()[:8]
+
+
+def _home_of(value: object) -> str:
+    return value.__name__ if isinstance(value, ModuleType) else str(getattr(value, "__module__", ""))
+
+
+def _uses_numba(module: ModuleType) -> bool:
+    return any(_home_of(each).startswith("numba") for value in vars(module).values() for each in (value, type(value)))
 
 
 def _njit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
