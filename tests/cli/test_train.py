@@ -49,6 +49,8 @@ def test_help_and_a_mistyped_key_answer_shortly_without_importing_torch(tmp_path
         ("modle=lcl", "There is no key modle. Did you mean 'model'?"),
         ("++sed=1", "There is no key sed. Did you mean 'seed'?"),
         ("data=table +data.pth=x", "There is no key data.pth. Did you mean 'path'?"),
+        ("solver.lr=0.1", "There is no key solver.lr for this solver. Add solver=adam,"),
+        ("+solver.weight_decay=0.1", "Add solver=adam,"),
         ("+experiment.adam=true", "no experiment is chosen"),
         ("model=mixedlogit", "There is no model called 'mixedlogit'. Did you mean 'mixed_logit'?"),
         ("trainer.precision=32", "add it: +trainer.precision="),

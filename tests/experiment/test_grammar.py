@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
-from contextlogit.experiment.grammar import mended
+from contextlogit.experiment.grammar import escaped, mended
 from tests.experiment.sweeps.launching import RUN_MODULE, dry_sweep, summary, train
 
 
@@ -38,6 +38,12 @@ def value(tmp_path, monkeypatch):
         ("model.effects={'price': ['speed']}", {"price": ["speed"]}),  # As a W&B agent writes it.
         ("data.path='données.csv'", "données.csv"),
         ("data.base=None", "None"),
+        ("data.features=[1_1, 1_2,é,'2_1',12,1.10,1e3,NaN]", ["1_1", "1_2", "é", "2_1", 12, "1.10", "1e3", "NaN"]),
+        ("data.item=2_024", "2_024"),
+        ("data.base=1_2", "1_2"),
+        ("model.effects={1_1:[1_2,b]}", {"1_1": ["1_2", "b"]}),
+        ("data.max_items=500_000", 500_000),
+        ("model.l2=1e-3", 0.001),
     ],
 )
 def test_a_name_needs_no_quotes_for_hydra(value, override, meant):
@@ -64,6 +70,13 @@ def test_a_value_that_the_shell_split_is_shown_how_to_quote(overrides):
 def test_any_name_that_hydra_refuses_comes_through_unchanged(middle):
     name = f"é{middle}.csv"
     assert OverridesParser.create().parse_override(mended(f"data.path={name}", False)).value() == name
+
+
+@settings(max_examples=200, derandomize=True, deadline=None)
+@given(st.lists(st.sampled_from(["${", "}", "\\", "$", "oc.env:HOME", "a"]), max_size=6).map("".join))
+def test_escaped_text_is_resolved_to_itself(text):
+    plain = {"names": [text], "count": 1}
+    assert OmegaConf.to_container(OmegaConf.create(escaped(plain)), resolve=True) == plain
 
 
 def test_only_an_agents_null_is_null(value, tmp_path, monkeypatch):

@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
@@ -10,6 +11,12 @@ from hydra.errors import OverrideParseException
 from omegaconf import OmegaConf
 
 _QUOTES = re.compile(r"""(?:^|(?<=[,\[({: ]))(?:'[^']*'|"[^"]*")""")
+
+# These keys hold columns' names, which may look like any number.
+_NAMING = re.compile(
+    r"\+*(data\.(features|categorical|by_item|controls|checked|situation|choice|item|chooser|cluster|weight|available)"
+    r"|model\.(effects|random|curves|membership))"
+)
 
 
 def mended(override: str, sweeping: bool) -> str:
@@ -20,11 +27,40 @@ def mended(override: str, sweeping: bool) -> str:
     key, equals, value = override.partition("=")
     if value == "None" and _is_none_to_the_agent(key):
         return f"{key}=null"
-    return key + equals + _element(value, sweeping)
+    return key + equals + _element(_as_spelt(value, bool(_NAMING.fullmatch(key))), sweeping)
 
 
 def quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
+
+
+def escaped(value: Any) -> Any:
+    """Plain values that OmegaConf gives back as they are, where it would take `${...}` in a text for a reference."""
+    if isinstance(value, dict):
+        return {key: escaped(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [escaped(each) for each in value]
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
+
+
+def _as_spelt(text: str, names: bool) -> str:
+    """Quotes what Hydra would read as another number: `1_1` as 11, and among `names` also `1.10` as 1.1."""
+
+    def keep(found: re.Match[str]) -> str:
+        word = found["word"]
+        if word is None or not _parses(word):
+            return found[0]
+        number = OverridesParser.create().parse_override(f"key={word}").value()
+        if not isinstance(number, int | float) or isinstance(number, bool) or str(number) == word:
+            return found[0]
+        is_name = names or (isinstance(number, int) and "_" in word and f"{number:_}" != word)  # Not 500_000.
+        return quoted(word) if is_name else found[0]
+
+    if not re.fullmatch(r"[\[{].*|[\w.,+-]+", text):
+        return text
+    colon = ":" if text.startswith("{") else ""
+    word = rf"(?:^|(?<=[,\[{{{colon}])) *(?P<word>[\w.+-]+) *(?=[,\]}}{colon}]|$)"
+    return re.sub(f"{_QUOTES.pattern}|{word}", keep, text)
 
 
 def _element(text: str, split: bool) -> str:

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
@@ -118,6 +120,15 @@ def _explained(error: Exception) -> str:
 
 
 def _no_such_key(key: str, section: DictConfig) -> str:
-    name = key.split(".")[-1]
+    group, _, name = key.rpartition(".")
+    if group in ("model", "solver", "logger") and (options := _options_with(group, name)):
+        return f"There is no key {key} for this {group}. Add {' or '.join(options)}, or leave the key out."
     others = [each for each in section if each not in (name, "_target_", "hydra")]
     return f"There is no key {key}. {suggest(name, others)}"
+
+
+def _options_with(group: str, name: str) -> list[str]:
+    """Those of our configs in a group that have this key, as they would be typed."""
+    loader = ConfigLoaderImpl(create_config_search_path(None))
+    options = [f"{group}={option}" for option in loader.get_group_options(group)]
+    return [each for each in options if name in loader.load_configuration("config", [each], RunMode.RUN)[group]]
