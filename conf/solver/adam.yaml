@@ -1,5 +1,6 @@
 _target_: contextlogit.Adam
-lr: 0.001  # The paper's weight decay is model.l2.
+lr: 0.001
+weight_decay: 0.0  # As AdamW has it, for any model. The paper's is model.l2.
 batch_size: 128  # Sets in a batch.
 max_iterations: 500  # Epochs.
 max_seconds: 3600  # For each fit.

@@ -160,6 +160,8 @@ class Trainable(LightningModule):
         if self.trainer.is_last_batch and self._step_losses:
             self.progress.losses.append(sum(self._step_losses) / len(self._step_losses))
             self._step_losses.clear()
+            if self.log_prefix and self.trainer.enable_validation:  # A point for each epoch, as `val_loss` has.
+                self.log(self.log_prefix + "train_loss", self.progress.losses[-1], batch_size=len(batch))
 
     def validation_step(self, batch: ChoiceSets | Batch, batch_idx: int = 0) -> None:
         nll = self.nll(sets := _sets(batch))

@@ -15,38 +15,48 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.data.module import Batches
 from contextlogit.errors import ContextLogitError
 
-MAIN_STAGE = "fit"
 # Beside `checkpoints`, which holds progress and is removed once a run has converged.
 USERS_CHECKPOINTS = "model_checkpoints"
 
+# Lightning is published under both names, and neither's classes extend the other's.
+_LIGHTNINGS = ("pytorch_lightning.", "lightning.pytorch.")
 
-def for_stage(options: dict[str, Any], stage: str) -> dict[str, Any]:
+
+def is_a(callback: object, kind: type) -> bool:
+    """`isinstance`, for a callback from either of Lightning's packages."""
+    return any(
+        each.__name__ == kind.__name__ and each.__module__.startswith(_LIGHTNINGS) for each in type(callback).__mro__
+    )
+
+
+def for_stage(options: dict[str, Any], stage: str, main: bool) -> dict[str, Any]:
     """Trainer arguments whose callbacks suit one fit. Lightning's own keep state that must not pass between fits.
 
-    ModelCheckpoint saves the main fit only. EarlyStopping starts afresh in each, and never cuts a baseline short.
+    ModelCheckpoint saves the `main` fit only. EarlyStopping starts afresh in each, and never cuts a baseline short.
     """
-    given = options.get("callbacks") or []
-    given = [given] if isinstance(given, Callback) else list(given)
-    if options.get("enable_checkpointing") and not any(isinstance(each, ModelCheckpoint) for each in given):
+    given: Any = options.get("callbacks") or []
+    given = [given] if is_a(given, Callback) else list(given)
+    if options.get("enable_checkpointing") and not any(is_a(each, ModelCheckpoint) for each in given):
         given.append(ModelCheckpoint())
     callbacks = []
     for callback in given:
-        if isinstance(callback, ModelCheckpoint):
-            if stage != MAIN_STAGE:
+        if is_a(callback, ModelCheckpoint):
+            if not main:
                 continue
             if callback.dirpath is None and options.get("default_root_dir"):
                 callback.dirpath = str(Path(options["default_root_dir"]) / USERS_CHECKPOINTS)
-        elif isinstance(callback, EarlyStopping):
+        elif is_a(callback, EarlyStopping):
             if "baseline" in stage:
                 continue
-            callback = callback if stage == MAIN_STAGE else copy.deepcopy(callback)
+            callback = callback if main else copy.deepcopy(callback)
             best = torch.tensor(math.inf if callback.mode == "min" else -math.inf)
             callback.load_state_dict(callback.state_dict() | {"wait_count": 0, "stopped_epoch": 0, "best_score": best})
-        elif isinstance(callback, LearningRateMonitor) and not options.get("logger"):
-            if stage == MAIN_STAGE:
+        elif is_a(callback, LearningRateMonitor) and not options.get("logger"):
+            if main:
                 raise ContextLogitError("LearningRateMonitor needs a logger to write to. Choose one, as in logger=csv.")
             continue
         callbacks.append(callback)
+    # The Trainer knows only its own package's, and if asked to save would add one beside the other's.
     saves = any(isinstance(each, ModelCheckpoint) for each in callbacks)
     return options | {"callbacks": callbacks, "enable_checkpointing": saves}
 

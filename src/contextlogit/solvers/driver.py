@@ -1,6 +1,7 @@
 """Runs one optimisation through `Trainer.fit`, and resumes it from its checkpoint."""
 
 import logging
+import pickle
 import signal
 import time
 import warnings
@@ -13,6 +14,7 @@ from typing import Any
 
 import torch
 from pytorch_lightning import Callback, LightningModule, Trainer
+from pytorch_lightning.callbacks import EarlyStopping
 from pytorch_lightning.utilities.exceptions import SIGTERMException
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
 
@@ -23,10 +25,11 @@ from contextlogit.errors import ContextLogitError, ContextLogitWarning
 from contextlogit.kernels.basis import Order
 from contextlogit.models.base import ChoiceModel
 from contextlogit.models.identity import problem_digest
-from contextlogit.solvers.callbacks import MAIN_STAGE, KeepBest, KeepSigterm, WholeBatchesForLBFGS, for_stage
+from contextlogit.solvers.callbacks import KeepBest, KeepSigterm, WholeBatchesForLBFGS, for_stage, is_a
 from contextlogit.solvers.machine import on_usable_devices, with_cluster
 from contextlogit.solvers.solvers import Solver
 
+MAIN_STAGE = "fit"
 SAVE_SECONDS = 1.0
 QUIET_TRAINER: dict[str, Any] = {
     "accelerator": "cpu",
@@ -49,7 +52,9 @@ class Driver:
         trainer: arguments for each `Trainer`.
         checkpoints: a folder in which fits save their progress, and from which they resume.
         stage: names this fit in the log and among the checkpoints.
-        validation: sets to score after each epoch, for a mini-batch solver or a callback.
+        main_stage: the fit that the run keeps, which is the one that a user's ModelCheckpoint saves.
+        validation: sets to score after each epoch, for a mini-batch solver, a callback or a logger.
+        start: the same model, fitted to some of the sets. Where a search is dear, its optimum takes the search's place.
     """
 
     solver: Solver
@@ -57,10 +62,12 @@ class Driver:
     trainer: dict[str, Any] = field(default_factory=dict)
     checkpoints: Path | None = None
     stage: str = MAIN_STAGE
+    main_stage: str = MAIN_STAGE
     validation: ChoiceSets | None = None
+    start: ChoiceModel | None = None
 
     def unlogged(self, part: str) -> "Driver":
-        return replace(self, stage=f"{self.stage}-{part}", trainer=self.trainer | {"logger": False})
+        return replace(self, stage=f"{self.stage}-{part}", trainer=self.trainer | {"logger": False}, start=None)
 
     def run(self, model: ChoiceModel, choices: ChoiceSets) -> None:
         """Optimise a built model from where it stands."""
@@ -68,11 +75,13 @@ class Driver:
         options: dict[str, Any] = QUIET_TRAINER | {"max_epochs": solver.max_iterations}
         if solver.seconds is not None:
             options["max_time"] = timedelta(seconds=solver.seconds)
-        options = for_stage(options | self.trainer, self.stage)
+        main = self.stage == self.main_stage
+        options = for_stage(options | self.trainer, self.stage, main)
+        stoppers = [each for each in options["callbacks"] if is_a(each, EarlyStopping)]
         watched, patience = bool(options["callbacks"]), solver.patience_for(model)
         heard = watched or options["logger"] or options["enable_progress_bar"]
         model.solver, model.log_prefix = solver, f"{self.stage}/" if heard else None
-        model._log_hyperparams = self.stage == MAIN_STAGE
+        model._log_hyperparams = main
         training, validation = self._sets(choices, stops_early=patience is not None, watched=watched)
         batches = Batches(training, solver.batch, self.seed)
         keep_best = None if patience is None or validation is None else KeepBest(validation, patience)
@@ -81,10 +90,11 @@ class Driver:
         options["callbacks"] += [] if saved is None else [_SaveProgress(saved)]
         resume = saved is not None and _restore(model, saved)
         if not (resume and model.progress.finished):
-            scored = validation is not None and (watched or (solver.batch and (heard or not keep_best)))
+            plotted = bool(options["logger"]) and "baseline" not in self.stage
+            scored = watched or plotted or (solver.batch and (heard or not keep_best))
             loaders = batches, Batches(validation) if scored and validation is not None else None
-            trainer = _fit(options, model, loaders, saved if resume else None)
-            model.progress.stopped_early |= any(each.stopped_epoch for each in trainer.early_stopping_callbacks)
+            _fit(options, model, loaders, saved if resume else None)
+            model.progress.stopped_early |= any(each.stopped_epoch for each in stoppers)
         model.log_prefix, model._log_hyperparams = "", True
         if solver.batch and not model.progress.converged:  # No batch can tell, so ask the whole data.
             found = model.objective(choices)(model.flat_parameters(), Order.GRADIENT)
@@ -108,7 +118,7 @@ class Driver:
         return self.checkpoints / f"{self.stage}-{digest}.ckpt"
 
 
-def _fit(options: dict[str, Any], model: ChoiceModel, loaders: tuple[Any, Any], resume: Path | None) -> Trainer:
+def _fit(options: dict[str, Any], model: ChoiceModel, loaders: tuple[Any, Any], resume: Path | None) -> None:
     options, notes = on_usable_devices(options)
     for note in notes:
         warnings.warn(note, ContextLogitWarning, stacklevel=1)
@@ -120,15 +130,21 @@ def _fit(options: dict[str, Any], model: ChoiceModel, loaders: tuple[Any, Any], 
             trainer.fit(model, *loaders, ckpt_path=resume, weights_only=True)
         except SIGTERMException:  # It came before KeepSigterm could act, and this would exit with 0.
             raise SystemExit(128 + signal.SIGTERM) from None
-    return trainer
 
 
 def _restore(model: ChoiceModel, path: Path) -> bool:
     if not path.exists():
         return False
-    checkpoint = torch.load(path, weights_only=True, map_location="cpu")
+    try:
+        checkpoint = torch.load(path, weights_only=True, map_location="cpu")
+        weights = checkpoint["state_dict"]
+    except (pickle.UnpicklingError, RuntimeError, EOFError, OSError, LookupError, TypeError) as error:
+        raise ContextLogitError(
+            f"The checkpoint {path} is damaged or cut short, so its fit cannot be taken up. "
+            "Delete that file, and the fit starts afresh. If it was the only one, leave out resume too."
+        ) from error
     model.on_load_checkpoint(checkpoint)
-    model.load_state_dict(checkpoint["state_dict"])
+    model.load_state_dict(weights)
     logging.getLogger(__name__).info("Resuming %s after %d iterations.", path.stem, len(model.progress.losses))
     return True
 
@@ -152,7 +168,8 @@ class _SaveProgress(Callback):
 @contextmanager
 def quiet_lightning() -> Iterator[None]:
     """One run makes many Trainers, and each would repeat its banner and its tips."""
-    loggers = [logging.getLogger(name) for name in ("pytorch_lightning", "lightning_fabric")]
+    packages = ("pytorch_lightning", "lightning_fabric", "lightning.pytorch", "lightning.fabric")
+    loggers = [logging.getLogger(name) for name in packages]
     levels = [logger.level for logger in loggers]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PossibleUserWarning)

@@ -1,5 +1,6 @@
 """The four solvers: their settings, and which models each can fit."""
 
+import math
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
@@ -27,7 +28,10 @@ class Solver:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            if not isinstance(value := getattr(self, field.name), bool | None) and not value > 0:
+            value = getattr(self, field.name)
+            if field.default == 0 and not 0 <= value < math.inf:
+                raise ContextLogitError(f"solver.{field.name} must be zero or more (got {value}).")
+            if field.default != 0 and not isinstance(value, bool | None) and not value > 0:
                 raise ContextLogitError(f"solver.{field.name} must be above zero (got {value}).")
 
     @property
@@ -63,6 +67,9 @@ class Newton(Solver):
     """Newton's method: a line search for convex models, a trust region for mixtures. Stops on the decrement.
 
     With `optional`, a model that it cannot fit gets its own usual solver instead of an error.
+
+    >>> cl.fit(cl.LCL(), choices, solver=cl.Newton(max_iterations=50)).converged
+    True
     """
 
     name, restarts = "newton", 18
@@ -79,7 +86,12 @@ class Newton(Solver):
 
 @dataclass(kw_only=True)
 class EM(Solver):
-    """Expectation-maximisation with Newton steps, for mixtures. Stops on the gradient's norm."""
+    """Expectation-maximisation with Newton steps, for mixtures. Stops on the gradient's norm.
+
+    >>> classes = cl.fit(cl.MixedLogit(components=2, restarts=1), choices, solver=cl.EM(tolerance=1e-4))
+    >>> classes.summary()["solver"]
+    'em'
+    """
 
     name, restarts = "em", 4
     max_iterations: int = 2000
@@ -95,7 +107,11 @@ class EM(Solver):
 
 @dataclass(kw_only=True)
 class LBFGS(Solver):
-    """L-BFGS, which needs no Hessian: for any model. Stops on the gradient's norm."""
+    """L-BFGS, which needs no Hessian: for any model. Stops on the gradient's norm.
+
+    >>> abs(cl.fit(cl.LCL(), choices, solver=cl.LBFGS()).nll - fit.nll) < 1e-6
+    True
+    """
 
     name, restarts = "lbfgs", 4
     max_iterations: int = 5000
@@ -112,11 +128,18 @@ class Adam(Solver):
 
     It stops early after `patience` epochs without a better validation NLL, and keeps the best epoch. None means 20,
     but never for the MNL, the LCL and their mixtures, as in the paper. A model's own optimiser takes Adam's place.
+
+    `weight_decay` is AdamW's: each step also shrinks every parameter by `lr * weight_decay` of itself.
+
+    >>> solver = cl.Adam(lr=0.05, weight_decay=0.01, max_iterations=3)
+    >>> cl.fit(cl.LCL(), choices, solver=solver).iterations
+    3
     """
 
     name, restarts = "adam", 1
     max_iterations: int = 500
     lr: float = 0.001
+    weight_decay: float = 0.0
     batch_size: int = 128
     max_seconds: float = 3600.0
     patience: int | None = None
@@ -133,11 +156,14 @@ class Adam(Solver):
         return self.patience or (None if model.is_exact else _PATIENCE)
 
     def optimizer(self, model: ChoiceModel) -> Optimizer:
+        if self.weight_decay:
+            return torch.optim.AdamW(model.parameters(), lr=self.lr, weight_decay=self.weight_decay, amsgrad=True)
         return torch.optim.Adam(model.parameters(), lr=self.lr, amsgrad=True)
 
     def objection(self, model: ChoiceModel) -> str | None:
-        if model.has_own_optimizer and self.lr != Adam.lr:
-            return "solver.lr would be ignored, since the model's configure_optimizers sets the rate"
+        for key in ("lr", "weight_decay"):
+            if model.has_own_optimizer and getattr(self, key) != getattr(Adam, key):
+                return f"solver.{key} would be ignored, since the model's configure_optimizers makes the optimiser"
         return super().objection(model)
 
 

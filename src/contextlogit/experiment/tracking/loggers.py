@@ -38,7 +38,9 @@ class Tracker:
     def __init__(self, logger: Logger | None = None) -> None:
         self.logger = logger
 
-    def log_results(self, result: dict[str, Any], tables: dict[str, pd.DataFrame], figures: dict[str, Path]) -> None:
+    def log_results(
+        self, result: dict[str, Any], tables: dict[str, pd.DataFrame], figures: dict[str, Path], logged: Any = None
+    ) -> None:
         if self.logger is not None:
             self.logger.log_metrics(metrics(result))
             self.logger.save()
@@ -78,7 +80,9 @@ class WandbTracker(Tracker):
         super().__init__(StagedWandbLogger(run))
         self.run = run
 
-    def log_results(self, result: dict[str, Any], tables: dict[str, pd.DataFrame], figures: dict[str, Path]) -> None:
+    def log_results(
+        self, result: dict[str, Any], tables: dict[str, pd.DataFrame], figures: dict[str, Path], logged: Any = None
+    ) -> None:
         tables = {name: table for name, table in tables.items() if name not in _PRIVATE}
         if drivers := (result.get("ranking") or {}).get("drivers"):
             tables["drivers"] = pd.DataFrame(drivers).filter(["what", "nll_rise"])
