@@ -4,12 +4,13 @@ import argparse
 import pkgutil
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from contextlogit.cli.errors import plain_errors
-from contextlogit.errors import ContextLogitError
+from contextlogit.errors import ContextLogitError, ContextLogitWarning
 
 if TYPE_CHECKING:
     from contextlogit.fitting.fit import Fit
@@ -87,9 +88,10 @@ def _predict(options: argparse.Namespace) -> None:
         choices = choices_to_predict(options.file, fit.model.schema, **given)
     except ContextLogitError as error:
         raise ContextLogitError(_in_own_terms(str(error))) from None
-    for note in choices.origin.notes:
+    with warnings.catch_warnings(action="ignore", category=ContextLogitWarning):
+        frame = fit.predict(choices)
+    for note in (*choices.origin.notes, *frame.attrs["notes"]):
         print(f"Note: {_in_own_terms(note)}", file=sys.stderr)
-    frame = fit.predict(choices)
     write_csv(frame, options.output)
     print(f"Wrote {len(frame):,} probabilities for {len(choices):,} choice sets to {options.output}")
 

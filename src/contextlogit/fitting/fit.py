@@ -1,44 +1,30 @@
 """`fit`, `load`, and the result that they give."""
 
 import copy
-import inspect
-import io
-import math
-import pickle
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
 import pandas as pd
-import pytorch_lightning
-import torch
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.prediction import choices_to_predict, label_predictions
 from contextlogit.data.receivers import next_receivers
 from contextlogit.errors import ContextLogitError, ContextLogitWarning
-from contextlogit.files import write_atomically
+from contextlogit.fitting import stored
 from contextlogit.fitting.cautions import cautions
 from contextlogit.fitting.coefficients import coefficient_table, covariance_table
 from contextlogit.fitting.market.offer import Changes
 from contextlogit.fitting.market.shares import elasticity_table, share_table, what_if_table
 from contextlogit.fitting.market.willingness import willingness_table
+from contextlogit.fitting.region import Region, region_notes
+from contextlogit.fitting.summary import facts_of, summary_of
 from contextlogit.fitting.tastes import posterior_tastes
-from contextlogit.fitting.uncertainty import Errors, Uncertainty, errors_for, has_sampling_weights, uncertainty
+from contextlogit.fitting.uncertainty import Errors, Uncertainty, errors_for, uncertainty
 from contextlogit.kernels.basis import Order
 from contextlogit.models.base import ChoiceModel
-from contextlogit.models.deep_sets import DeepSets
-from contextlogit.models.dlcl import DLCL
-from contextlogit.models.exact import ExactModel
-from contextlogit.models.lcl import LCL
-from contextlogit.models.mixed_logit import MixedLogit
-from contextlogit.models.mnl import MNL
-from contextlogit.models.nested import Nested
-from contextlogit.models.regret import Regret
-from contextlogit.models.saving import saved_part
 from contextlogit.solvers.driver import Driver
 from contextlogit.solvers.solve import solve
 from contextlogit.solvers.solvers import Solver, solver_for
@@ -47,8 +33,6 @@ if TYPE_CHECKING:
     from torch_geometric.data import TemporalData
 
 Data: TypeAlias = ChoiceSets | pd.DataFrame | str | Path
-
-_BUILT_IN = {model.name: model for model in (MNL, LCL, MixedLogit, DLCL, Regret, Nested, DeepSets)}
 
 
 class Fit:
@@ -61,8 +45,10 @@ class Fit:
         warnings: reasons not to trust the fit.
     """
 
-    def __init__(self, model: ChoiceModel, facts: dict[str, Any], spread: Uncertainty | None) -> None:
-        self.model, self._facts, self._uncertainty = model, facts, spread
+    def __init__(
+        self, model: ChoiceModel, facts: dict[str, Any], spread: Uncertainty | None, region: Region | None = None
+    ) -> None:
+        self.model, self._facts, self._uncertainty, self._region = model, facts, spread, region
         self._table = coefficient_table(model, spread)
         self.nll: float = facts["nll"]
         self.warnings: list[str] = facts["warnings"]
@@ -102,7 +88,9 @@ class Fit:
         so adding or removing an item changes the odds between the others.
         """
         choices = self._sets(data)
-        return label_predictions(choices, self.model.probabilities(choices))
+        table = label_predictions(choices, self.model.probabilities(choices))
+        table.attrs["notes"] = [*self.model.prediction_notes(choices), *region_notes(self._region, self.model, choices)]
+        return _with_notes(table)
 
     def _sets(self, data: Data) -> ChoiceSets:
         return data if isinstance(data, ChoiceSets) else choices_to_predict(data, self.model.schema)
@@ -169,42 +157,11 @@ class Fit:
 
     def summary(self) -> dict[str, Any]:
         """The fit as plain values, as it stands in `result.json`."""
-        facts = {key: value for key, value in self._facts.items() if key not in ("warnings", "observations")}
-        count, nll = facts["estimated_parameters"], self.nll
-        return facts | {
-            "converged": self.converged,
-            "iterations": self.iterations,
-            "aic": 2 * (nll + count),
-            "bic": 2 * nll + count * math.log(self._facts["observations"]),
-            "rho_squared": 1 - nll / facts["null_nll"] if facts["null_nll"] else None,
-            **self._in_units(""),
-            "original_units": self._in_units("_original"),
-            "average_set": self._in_units("_average_set"),
-            "exact": self.model.is_exact,
-        }
-
-    def _in_units(self, suffix: str) -> dict[str, Any]:
-        shapes = {part: values.shape for part, values in self.model.unpack().items()}
-
-        def nested(column: str) -> dict[str, Any]:
-            values = self._table[column + suffix].astype(object).where(self._table[column + suffix].notna(), None)
-            parts = {part: values[self._table["parameter"] == part].to_numpy().reshape(shapes[part]) for part in shapes}
-            if suffix == "_average_set":
-                return {part: array.tolist() for part, array in parts.items() if np.not_equal(array, None).any()}  # type: ignore[call-overload]
-            return {"theta": None, "A": None} | {part: array.tolist() for part, array in parts.items()}
-
-        return {"parameters": nested("estimate"), "standard_errors": nested("std_error")}
+        return summary_of(self.model, self._facts, self._table)
 
     def save(self, path: str | Path) -> None:
         """Write a Lightning checkpoint that `load` opens. It holds plain values and tensors only."""
-        checkpoint = _checkpoint(self.model)
-        checkpoint["contextlogit"] |= {
-            "facts": self._facts,
-            "uncertainty": self._uncertainty and asdict(self._uncertainty),
-        }
-        buffer = io.BytesIO()
-        torch.save(checkpoint, buffer)
-        write_atomically(Path(path), buffer.getvalue())
+        stored.write(Path(path), self.model, self._facts, self._uncertainty, self._region)
 
 
 def fit(
@@ -267,19 +224,11 @@ def fit_with(
 
 def fit_at_optimum(model: ChoiceModel, choices: ChoiceSets, errors: Errors, **facts: Any) -> Fit:
     """The Fit of a model that stands at its optimum for `choices`. It keeps a copy, so later fits leave it alone."""
-    nll, weights = model.nll(choices), choices.set_weights()
     known = uncertainty(model, choices, errors)
-    size = model.layout.independent if isinstance(model, ExactModel) else len(model.flat_parameters())
-    facts = {"model": model.name, "settings": model.described_settings(), **facts} | {
-        "nll": nll,
-        "null_nll": float(weights @ choices.sizes.double().log()),
-        "observations": float(len(choices) if has_sampling_weights(choices) else weights.sum()),
-        "estimated_parameters": known.parameters if known else float(size),
-        "sampling_weights": has_sampling_weights(choices),
-        "errors": errors if known else None,
-        "warnings": [],
-    }
-    result = Fit(copy.deepcopy(model).cpu(), facts, known)
+    facts = {"model": model.name, "settings": model.described_settings(), **facts}
+    facts |= facts_of(model, choices, errors, known)
+    kept = copy.deepcopy(model).cpu()
+    result = Fit(kept, facts, known, Region.learn(kept, choices))
     result.warnings += cautions(model, choices, known, result._table)
     return result
 
@@ -290,44 +239,4 @@ def load(path: str | Path, model: type[ChoiceModel] | ChoiceModel | None = None)
     Args:
         model: for a model of your own, its class, or a new instance if it takes arguments that cannot be saved.
     """
-    path = Path(path) / "model.ckpt" if Path(path).is_dir() else Path(path)
-    if not path.is_file():
-        raise ContextLogitError(f"There is no saved model at {path}. Give a finished run's folder, or its model.ckpt.")
-    try:
-        checkpoint = torch.load(path, weights_only=True, map_location="cpu")
-        saved = saved_part(checkpoint)
-        facts, known = saved["facts"], saved["uncertainty"] and Uncertainty(**saved["uncertainty"])
-    except (pickle.UnpicklingError, RuntimeError, EOFError, OSError, LookupError, TypeError) as error:
-        raise ContextLogitError(
-            f"{path} is damaged, or is not a finished contextlogit fit. A checkpoint that a Trainer wrote opens "
-            "with the model's load_from_checkpoint."
-        ) from error
-    if (model := model or _BUILT_IN.get(saved["kind"])) is None:
-        raise ContextLogitError(
-            f"{path} holds a model called {saved['name']}, whose code is not part of contextlogit. Name its class: "
-            "load(folder, model=YourClass), or --model your_module.YourClass."
-        )
-    try:
-        opened = copy.deepcopy(model) if isinstance(model, ChoiceModel) else _made(model, checkpoint)
-        opened.on_load_checkpoint(checkpoint)
-        opened.load_state_dict(checkpoint["state_dict"])
-    except (TypeError, RuntimeError) as error:
-        raise ContextLogitError(
-            f"This class cannot take the model called {saved['name']} in {path}: {error} If it needs arguments that "
-            "a checkpoint cannot hold, pass an instance."
-        ) from error
-    return Fit(opened, facts, known)
-
-
-def _made(kind: type[ChoiceModel], checkpoint: dict[str, Any]) -> ChoiceModel:
-    """From the saved arguments that it takes. A class that takes too few is refused when the rest is restored."""
-    taken = inspect.signature(kind.__init__).parameters
-    takes_any = any(each.kind is each.VAR_KEYWORD for each in taken.values())
-    return kind(**{key: value for key, value in checkpoint["hyper_parameters"].items() if takes_any or key in taken})
-
-
-def _checkpoint(model: ChoiceModel) -> dict[str, Any]:
-    weights = {name: values.cpu().clone() for name, values in model.state_dict().items()}
-    checkpoint = {"pytorch-lightning_version": pytorch_lightning.__version__, "state_dict": weights}
-    model.on_save_checkpoint(checkpoint)
-    return checkpoint
+    return Fit(*stored.read(Path(path), model))

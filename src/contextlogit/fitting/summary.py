@@ -1,0 +1,65 @@
+"""The facts of a fit: what is noted when it is made, and how it stands in `result.json`."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from contextlogit.choices import ChoiceSets
+from contextlogit.fitting.uncertainty import Errors, Uncertainty, has_sampling_weights
+from contextlogit.models.base import ChoiceModel
+
+
+def facts_of(model: ChoiceModel, choices: ChoiceSets, errors: Errors, known: Uncertainty | None) -> dict[str, Any]:
+    """Plain values, which are saved with the model."""
+    weights = choices.set_weights()
+    size = model.layout.independent if model.is_exact else len(model.flat_parameters())
+    return {
+        "nll": model.nll(choices),
+        "null_nll": float(weights @ _open_items(choices).log()),
+        "observations": float(len(choices) if has_sampling_weights(choices) else weights.sum()),
+        "estimated_parameters": known.parameters if known else float(size),
+        "sampling_weights": has_sampling_weights(choices),
+        "errors": errors if known else None,
+        "warnings": [],
+    }
+
+
+def _open_items(choices: ChoiceSets) -> torch.Tensor:
+    """(n,) how many items each pick was made from."""
+    sizes = choices.sizes.double()
+    if choices.excluded is None:
+        return sizes
+    excluded = choices.excluded[choices.stored_rows()].double()
+    return sizes.index_add(0, torch.repeat_interleave(choices.sizes), -excluded)
+
+
+def summary_of(model: ChoiceModel, facts: dict[str, Any], table: pd.DataFrame) -> dict[str, Any]:
+    """See `Fit.summary`. `table` is the coefficient table."""
+    count, nll = facts["estimated_parameters"], facts["nll"]
+    return {key: value for key, value in facts.items() if key not in ("warnings", "observations")} | {
+        "converged": model.progress.converged,
+        "iterations": len(model.progress.losses),
+        "aic": 2 * (nll + count),
+        "bic": 2 * nll + count * math.log(facts["observations"]),
+        "rho_squared": 1 - nll / facts["null_nll"] if facts["null_nll"] else None,
+        **_in_units(model, table, ""),
+        "original_units": _in_units(model, table, "_original"),
+        "average_set": _in_units(model, table, "_average_set"),
+        "exact": model.is_exact,
+    }
+
+
+def _in_units(model: ChoiceModel, table: pd.DataFrame, suffix: str) -> dict[str, Any]:
+    shapes = {part: values.shape for part, values in model.unpack().items()}
+
+    def nested(column: str) -> dict[str, Any]:
+        values = table[column + suffix].astype(object).where(table[column + suffix].notna(), None)
+        parts = {part: values[table["parameter"] == part].to_numpy().reshape(shapes[part]) for part in shapes}
+        if suffix == "_average_set":
+            return {part: array.tolist() for part, array in parts.items() if np.not_equal(array, None).any()}  # type: ignore[call-overload]
+        return {"theta": None, "A": None} | {part: array.tolist() for part, array in parts.items()}
+
+    return {"parameters": nested("estimate"), "standard_errors": nested("std_error")}
