@@ -17,6 +17,7 @@ from contextlogit.models.standardisation import row_moments, set_means
 from contextlogit.solvers.solve import refit
 
 BIN_L2 = 0.001
+_MOST_BINS = 10_000
 _COLUMNS = ["of", "on", "bin", "mean", "count", "coefficient", "std_error", "converged"]
 _LINE = ["slope", "slope_error", "intercept", "r_squared"]
 
@@ -30,11 +31,7 @@ def binned_mnls(
     where `on` never varies within those sets. `slope`, `intercept` and `r_squared` describe the pair's
     count-weighted line, and `slope_error` comes from the bins' own errors.
     """
-    for name in features or []:
-        if name not in choices.names:
-            raise ContextLogitError(f"analysis.binned.features names {name!r}. {suggest(name, choices.names)}")
-    if bins < 2 or l2 <= 0:
-        raise ContextLogitError(f"analysis.binned needs at least 2 bins and an l2 above zero (got {bins} and {l2}).")
+    check_bins(choices, features, bins, l2)
     design = Design.learn(choices)
     frame = pd.concat(
         [part for _, part in bin_fits(design, choices, features or choices.names, bins, l2)]
@@ -42,6 +39,16 @@ def binned_mnls(
     )
     lines = [(*pair, *_line(points)) for pair, points in frame.dropna().groupby(["of", "on"], sort=False)]
     return frame.merge(pd.DataFrame(lines, columns=["of", "on", *_LINE]), how="left", on=["of", "on"])
+
+
+def check_bins(choices: ChoiceSets, features: list[str] | None, bins: int, l2: float) -> None:
+    for name in features or []:
+        if name not in choices.names:
+            raise ContextLogitError(f"analysis.binned.features names {name!r}. {suggest(name, choices.names)}")
+    if not 2 <= bins <= _MOST_BINS:
+        raise ContextLogitError(f"analysis.binned.bins must be from 2 to {_MOST_BINS:,} (got {bins:,}).")
+    if not 0 < l2 < np.inf:
+        raise ContextLogitError(f"analysis.binned.l2 must be above zero, to keep small bins' fits finite (got {l2}).")
 
 
 def bin_fits(

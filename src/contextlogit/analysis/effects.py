@@ -25,8 +25,7 @@ def single_effects(fit: Fit, choices: ChoiceSets, entries: int | Literal["all"] 
     """
     if not isinstance(fit.model, LCL):
         raise ContextLogitError(f"Single effects are entries of an LCL's A (got {fit.model.title}).")
-    if entries != "all" and entries < 1:
-        raise ContextLogitError(f"analysis.effects.entries must be 1 or more, or all (got {entries}).")
+    check_entries(entries)
     design, rows = fit.model.design.without("splines", "relations"), []
     tastes = {key: fit.model.settings[key] for key in ("random", "draws")}
     baseline = MNL(**tastes).build_on(design)
@@ -43,3 +42,8 @@ def single_effects(fit: Fit, choices: ChoiceSets, entries: int | Literal["all"] 
         wald = entry.std_error, entry.p_holm, entry.significant
         rows.append((entry.of, entry.on, entry.estimate, estimate, *marginal, *wald, converged))
     return pd.DataFrame(rows, columns=_COLUMNS).astype({"significant": "boolean", "lrt": float, "p_value": float})
+
+
+def check_entries(entries: int | Literal["all"]) -> None:
+    if entries != "all" and entries < 1:
+        raise ContextLogitError(f"analysis.effects.entries must be 1 or more, or all (got {entries}).")

@@ -39,9 +39,18 @@ def robustness(
     of `evidence`. An effect `survives` if it is significant, with one sign, under all of them.
     `frame.attrs["verdict"]` says the outcome in words, and takes its answer from `evidence`.
     """
+    check_counts(entries, draws)
+    return refits(data, model or LCL(), evidence(data if isinstance(data, ChoiceSets) else data.choices), entries, draws)
+
+
+def check_counts(entries: int, draws: int) -> None:
     if entries < 1 or draws < 0:
         raise ContextLogitError(f"analysis.robustness needs entries >= 1 and draws >= 0 (got {entries} and {draws}).")
-    model, watched, frames = model or LCL(), None, []
+
+
+def refits(data: ChoiceDataModule | ChoiceSets, model: LCL, found: Evidence, entries: int, draws: int) -> pd.DataFrame:
+    """`robustness`, for a caller that has the evidence already."""
+    watched, frames = None, []
     for check in _checks(data, draws):
         fit, overall = _run(check, model)
         table = fit.coefficients()
@@ -49,7 +58,7 @@ def robustness(
             ranked = largest_effects(table).sort_values("significant", ascending=False, kind="stable")
             watched = ranked.head(entries)[["of", "on"]]
         frames.append(_rows(overall, watched, table[table["parameter"] == "A"]))
-    found = evidence(whole := data if isinstance(data, ChoiceSets) else data.choices)
+    whole = data if isinstance(data, ChoiceSets) else data.choices
     numbers = {key: found.tests["mean"][key] for key in ("statistic", "df", "p_value")}
     overall = {"check": FLEXIBLE, "test": "score", **pd.Series(numbers, dtype=float), "converged": True}
     frames.append(_rows(overall, watched, pd.DataFrame(found.entries, columns=_ENTRY).astype(table[_ENTRY].dtypes)))

@@ -18,16 +18,17 @@ from contextlogit.models.mnl import MNL
 from contextlogit.solvers.solve import refit
 from contextlogit.solvers.solvers import solver_for
 
+PENALTIES = (0, 0.001, 0.005, 0.01, 0.05, 0.1)
+
 
 def l1_path(
-    choices: ChoiceSets, penalties: Sequence[float] = (0, 0.001, 0.005, 0.01, 0.05, 0.1), l2: float = 0.0
+    choices: ChoiceSets, penalties: Sequence[float] = PENALTIES, l2: float = 0.0
 ) -> pd.DataFrame:
     """The LCL's A at each L1 penalty, each fit starting from the last. A row is one entry at one penalty.
 
     The test against the MNL passes at p < 0.001 while `nll` is under `threshold_nll`.
     """
-    if not penalties:
-        raise ContextLogitError("analysis.l1_path.penalties needs at least one value.")
+    check_penalties(penalties, l2)
     design = Design.learn(choices)
     solver_for(LCL().build_on(design), "newton")
     previous: ExactModel = MNL(l2=l2).build_on(design)
@@ -45,3 +46,11 @@ def l1_path(
     needed = float("nan") if has_sampling_weights(choices) else stats.chi2.isf(THRESHOLD, df) / 2
     path = pd.concat(steps[::-1], ignore_index=True)
     return path.assign(baseline_nll=baseline["nll"], threshold_nll=baseline["nll"] - needed)
+
+
+def check_penalties(penalties: Sequence[float], l2: float) -> None:
+    if not len(penalties):
+        raise ContextLogitError("analysis.l1_path.penalties needs at least one value.")
+    for key, value in [*(("penalties", each) for each in penalties), ("l2", l2)]:
+        if not 0 <= value < float("inf"):
+            raise ContextLogitError(f"analysis.l1_path.{key} must be zero or more (got {value}).")

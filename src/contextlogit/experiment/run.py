@@ -54,7 +54,6 @@ def _run(plain: dict[str, Any], folder: str | Path | None) -> dict[str, Any] | N
         labels = {"model": study.model.name, "data": study.data.name, "sweep": _sweep_name()}
         with tracking(folder, plain, labels, **logger) as tracker:
             findings = _carry_out(study, folder, checkpoints, tracker)
-            (folder / "result.json").unlink(missing_ok=True)
             result = write_run(findings, folder, tracker, started)
             with chdir(starting_folder()):  # The user reads the folder's name from there.
                 show_run(result, folder)
@@ -65,7 +64,7 @@ def _run(plain: dict[str, Any], folder: str | Path | None) -> dict[str, Any] | N
 
 def _carry_out(study: Study, folder: Path, checkpoints: Path, tracker: Tracker) -> Findings:
     trainer, notes = _trainer(study.settings)
-    study.warnings += notes
+    study.state.notes += notes
     trainer = {"default_root_dir": str(shards.agreed(folder))} | trainer
     trainer |= {"logger": tracker.logger} if tracker.logger else {}
     return study.carry_out(study.read(), Driver(study.solver, study.settings.seed, trainer, shards.agreed(checkpoints)))

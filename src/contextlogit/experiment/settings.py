@@ -11,13 +11,13 @@ from hydra.utils import instantiate
 from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
 
 from contextlogit.errors import ContextLogitError, suggest
-from contextlogit.fitting.uncertainty import Errors
+from contextlogit.sections.state import RunKeys
 
 _LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True)
 
 
 @dataclass(kw_only=True)
-class Settings:
+class Settings(RunKeys):
     """The keys of a run. Only `model` and `data` are required, so another app's config can stay short."""
 
     model: dict[str, Any]
@@ -26,20 +26,7 @@ class Settings:
     trainer: dict[str, Any] = field(default_factory=dict)
     logger: dict[str, Any] = field(default_factory=dict)
     analysis: dict[str, dict[str, Any]] = field(default_factory=dict)
-    evidence: bool | None = None
-    evidence_effort: float = 1
-    better: dict[str, str] | None = None
-    holdout: bool = True
-    folds: int | None = None
-    errors: Errors = "classical"
-    seed: int = 0
     resume: str | None = None
-
-    def __post_init__(self) -> None:
-        if not 0 <= self.seed < 2**32:
-            raise ContextLogitError(f"seed must be from 0 to {2**32 - 1} (got {self.seed}).")
-        if self.folds is not None and self.folds < 2:
-            raise ContextLogitError(f"folds must be 2 or more, or null (got {self.folds}).")
 
     @classmethod
     def of(cls, config: dict[str, Any]) -> "Settings":

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,12 @@ def write_csv(frame: pd.DataFrame, path: Path | str) -> None:
     write_atomically(Path(path), safe.to_csv(index=False, header=list(inert(frame.columns.to_series()))))
 
 
+def read_csv(path: Path, text: list[str]) -> pd.DataFrame:
+    """What `write_csv` wrote. The `text` columns hold names, and a feature may be called 007 or NA."""
+    table = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""])
+    return table.assign(**table.filter(text).replace(r"^'(?=[=+\-@\t\r])", "", regex=True))
+
+
 def write_json(content: Any, path: Path) -> None:
     """Strict JSON: what is not finite becomes null."""
     write_atomically(path, json.dumps(finite(content), indent=1, allow_nan=False) + "\n")
@@ -49,9 +56,15 @@ def read_result(folder: Path) -> dict[str, Any]:
 
 
 def finite(value: Any) -> Any:
-    """Nested plain values, with None for whatever is missing or not finite."""
-    if isinstance(value, dict):
-        return {key: finite(each) for key, each in value.items()}
+    """Nested values as JSON holds them, with None for whatever is missing or not finite."""
+    if isinstance(value, pd.DataFrame | pd.Series):
+        value = value.to_dict("records") if isinstance(value, pd.DataFrame) else value.to_dict()
+    elif hasattr(value, "tolist"):  # Arrays and tensors, and their scalars.
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): finite(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [finite(each) for each in value]
-    return None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
+    if value is None or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value if isinstance(value, str | int | float) else str(value)

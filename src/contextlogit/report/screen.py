@@ -1,14 +1,33 @@
-"""The one-screen summary of a run."""
+"""The summary of a run on the screen."""
 
+import re
+import sys
 from pathlib import Path
+from typing import Any
 
 from rich import box
 from rich.console import Console
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
 from contextlogit.files import shortened
-from contextlogit.report import verdict, words
+from contextlogit.report import words
+from contextlogit.report.grid import Grid
+
+_MOST_ROWS = 15
+_CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_IN_ASCII = {"θ": "theta", "λ": "lambda", "ρ": "rho", "²": "^2", "±": "+/-", "\N{EN DASH}": "-", "…": "...", "×": "x"}  # noqa: RUF001
+
+
+def inert(text: str) -> str:
+    """Text that any terminal prints as text: control codes are spelt out, as is what its encoding lacks."""
+    text = _CONTROL_CODES.sub(lambda code: f"\\x{ord(code[0]):02x}", text)
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    for sign, spelling in _IN_ASCII.items():
+        if not sign.encode(encoding, "ignore"):
+            text = text.replace(sign, spelling)
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def console() -> Console:
@@ -19,31 +38,38 @@ def console() -> Console:
     return plain
 
 
-def table(rows: list[dict[str, str]]) -> Table:
-    """The first column is the row's name, and the rest are figures."""
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for place, name in enumerate(rows[0]):
-        grid.add_column(Text(name), justify="right" if place else "left", overflow="fold")
-    for row in rows:
-        grid.add_row(*map(Text, row.values()))
-    return grid
+def table(rows: list[dict[str, str]] | Grid) -> Table:
+    """Figures are set to the right."""
+    grid = rows if isinstance(rows, Grid) else Grid.of(rows)
+    drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for name, numeric in zip(grid.columns, grid.numeric, strict=True):
+        drawn.add_column(Text(inert(name)), justify="right" if numeric else "left", overflow="fold")
+    for row in grid.rows:
+        drawn.add_row(*(Text(inert(cell)) for cell in row))
+    return drawn
 
 
 def show_run(result: words.Result, folder: Path) -> None:
     screen = console()
-    screen.print(words.headline(result), style="bold", end="\n\n")
-    for question, lines in words.findings(result):
-        # The first line of the run's answer stands beside its question.
-        beside = len(lines) == 1 or question == verdict.QUESTION
-        answer = f" {lines[0]}" * beside + "".join(f"\n  {line}" for line in lines[beside:])
-        screen.print(Text.assemble((question, "bold"), answer), soft_wrap=True)
-    checks, key = words.robustness_rows(result)
-    fits_key = "NLL is the negative log-likelihood, and AIC adds a charge for each parameter. Lower is better."
-    for rows, legend in ((words.fit_rows(result), fits_key), (words.ranker_rows(result), ""), (checks, "; ".join(key))):
-        if rows:
-            screen.print("", table(rows))
-        if rows and legend:
-            screen.print(legend, style="dim", soft_wrap=True)
+    screen.print(inert(words.headline(result)), style="bold", end="\n\n", soft_wrap=True)
+    for place, section in enumerate(result["sections"]):
+        _show_section(screen, section, opens=place == 0)
     for warning in result["warnings"]:
-        screen.print(Text.assemble(("Note: ", "yellow"), warning), soft_wrap=True)
-    screen.print(f"\nDone in {result['seconds']['total']:.1f} s. Results are in {shortened(folder)}", soft_wrap=True)
+        screen.print(Text.assemble(("Note: ", "yellow"), inert(warning)), soft_wrap=True)
+    done = f"\nDone in {result['seconds']['total']:.1f} s. Results are in {shortened(folder)}"
+    screen.print(inert(done), soft_wrap=True)
+
+
+def _show_section(screen: Console, section: dict[str, Any], opens: bool) -> None:
+    lines, grids = section["sentences"], [Grid(**each) for each in section["tables"] if each["on_screen"]]
+    if not lines and not grids:
+        return
+    heading, answer = section["heading"], "".join(f"\n  {line}" for line in lines)
+    if lines and heading.endswith("?") and (opens or len(lines) == 1):
+        answer = answer.replace("\n  ", " ", 1)
+    screen.print(Text.assemble((inert(heading), "bold"), inert(answer)), soft_wrap=True)
+    for grid in grids:
+        more, grid.rows = grid.left_out + max(len(grid.rows) - _MOST_ROWS, 0), grid.rows[:_MOST_ROWS]
+        screen.print(Padding(table(grid), (0, 0, 0, 2), expand=False))
+        for line in filter(None, [more and f"{more:,} more rows are in the report.", grid.key]):
+            screen.print(inert(f"  {line}"), style="dim", soft_wrap=True)

@@ -1,0 +1,49 @@
+"""The model against the baseline that it contains. For an LCL or a DLCL, this is the paper's test."""
+
+from dataclasses import asdict
+
+from contextlogit.choices import ChoiceSets
+from contextlogit.fitting.fit import Fit
+from contextlogit.fitting.significance import THRESHOLD, likelihood_ratio_test, wald_test
+from contextlogit.fitting.uncertainty import errors_for, has_sampling_weights
+from contextlogit.report.verdict import p_text
+from contextlogit.report.words import model_title
+from contextlogit.sections.base import Analysis, Result, Section, Sections
+
+_NO_ANSWER = (
+    "This only compares two fits. Curved utilities and differing tastes set it off too, so it does not say whether "
+    "there are context effects."
+)
+
+
+class RatioTest(Analysis):
+    by_default, beside = True, ("wald",)
+
+    def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
+        if (baseline := self.study.baseline) is None or fit.model.baseline() is None:
+            return None
+        ratio = None if has_sampling_weights(choices) else asdict(likelihood_ratio_test(fit, baseline))
+        wald = wald_test(fit) if errors_for(choices, self.study.keys.errors) != "classical" else None
+        beside = {"wald": wald and asdict(wald)}
+        section = self.restored(self.study.result | {"lrt": ratio} | beside)
+        section.summary, section.beside = ratio, beside
+        if ratio is None:
+            section.notes = ["With sampling weights the likelihood-ratio test does not hold, so none is given."]
+        return section
+
+    @classmethod
+    def restored(cls, result: Result) -> Section:
+        """The likelihood ratio, unless the user's errors or weights say that its assumptions fail."""
+        if (test := result["wald"] or result["lrt"]) is None:
+            return Section("The paper's test", place="check")
+        fit, baseline = result["fit"], model_title(result["baseline"])
+        statistic = "Wald statistic" if result["wald"] else "likelihood ratio"
+        degrees = "1 degree" if test["df"] == 1 else f"{test['df']:.4g} degrees"
+        text = f"{statistic} {test['statistic']:,.1f} on {degrees} of freedom, {p_text(test['p_value'])}."
+        if test["caveat"]:
+            text += f" It is approximate, because {test['caveat']}."
+        if fit.get("exact", True) and fit["parameters"]["A"] is not None and "relations" not in fit["parameters"]:
+            lines = [f"{model_title(fit)} against {baseline}: {text}", _NO_ANSWER]
+            return Section("The paper's test", lines, place="check")
+        outcome = "It does" if test["p_value"] < THRESHOLD else "Perhaps" if test["p_value"] < 0.05 else "Not clearly"
+        return Section(f"Does it fit better than the {baseline}?", f"{outcome}: {text}", place="check")

@@ -1,0 +1,121 @@
+"""What a run's analyses share: its keys, its data, its fits, and what has been found so far."""
+
+import copy
+import sys
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from contextlogit import shards
+from contextlogit.choices import ChoiceSets
+from contextlogit.data.module import ChoiceDataModule
+from contextlogit.errors import ContextLogitError
+from contextlogit.fitting.cautions import not_converged
+from contextlogit.fitting.fit import Fit, fit_with
+from contextlogit.fitting.uncertainty import Errors
+from contextlogit.models.base import ChoiceModel
+from contextlogit.models.mnl import MNL
+from contextlogit.report.screen import inert
+from contextlogit.solvers.driver import Driver
+from contextlogit.solvers.solve import choose_smoothing, solve
+from contextlogit.solvers.solvers import solver_for
+
+if TYPE_CHECKING:
+    from contextlogit.analysis.evidence.answer import Evidence
+
+
+@dataclass(kw_only=True)
+class RunKeys:
+    """The top-level keys of conf/config.yaml that analyses read."""
+
+    evidence: bool | None = None
+    evidence_effort: float = 1
+    better: dict[str, str] | None = None
+    holdout: bool = True
+    folds: int | None = None
+    errors: Errors = "classical"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.seed < 2**32:
+            raise ContextLogitError(f"seed must be from 0 to {2**32 - 1} (got {self.seed}).")
+        if self.folds is not None and self.folds < 2:
+            raise ContextLogitError(f"folds must be 2 or more, or null (got {self.folds}).")
+
+
+@dataclass
+class StudyState:
+    """An analysis reaches this as `self.study`.
+
+    Attributes:
+        baseline: the fit that the model is compared with, once it is made.
+        result: what `result.json` will hold, from the analyses that have run.
+        notes: the run's warnings.
+    """
+
+    keys: RunKeys
+    model: ChoiceModel
+    data: ChoiceDataModule
+    driver: Driver = field(init=False)
+    baseline: Fit | None = None
+    result: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        """A warning that is said at once too, so that a long fit can be stopped before it is paid for."""
+        self.notes.append(text)
+        if shards.is_first_rank():
+            print(f"Note: {inert(text)}", file=sys.stderr)
+
+    @cached_property
+    def evidence(self) -> "Evidence":
+        """The test for context effects on all the data. It is made once, whoever asks."""
+        from contextlogit.analysis.evidence.answer import evidence
+
+        return evidence(self.data.choices, effort=self.keys.evidence_effort)
+
+    @property
+    def clustered(self) -> bool:
+        """Whether a chooser's choices are taken together in the errors of held-out figures."""
+        return self.keys.errors == "clustered" or (self.model.is_panel and self.data.choices.choosers is not None)
+
+    def fit_all(self) -> Fit:
+        """The baseline and then the model, fitted to all the data."""
+        choices, errors = self.data.choices, self.keys.errors
+        if (simpler := self._new_baseline()) is not None:
+            self.baseline = fit_with(self._for_baseline(self.driver, simpler, "baseline"), simpler, choices, errors)
+        fit = fit_with(self.driver, self.model, choices, errors, self.baseline)
+        self.notes += fit.warnings
+        if simpler is not None:
+            self.notes += not_converged(simpler, f"The {simpler.title} baseline")
+        return fit
+
+    @cached_property
+    def held_out(self) -> tuple[ChoiceModel, ChoiceModel | None]:
+        """The model and its baseline, fitted to the training split."""
+        parts = self.data.split
+        choose_smoothing(self.model, self.data.choices, self.keys.seed)
+        return self.refit(parts.train, "holdout", parts.validation)
+
+    def refit(
+        self, train: ChoiceSets, stage: str, validation: ChoiceSets | None = None
+    ) -> tuple[ChoiceModel, ChoiceModel | None]:
+        """The model and its baseline, fitted afresh to some of the sets."""
+        model, baseline = copy.deepcopy(self.model.release()), self._new_baseline()
+        driver, what = replace(self.driver, validation=validation), "held-out" if stage == "holdout" else stage
+        if baseline is not None:
+            solve(baseline, train, self._for_baseline(driver, baseline, f"{stage}_baseline"))
+            self.notes += not_converged(baseline, f"The {what} {baseline.title} baseline")
+        solve(model, train, replace(driver, stage=f"{stage}_fit"), baseline)
+        self.notes += not_converged(model, f"The {what} {model.title} fit")
+        return model, baseline
+
+    def _new_baseline(self) -> ChoiceModel | None:
+        """What the model is compared with: the baseline that it contains, or else the MNL."""
+        contained = self.model.baseline()
+        return MNL() if contained is None and not self.model.is_exact else contained
+
+    def _for_baseline(self, driver: Driver, baseline: ChoiceModel, stage: str) -> Driver:
+        """A baseline that stopped short would flatter the model, so only the paper's pairs share a solver."""
+        shares = self.model.is_exact and not self.model.has_own_optimizer
+        return replace(driver, stage=stage, solver=driver.solver if shares else solver_for(baseline, None))

@@ -1,0 +1,73 @@
+"""Sections as `result.json` holds them, so that a page can be made again without the code that ran."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, get_args
+
+import pandas as pd
+
+from contextlogit.errors import ContextLogitError
+from contextlogit.fitting.fit import load
+from contextlogit.report.grid import Grid
+from contextlogit.report.result_files import read_csv, write_csv
+from contextlogit.report.style import save
+from contextlogit.sections.base import Place, Result, Section, as_list
+from contextlogit.sections.built_in import BUILT_IN
+from contextlogit.sections.coefficients import Coefficients
+
+
+def as_stored(sections: Iterable[tuple[str, Section]]) -> list[dict[str, Any]]:
+    """From each section and its analysis's name: their text, in the page's order."""
+    stored = []
+    for name, section in sorted(sections, key=lambda each: get_args(Place).index(each[1].place)):
+        shown = section.shown
+        if shown is None:
+            public = {stem: table for stem, table in section.tables.items() if stem not in section.private}
+            shown = [Grid.of(table, stem if len(public) > 1 else "", on_screen=True) for stem, table in public.items()]
+        if section.sentences or shown or section.figures or name not in BUILT_IN:
+            stored.append(
+                {
+                    "analysis": name,
+                    "heading": str(section.heading),
+                    "place": section.place,
+                    "sentences": list(section.sentences),
+                    "tables": [asdict(grid) for grid in shown],
+                    "figures": list(section.figures),
+                    "method": list(section.method),
+                }
+            )
+    return stored
+
+
+def reopened(folder: Path, result: Result) -> Result:
+    """A finished run's result, with sections if it had none. Lost files are made again where `model.ckpt` allows."""
+    lost = [name for name in result["figures"] if not (folder / f"{name}.png").is_file()]
+    if "sections" in result and not lost and (folder / "coefficients.csv").is_file():
+        return result
+    table = _coefficient_table(folder)
+    coefficients = [] if table is None else Coefficients.of(table, result)
+    for section in coefficients:
+        for name, figure in section.figures.items():
+            if figure is not None and not (folder / f"{name}.png").is_file():
+                save(figure, folder / f"{name}.png")
+    if "sections" in result:
+        return result
+    sections = []
+    for name, kind in BUILT_IN.items():
+        sections += [(name, each) for each in as_list(coefficients if kind is Coefficients else kind.restored(result))]
+    shown = {name for _, section in sections for name in section.figures}
+    if rest := [name for name in result["figures"] if name not in shown and name not in lost]:
+        sections.append(("figures", Section("More figures", figures=dict.fromkeys(rest))))
+    return result | {"sections": as_stored(sections)}
+
+
+def _coefficient_table(folder: Path) -> pd.DataFrame | None:
+    path = folder / "coefficients.csv"
+    with suppress(ContextLogitError):  # The user's own model does not open without its class.
+        table = load(folder).coefficients()
+        if not path.is_file():
+            write_csv(table, path)
+        return table
+    return read_csv(path, text=["on", "of", "label"]) if path.is_file() else None
