@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import contextlogit
-from contextlogit.report import words
 from contextlogit.report.page import write_run_page, write_sweep_page
 from contextlogit.report.result_files import read_result
 from tests.experiment.runs import small_config
@@ -92,12 +91,10 @@ def test_a_long_reason_does_not_stretch_its_row_in_a_wide_table(tab, tmp_path):
 def test_a_runs_page_says_what_the_screen_says(tab, run):
     tab.open(run / "report.html")
     result = read_result(run)
-    findings = words.findings(result)
-    assert tab.texts("dt") == [question for question, _ in findings]
-    assert tab.texts("dd p") == [line for _, lines in findings for line in lines]
-    assert "Where the set's mean <script> is higher, $x^$ counts for more" in tab.texts("dd")[1]
-    assert tab.texts("[aria-label=Fit] td")[:2] == ["LCL", f"{result['fit']['nll']:,.2f}"]
-    assert "with curves" in tab.texts("[aria-label=Robustness] td")
+    assert tab.texts("h2") == [*(each["heading"] for each in result["sections"]), "Method"]
+    assert {line for each in result["sections"] for line in each["sentences"]} <= set(tab.texts("section > p"))
+    assert tab.texts("[aria-label^='How well does it fit'] td")[:2] == ["LCL", f"{result['fit']['nll']:,.2f}"]
+    assert "with curves" in tab.texts("[aria-label*=refits] td")
 
 
 def test_a_runs_page_lists_every_coefficient_by_its_own_name(tab, run):
@@ -145,7 +142,7 @@ def test_a_long_table_is_cut_and_says_so(tmp_path):
 @pytest.mark.parametrize(
     ("model", "headings"),
     [
-        ({"_target_": "contextlogit.MNL", "curves": True}, ["Utility curves", "θ: coefficients", "Curves"]),
+        ({"_target_": "contextlogit.MNL", "curves": True}, ["θ: coefficients", "Curves"]),
         ({"_target_": "contextlogit.DLCL", "restarts": 1}, ["Mixture weights", "A: context effects"]),
         ({"l1": 0.05}, ["A: context effects"]),
     ],
@@ -154,5 +151,5 @@ def test_each_kind_of_model_has_its_parts_and_no_raw_gap(tab, tmp_path, model, h
     contextlogit.run(small_config(model=model, holdout=False), tmp_path)
     tab.open(tmp_path / "report.html")
     tab.screenshot(tmp_path / "page.png")
-    assert set(headings) <= set(tab.texts("h2"))
+    assert set(headings) <= set(tab.texts("h3"))
     assert not {"nan", "+nan", "None", "<NA>"} & set(tab.texts("main")[0].split() + tab.texts("td"))

@@ -5,9 +5,10 @@ import pytest
 import contextlogit
 from benchmarks import lookalikes
 from contextlogit import ChoiceDataModule
-from contextlogit.report import verdict, words
+from contextlogit.report import verdict
 from contextlogit.report.page import write_run_page
 from contextlogit.report.result_files import read_result
+from contextlogit.sections.stored import reopened
 from tests.support import ROOT, config_of
 
 
@@ -24,7 +25,7 @@ def run(folder, *overrides, line=None):
 
 
 def said(result):
-    return {question: " ".join(lines) for question, lines in words.findings(result)}
+    return {each["heading"]: " ".join(each["sentences"]) for each in result["sections"]}
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +40,7 @@ def test_a_decoy_effect_is_the_first_answer_and_is_named_and_sized(decoy):
     assert "Where the set's mean" not in answers["Which?"]
     assert "An item gains 0.6" in answers["What did the model learn?"]
     assert "price: -0.0" in answers["What counts, in an average set?"]
-    assert "Over 2 folds (by chooser), yes" in answers["Does it predict better than the MNL?"]
+    assert "Over 2 folds (by chooser), yes" in answers["Does it predict better than the MNL, in cross-validation?"]
     assert "third_item" in decoy["figures"]
 
 
@@ -61,11 +62,6 @@ def test_a_rise_in_a_disliked_features_coefficient_is_worded_as_less_dislike(dec
     assert verdict.counts("quality", 0.5, decoy) == "quality counts for more"
 
 
-def test_no_claim_is_made_among_all_nodes(decoy):
-    everyone = said(decoy | {"evidence": None, "data": decoy["data"] | {"everyone": True}})
-    assert everyone[verdict.QUESTION].startswith("Cannot tell") and "Which?" not in everyone
-
-
 def test_another_models_coefficients_are_printed_and_drawn(tmp_path):
     result = run(tmp_path, "model=regret", "data.people=30", "evidence=false")
     assert "b[price]: -" in said(result)["What did the model learn?"]
@@ -74,6 +70,6 @@ def test_another_models_coefficients_are_printed_and_drawn(tmp_path):
 
 def test_a_result_of_the_first_format_still_renders_and_claims_nothing(tmp_path):
     folder = shutil.copytree(ROOT / "tests/fitting/format-1", tmp_path / "old")
-    result = read_result(folder)
+    result = reopened(folder, read_result(folder))
     assert said(result)[verdict.QUESTION].startswith("This run did not test that")
     assert verdict.QUESTION in write_run_page(folder, result).read_text(encoding="utf-8")

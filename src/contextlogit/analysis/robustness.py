@@ -40,7 +40,9 @@ def robustness(
     `frame.attrs["verdict"]` says the outcome in words, and takes its answer from `evidence`.
     """
     check_counts(entries, draws)
-    return refits(data, model or LCL(), evidence(data if isinstance(data, ChoiceSets) else data.choices), entries, draws)
+    return refits(
+        data, model or LCL(), evidence(data if isinstance(data, ChoiceSets) else data.choices), entries, draws
+    )
 
 
 def check_counts(entries: int, draws: int) -> None:

@@ -21,9 +21,7 @@ from contextlogit.solvers.solvers import solver_for
 PENALTIES = (0, 0.001, 0.005, 0.01, 0.05, 0.1)
 
 
-def l1_path(
-    choices: ChoiceSets, penalties: Sequence[float] = PENALTIES, l2: float = 0.0
-) -> pd.DataFrame:
+def l1_path(choices: ChoiceSets, penalties: Sequence[float] = PENALTIES, l2: float = 0.0) -> pd.DataFrame:
     """The LCL's A at each L1 penalty, each fit starting from the last. A row is one entry at one penalty.
 
     The test against the MNL passes at p < 0.001 while `nll` is under `threshold_nll`.

@@ -156,5 +156,3 @@ def _described(name: str, choices: ChoiceSets) -> dict[str, Any]:
         "controls": choices.control_names or None,
         "everyone": choices.origin.everyone,
     }
-
-

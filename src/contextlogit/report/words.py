@@ -44,5 +44,3 @@ def label_of(row: dict[Any, Any]) -> str:
     """What to call a row of the coefficient table."""
     places = [str(row[key]) for key in ("on", "of") if isinstance(row[key], str)]
     return f"{row['parameter']}[{', '.join(places)}]" if places else row["parameter"]
-
-

@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from contextlogit.choices import ChoiceSets
-from contextlogit.fitting.coefficients import largest_effects
 from contextlogit.fitting.fit import Fit
 from contextlogit.report import verdict, words
 from contextlogit.report.grid import BLANK, MOST_ROWS, Grid
@@ -164,5 +163,3 @@ def _entry(row: dict[Any, Any], exact: bool) -> dict[str, str]:
         "p, Holm": p_value("p_holm"),
         "in original units": BLANK if row["parameter"] in ("pi", "relations") else shown(original, "+.4g"),
     }
-
-

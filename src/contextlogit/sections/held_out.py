@@ -46,9 +46,10 @@ def _worded(result: Result, scores: Result) -> Section:
         # Wilcoxon's test also fires where many small gains balance a few large losses, so the means must differ too.
         gain = scores["baseline_relative_rank"] - scores["relative_rank"] if scores["wilcoxon_p"] < 0.001 else 0
         if has_rank:
+            own, other = scores["relative_rank"], scores["baseline_relative_rank"]
             lines.append(
                 f"By rank, {_gain_in_words(gain, scores['rank_gap_error'])}: it puts the chosen item "
-                f"{scores['relative_rank']:.1%} of the way down its set, against {scores['baseline_relative_rank']:.1%}."
+                f"{own:.1%} of the way down its set, against {other:.1%}."
             )
     columns = {"NLL": ("nll", ",.2f")} | ({"relative rank": ("relative_rank", ".4f")} if has_rank else {})
     grid = _scores(result, scores, columns)

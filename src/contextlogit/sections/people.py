@@ -42,5 +42,3 @@ def _classes(fit: Result) -> list[str]:
         return []
     shares = ", ".join(f"{share:.0%}" for share in fit["parameters"]["pi"])
     return [f"The components hold {shares} of the people. tastes.csv gives each person's chance of being in each."]
-
-

@@ -42,7 +42,7 @@ class Statistics(Analysis):
         fit, rows = result["fit"], [_row(each) for each in (result["fit"], result["baseline"]) if each]
         method = [
             f"The {model_title(fit)} was fitted by maximum likelihood. {_ERRORS[fit['errors']]}",
-            "McFadden's ρ² is 0 for a model that gives each item of a set the same chance, and 1 for a perfect one.",  # noqa: RUF001
+            "McFadden's ρ² is 0 for a model that gives each item of a set the same chance, and 1 for a perfect one.",
         ]
         grid = Grid.of(rows, key=_KEY, on_screen=True)
         return Section("How well does it fit?", shown=[grid], method=method, place="check")
@@ -52,7 +52,7 @@ def _row(fit: Result) -> dict[str, str]:
     row = {"model": model_title(fit), "NLL": f"{fit['nll']:,.2f}", "parameters": f"{fit['estimated_parameters']:,.0f}"}
     row |= {"AIC": f"{fit['aic']:,.1f}", "BIC": f"{fit['bic']:,.1f}"}
     if fit["rho_squared"] is not None:
-        row["ρ²"] = f"{fit['rho_squared']:.3f}"  # noqa: RUF001
+        row["ρ²"] = f"{fit['rho_squared']:.3f}"
     row["iterations"] = f"{fit['iterations']}" if fit["converged"] else f"{fit['iterations']} (not converged)"
     if starts := fit["starts"]:
         row["starts at best"] = f"{starts['reached_best']} of {starts['tried']}"
