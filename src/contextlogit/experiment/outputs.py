@@ -44,7 +44,7 @@ def write_run(findings: Findings, folder: Path, tracker: Tracker, started: float
     result |= {"tables": list(tables), "figures": list(figures), "sections": as_stored(written)}
     write_run_page(folder, result)
     result["seconds"]["total"] = time.perf_counter() - started
-    tracker.log_results(result, public, figures)
+    tracker.log_results(result, public, figures, logged)
     result["seconds"]["total"] = time.perf_counter() - started
     write_json(result, folder / "result.json")
     return result

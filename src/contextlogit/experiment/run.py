@@ -18,6 +18,7 @@ from pytorch_lightning import Trainer
 from contextlogit import shards
 from contextlogit.errors import ContextLogitError
 from contextlogit.experiment.distributed import all_ranks
+from contextlogit.experiment.grammar import escaped
 from contextlogit.experiment.outputs import write_run
 from contextlogit.experiment.settings import Settings, checked
 from contextlogit.experiment.signals import exiting_on_signals, stop_behind
@@ -76,7 +77,7 @@ def _other_rank(settings: Settings, folder: Path, checkpoints: Path) -> None:
 
 def _trainer(settings: Settings) -> tuple[dict[str, Any], list[str]]:
     """The Trainer's arguments, and notes on any that were changed."""
-    options = instantiate(settings.trainer, _convert_="all")
+    options = instantiate(escaped(settings.trainer), _convert_="all")
     checked(Trainer, dict.fromkeys(options.keys() - Trainer.__init__.__annotations__), "trainer.")
     return on_usable_devices(options)
 

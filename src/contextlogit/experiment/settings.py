@@ -11,6 +11,7 @@ from hydra.utils import instantiate
 from pydantic import ConfigDict, PydanticUserError, TypeAdapter, ValidationError
 
 from contextlogit.errors import ContextLogitError, suggest
+from contextlogit.experiment.grammar import escaped
 from contextlogit.sections.state import RunKeys
 
 _LENIENT = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True)
@@ -40,7 +41,7 @@ class Settings(RunKeys):
 def build(section: str, config: dict[str, Any]) -> Any:
     """The object that a config with a `_target_` describes."""
     try:
-        make: partial[Any] = instantiate(config, _partial_=True, _convert_="all")
+        make: partial[Any] = instantiate(escaped(config), _partial_=True, _convert_="all")
     except InstantiationException as error:
         raise ContextLogitError(
             f"Cannot load {section}._target_ {config.get('_target_')!r}: {error.__cause__}"
