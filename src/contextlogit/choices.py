@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from contextlogit.errors import ContextLogitError
+from contextlogit.units import Units
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -24,6 +25,8 @@ LARGE_VALUES = 20_000_000
 
 # The utility of an item that cannot be picked. It is finite, since the kernel multiplies it by a probability of zero.
 EXCLUDED_UTILITY = -1e4
+
+Response = Literal["choice", "count", "rank", "best_worst", "independent", "draws"]
 
 _PER_SET = (
     *("starts", "sizes", "chosen", "weights", "set_numbers", "means"),
@@ -39,6 +42,7 @@ class Origin:
     ordered: bool = False  # The sets are in time order, which the split keeps.
     randomised: bool = False  # Who saw which set was decided by chance.
     weight_type: Literal["frequency", "sampling"] = "frequency"
+    response: Response = "choice"  # What kind of answer was given. Any other kind may list a set more than once.
     nodes: int | None = None
     edges: int | None = None
     notes: list[str] = field(default_factory=list)  # Shown among a run's warnings.
@@ -273,6 +277,28 @@ class ChoiceSets:
             if (values := getattr(self, name)) is not None:
                 setattr(compact, name, values[rows])
         return compact
+
+    def shown(self) -> ChoiceSets:
+        """Each set once, as it was shown, and weighted by the answers to it. For predictions, shares and what-ifs.
+
+        Single choices are that already. Counts, rankings and several picks lose their answers.
+
+        >>> len(choices.shown())
+        1000
+        """
+        if self.origin.response == "choice":
+            return self
+        units = Units(self)
+        first_stages = torch.as_tensor(units.first_stages, device=self.sizes.device)
+        _, firsts, place = np.unique(self.set_numbers[first_stages].cpu(), return_index=True, return_inverse=True)
+        view = self[first_stages[firsts]]
+        if self.weights is not None:
+            view.weights = torch.as_tensor(np.bincount(place, units.answer_weights)).to(self.weights)
+        view.answers = view.signs = view.excluded = None
+        view.offsets = None if self.origin.response == "rank" else self.offsets  # A ranking's are for its ties.
+        view.chosen, view.has_choices = torch.zeros_like(view.sizes), False
+        view.origin = replace(self.origin, response="choice")
+        return view
 
     def with_chosen(self, chosen: Tensor | ArrayLike) -> ChoiceSets:
         """The same sets with other choices made from them."""

@@ -34,15 +34,15 @@ class Roles:
 
 def roles_of(choices: ChoiceSets) -> Roles:
     """Without a table's schema no feature is known to be a constant. A chooser's trait has no role here."""
-    from contextlogit.tables.features import Term, feature_terms  # It imports pandas.
+    from contextlogit.tables.features import Feature, features_of  # It imports pandas.
 
     roles, terms = Roles(), {}
     if choices.origin.schema is not None and "layout" in choices.origin.schema:
         layout, coding = from_schema(choices.origin.schema)
-        terms = dict(zip(coding.feature_names, feature_terms(layout, coding), strict=False))
+        terms = dict(zip(coding.feature_names, features_of(layout, coding), strict=False))
         roles.labelled = bool(coding.labels)
     for place, name in enumerate(choices.names):
-        term = terms.get(name, Term(name))
+        term = terms.get(name, Feature(name))
         if name == choices.origin.outside:
             roles.outside = place
         elif name == PATHS:

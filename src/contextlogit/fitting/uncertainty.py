@@ -2,14 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
-from contextlogit.errors import ContextLogitError
 from contextlogit.kernels.basis import Order
 from contextlogit.kernels.null_space import null_space
 from contextlogit.models.autograd_likelihood import NotFinite
@@ -18,8 +16,8 @@ from contextlogit.models.exact import ExactModel
 from contextlogit.models.likelihood import Likelihood
 from contextlogit.models.objective import MOST_FOR_AUTOGRAD
 from contextlogit.solvers.descent import cholesky
+from contextlogit.units import Errors, Units
 
-Errors = Literal["classical", "robust", "clustered"]
 
 
 @dataclass
@@ -41,16 +39,32 @@ class Uncertainty:
     tolerance: float
     clusters: int | None
 
+    def undetermined(self, jacobian: Tensor, noise: float = 0.0) -> tuple[Tensor, Tensor]:
+        """Which of the figures with these (n, P) derivatives are lost, and which diverge.
+
+        `noise` is the rounding error of the derivatives, where they are not exact.
+        """
+        unit = torch.nn.functional.normalize(jacobian, dim=1, eps=max(noise, 1e-300))
+        lost = (unit @ self.lost).norm(dim=1) > max(self.tolerance, 100 * noise)
+        return lost, ((unit @ self.diverging).norm(dim=1) > 1e-3) & ~lost
+
+    def standard_errors(self, jacobian: Tensor, noise: float = 0.0) -> tuple[Tensor, Tensor, Tensor]:
+        """The delta method: those figures' errors, NaN where there is none, and then what `undetermined` gives."""
+        lost, diverging = self.undetermined(jacobian, noise)
+        errors = (jacobian @ self.covariance * jacobian).sum(1).clamp(min=0).sqrt()
+        return errors.masked_fill(lost | diverging, torch.nan), lost, diverging
+
 
 def propagated(
     function: Callable[[Tensor], Tensor], model: ChoiceModel, known: Uncertainty
 ) -> tuple[Tensor, Tensor, Tensor]:
     """The Jacobian of a function of the model's vector, which of its values are lost, and which diverge."""
-    vector = model.flat_parameters().detach().cpu()
-    jacobian: Tensor = torch.autograd.functional.jacobian(function, vector, vectorize=True)
-    unit = torch.nn.functional.normalize(jacobian, dim=1, eps=1e-300)
-    lost = (unit @ known.lost).norm(dim=1) > known.tolerance
-    return jacobian, lost, ((unit @ known.diverging).norm(dim=1) > 1e-3) & ~lost
+    jacobian = _jacobian(function, model)
+    return jacobian, *known.undetermined(jacobian)
+
+
+def _jacobian(function: Callable[[Tensor], Tensor], model: ChoiceModel) -> Tensor:
+    return torch.autograd.functional.jacobian(function, model.flat_parameters().detach().cpu(), vectorize=True)
 
 
 def delta_method(
@@ -60,22 +74,16 @@ def delta_method(
     values = function(model.flat_parameters().detach().cpu()).detach().numpy()
     if known is None:
         return values, np.full_like(values, np.nan), np.zeros_like(values, bool), np.zeros_like(values, bool)
-    jacobian, lost, diverging = propagated(function, model, known)
-    errors = (jacobian @ known.covariance * jacobian).sum(1).clamp(min=0).sqrt()
-    return values, errors.masked_fill(lost | diverging, torch.nan).numpy(), lost.numpy(), diverging.numpy()
+    errors, lost, diverging = known.standard_errors(_jacobian(function, model))
+    return values, errors.numpy(), lost.numpy(), diverging.numpy()
 
 
 def errors_for(choices: ChoiceSets, errors: Errors) -> Errors:
-    """The kind of errors to use, refused if the data cannot give them. Sampling weights need a sandwich."""
-    if errors not in ("classical", "robust", "clustered"):
-        raise ContextLogitError(f"errors must be classical, robust or clustered (got {errors!r}).")
-    if errors == "clustered" and (choices.choosers is None or len(choices.choosers.unique()) < 2):
-        raise ContextLogitError("errors=clustered needs two choosers or more. Name their column with data.chooser.")
-    return "robust" if errors == "classical" and has_sampling_weights(choices) else errors
+    return Units(choices, errors).errors
 
 
 def has_sampling_weights(choices: ChoiceSets) -> bool:
-    return choices.weights is not None and choices.origin.weight_type == "sampling"
+    return Units(choices).sampling
 
 
 def uncertainty(model: ChoiceModel, choices: ChoiceSets, errors: Errors) -> Uncertainty | None:
@@ -84,10 +92,11 @@ def uncertainty(model: ChoiceModel, choices: ChoiceSets, errors: Errors) -> Unce
     None for a model with no Hessian, and for one that stopped where its objective curves downwards.
     """
     found = _exact(model, choices) if isinstance(model, ExactModel) else _by_autograd(model, choices)
-    if found is None or errors == "classical":
+    units = Units(choices, errors, model.is_panel)
+    if found is None or units.errors == "classical":
         return found
-    meat, clusters = _score_products(model.likelihood(choices), model.flat_parameters(), errors == "clustered")
-    return replace(found, covariance=found.covariance @ meat @ found.covariance, clusters=clusters)
+    meat = _score_products(model.likelihood(choices), model.flat_parameters(), units)
+    return replace(found, covariance=found.covariance @ meat @ found.covariance, clusters=units.clusters)
 
 
 def _by_autograd(model: ChoiceModel, choices: ChoiceSets) -> Uncertainty | None:
@@ -154,20 +163,19 @@ def _runaway_directions(model: ExactModel, information: Tensor) -> Tensor:
     return torch.eye(layout.size, dtype=torch.float64)[:, runaway]
 
 
-def _score_products(likelihood: Likelihood, vector: Tensor, clustered: bool) -> tuple[Tensor, int | None]:
-    """The middle of the sandwich, and the number of clusters G. Clustered, it carries the factor G / (G - 1)."""
+def _score_products(likelihood: Likelihood, vector: Tensor, units: Units) -> Tensor:
+    """The middle of the sandwich."""
     choices, size = likelihood.choices, len(vector)
-    if not clustered:
-        power = 2 if has_sampling_weights(choices) else 1
+    if not units.grouped and choices.answers is None:  # Each set is a unit, so no unit's sum need be kept.
+        power = 2 if units.sampling else 1
 
         def add_products(total: Tensor, sets: ChoiceSets, scores: Tensor) -> None:
             total += scores.T * sets.set_weights() ** power @ scores
 
-        return likelihood.sum_of_scores(vector, torch.zeros(size, size, dtype=torch.float64), add_products), None
-    ids = choices.choosers.unique()  # type: ignore[union-attr]
+        return likelihood.sum_of_scores(vector, torch.zeros(size, size, dtype=torch.float64), add_products)
 
-    def add_by_chooser(total: Tensor, sets: ChoiceSets, scores: Tensor) -> None:
-        total.index_add_(0, torch.searchsorted(ids, sets.choosers), scores * sets.set_weights()[:, None])  # type: ignore[arg-type]
+    def add_by_unit(total: Tensor, sets: ChoiceSets, scores: Tensor) -> None:
+        total.index_add_(0, torch.as_tensor(units.codes_of(sets)).to(total.device), scores * sets.set_weights()[:, None])
 
-    sums = likelihood.sum_of_scores(vector, torch.zeros(len(ids), size, dtype=torch.float64), add_by_chooser)
-    return sums.T @ sums * len(ids) / (len(ids) - 1), len(ids)
+    sums = likelihood.sum_of_scores(vector, torch.zeros(len(units.repeats), size, dtype=torch.float64), add_by_unit)
+    return torch.from_numpy(units.variance(sums.numpy()))

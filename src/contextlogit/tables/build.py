@@ -17,7 +17,7 @@ from contextlogit.tables.features import Variable
 from contextlogit.tables.implied import implied_categories
 from contextlogit.tables.layout import MAX_ITEMS, Coding, Layout, to_schema
 from contextlogit.tables.long import long_rows
-from contextlogit.tables.rows import Groups, Rows, group
+from contextlogit.tables.rows import SetRows, TableRows, group
 from contextlogit.tables.traits import find_traits, trait_table
 from contextlogit.tables.variables import Values, per_set, read_values
 from contextlogit.tables.wide import wide_rows
@@ -48,19 +48,19 @@ def from_table(
     items = None if rows.items is None else rows.items[inside.order]
     if known is None:
         coding = _learn_coding(rows, groups, layout, values, items)
-    terms = features.feature_terms(layout, coding)
+    terms = features.features_of(layout, coding)
     traits = (
         {} if known else find_traits({name: values.variables[name] for name in layout.variables}, items, groups.ptr)
     )
     controls = _controls(rows, groups, layout, coding, values.variables) if layout.controls else {}
     places = features.known_labels(rows, items, coding.labels) if coding.labels and items is not None else None
     columns = _allocate_for(terms, values.variables, layout, groups.ptr[-1], max_bytes)
-    for place, column in enumerate(features.term_values(terms, values.variables, places, coding.labels)):
+    for place, column in enumerate(features.feature_values(terms, values.variables, places, coding.labels)):
         columns[place] = column
     chosen = None if rows.chosen is None else np.flatnonzero(rows.chosen[groups.order]) - groups.ptr[:-1]
     origin = Origin(notes=rows.notes, doubts=values.doubts, schema=to_schema(layout, coding))
     if rows.outside is not None:
-        place, marked = terms.index(features.outside_term(layout, coding)), rows.outside[groups.order]
+        place, marked = terms.index(features.outside_feature(layout, coding)), rows.outside[groups.order]
         columns[:, marked] = 0
         columns[place], origin.outside = marked, coding.feature_names[place]
     if values.weights is not None:
@@ -95,7 +95,7 @@ def for_prediction(layout: Layout) -> Layout:
     return replace(layout, choice=None, weight=None, chooser=None, query=None, drop_invalid=False, columns=columns)
 
 
-def _learn_coding(rows: Rows, groups: Groups, layout: Layout, values: Values, items: np.ndarray | None) -> Coding:
+def _learn_coding(rows: TableRows, groups: SetRows, layout: Layout, values: Values, items: np.ndarray | None) -> Coding:
     variables = values.variables
     coding = Coding({name: each.categories for name, each in variables.items() if each.categories})
     coding.same_in_set = [name for name in layout.by_item if not groups.changes_within(variables[name].values).any()]
@@ -115,28 +115,28 @@ def _learn_coding(rows: Rows, groups: Groups, layout: Layout, values: Values, it
             + " If those rows are the option to choose nothing, give their label as data.outside."
             * (not layout.outside)
         )
-    coding.feature_names = features.unique_names(features.feature_terms(layout, coding))
-    coding.control_names = features.unique_names(_control_terms(layout, coding))
+    coding.feature_names = features.unique_names(features.features_of(layout, coding))
+    coding.control_names = features.unique_names(_control_features(layout, coding))
     return coding
 
 
-def _control_terms(layout: Layout, coding: Coding) -> list[features.Term]:
-    return [term for column in layout.controls for term in features.terms_of(column, coding)]
+def _control_features(layout: Layout, coding: Coding) -> list[features.Feature]:
+    return [term for column in layout.controls for term in features.column_features(column, coding)]
 
 
 def _controls(
-    rows: Rows, groups: Groups, layout: Layout, coding: Coding, variables: dict[str, Variable]
+    rows: TableRows, groups: SetRows, layout: Layout, coding: Coding, variables: dict[str, Variable]
 ) -> dict[str, Any]:
     facts = {
         name: replace(variables[name], values=per_set(variables[name].values, rows, groups, name, "controls"))
         for name in layout.controls
     }
-    values = list(features.term_values(_control_terms(layout, coding), facts, None, []))
+    values = list(features.feature_values(_control_features(layout, coding), facts, None, []))
     return {"controls": np.column_stack(values).astype(float), "control_names": coding.control_names}
 
 
 def _allocate_for(
-    terms: list[features.Term], variables: dict[str, Variable], layout: Layout, rows: int, max_bytes: float
+    terms: list[features.Feature], variables: dict[str, Variable], layout: Layout, rows: int, max_bytes: float
 ) -> np.ndarray:
     small = len(terms) * rows <= LARGE_VALUES
     exact = small or not all(features.survives_float32(variables[name].values) for name in layout.variables)
@@ -155,7 +155,7 @@ def allocate(count: int, rows: int, dtype: type, max_bytes: float) -> np.ndarray
     )
 
 
-def _labels(rows: Rows, groups: Groups, values: Values) -> Labels:
+def _labels(rows: TableRows, groups: SetRows, values: Values) -> Labels:
     numbers = np.full(len(rows.set_ids), -1)
     numbers[groups.sets] = np.arange(len(groups.sets))
     left = np.flatnonzero(rows.kept & ~rows.available)

@@ -2,8 +2,7 @@
 
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.errors import ContextLogitError, first_few, suggest
-from contextlogit.reading.table import Table, fold
+from contextlogit.reading.table import Table
+from contextlogit.tables.labels import in_order, places_among, spelt_alike
 from contextlogit.tables.layout import Coding, Layout
-from contextlogit.tables.rows import Groups, Rows
+from contextlogit.tables.rows import SetRows, TableRows
 
 MAX_CATEGORIES = 100  # More distinct texts than this are likelier ids or misread numbers.
 MAX_NUMBER_LIKE = 10  # More texts such as `12 min` than this are likelier amounts than age groups.
@@ -32,7 +32,7 @@ class Variable:
     categories: list[str] | None = None
 
 
-class Term(NamedTuple):
+class Feature(NamedTuple):
     """One feature: a column or one of its categories, for all items or for one. No column is a constant."""
 
     column: str | None
@@ -51,7 +51,7 @@ def typeable(name: str) -> str:
     return "_".join("".join(kept).split()) or "x"
 
 
-def unique_names(terms: list[Term]) -> list[str]:
+def unique_names(terms: list[Feature]) -> list[str]:
     names: dict[str, None] = {}
     for term in terms:
         name, count = term.name, 1
@@ -62,7 +62,7 @@ def unique_names(terms: list[Term]) -> list[str]:
     return list(names)
 
 
-def learn_variable(table: Table, column: str, groups: Groups, categorical: bool) -> Variable:
+def learn_variable(table: Table, column: str, groups: SetRows, categorical: bool) -> Variable:
     """Numbers if any cell is one, so that a typing error never turns a price into categories."""
     if not categorical and not isinstance(table.frame[column].dtype, pd.CategoricalDtype):
         if not table.is_text(column) or _is_numeric(table, column, groups.used):
@@ -88,10 +88,9 @@ def learn_variable(table: Table, column: str, groups: Groups, categorical: bool)
 
 def _doubts(column: str, categories: list[str]) -> list[str]:
     """Text that was taken for categories, and may have been meant otherwise."""
-    spellings = Counter(map(_loose, categories))
     remedy = f"Adding {column!r} to data.categorical says that this is meant."
-    if alike := [repr(each) for each in categories if spellings[_loose(each)] > 1]:
-        return [f"Column {column!r} has {first_few(alike)}, which count as different categories. {remedy}"]
+    if alike := spelt_alike(categories):
+        return [f"Column {column!r} has {alike}, which count as different categories. {remedy}"]
     if lists := [
         each for each in categories if len(parts := re.split(r" *[;|,] *", each)) > 1 and {*parts} & {*categories}
     ]:
@@ -137,7 +136,7 @@ def _refuse_missing_marks(table: Table, column: str, used: np.ndarray) -> None:
     table.refuse(column, marks[codes] & used, "a value", remedy)
 
 
-def known_variable(table: Table, column: str, groups: Groups, categories: list[str] | None) -> Variable:
+def known_variable(table: Table, column: str, groups: SetRows, categories: list[str] | None) -> Variable:
     """The column read as it was in the fit."""
     if categories is None:
         return Variable(table.numbers(column, groups.used)[groups.order])
@@ -148,27 +147,16 @@ def known_variable(table: Table, column: str, groups: Groups, categories: list[s
     return Variable(places[groups.order], categories)
 
 
-def in_order(texts: list[str]) -> list[str]:
-    """Sorted with 2 before 10, so that the order of the rows never decides what is left out."""
-
-    def key(text: str) -> tuple[list[str], str]:
-        return [part.zfill(30) if part.isdigit() else part for part in re.split(r"(\d+)", fold(text))], text
-
-    return sorted(texts, key=key)
-
-
-def learn_labels(rows: Rows, items: np.ndarray, base: str | None) -> tuple[list[str], str]:
+def learn_labels(rows: TableRows, items: np.ndarray, base: str | None) -> tuple[list[str], str]:
     """The labels of the items on offer, and the one that is left out."""
     labels = in_order([rows.labels[code] for code in np.flatnonzero(np.bincount(items))])
-    if base is None or base in labels:
-        return labels, labels[0] if base is None else base
-    close = [label for label in labels if fold(label) == fold(base)]
-    if len(close) != 1:
+    place = 0 if base is None else places_among([base], labels)[0]
+    if place < 0:
         raise ContextLogitError(f"data.base must be an item's label (got {base!r}). {suggest(base, labels)}")
-    return labels, close[0]
+    return labels, labels[place]
 
 
-def known_labels(rows: Rows, items: np.ndarray, labels: list[str]) -> np.ndarray:
+def known_labels(rows: TableRows, items: np.ndarray, labels: list[str]) -> np.ndarray:
     """Each row's place in `labels`."""
     places = places_among(rows.labels, labels)[items]
     if (places < 0).any():
@@ -180,42 +168,30 @@ def known_labels(rows: Rows, items: np.ndarray, labels: list[str]) -> np.ndarray
     return places
 
 
-def places_among(texts: Iterable[str], known: list[str]) -> np.ndarray:
-    """Each text's place, matched exactly or else loosely; -1 for a new one."""
-    exact = {text: place for place, text in enumerate(known)}
-    loose = {_loose(text): place for place, text in enumerate(known)}
-    return np.array([exact[text] if text in exact else loose.get(_loose(text), -1) for text in texts])
-
-
-def _loose(text: str) -> str:
-    """Without case, stray spaces, a last full stop, or the `.0` that a whole number gains on export."""
-    return re.sub(r"(?<=\d)\.0+$|\.$", "", fold(text))
-
-
-def terms_of(column: str, coding: Coding) -> list[Term]:
+def column_features(column: str, coding: Coding) -> list[Feature]:
     """The column itself, or an indicator for each of its categories but the first."""
     if (categories := coding.categories.get(column)) is None:
-        return [Term(column)]
+        return [Feature(column)]
     categories = [each for each in categories if each != coding.implied.get(column)]
-    return [Term(column, category) for category in categories[1:] or categories]
+    return [Feature(column, category) for category in categories[1:] or categories]
 
 
-def outside_term(layout: Layout, coding: Coding) -> Term:
+def outside_feature(layout: Layout, coding: Coding) -> Feature:
     """The constant of the option to choose nothing."""
-    return Term(coding.outside_column) if coding.outside_column else Term(None, layout.outside)
+    return Feature(coding.outside_column) if coding.outside_column else Feature(None, layout.outside)
 
 
-def feature_terms(layout: Layout, coding: Coding) -> list[Term]:
+def features_of(layout: Layout, coding: Coding) -> list[Feature]:
     """Features first, then coefficients by item, then constants."""
     others = [label for label in coding.labels if label != coding.base]
-    terms = [term for column in layout.features for term in terms_of(column, coding)]
+    terms = [term for column in layout.features for term in column_features(column, coding)]
     for column in layout.by_item:
         # The option to choose nothing has no features, so it is the base of a column that is the same in a set.
         labels = others if column in coding.same_in_set and layout.outside is None else coding.labels
-        terms += [term._replace(label=label) for term in terms_of(column, coding) for label in labels]
-    terms += [Term(None, label=label) for label in others if layout.constants]
+        terms += [term._replace(label=label) for term in column_features(column, coding) for label in labels]
+    terms += [Feature(None, label=label) for label in others if layout.constants]
     if layout.outside is not None and coding.outside_column is None:
-        terms.append(outside_term(layout, coding))
+        terms.append(outside_feature(layout, coding))
     if not terms:
         raise ContextLogitError(f"There is only one item, {coding.base!r}, so there is nothing to fit.")
     if len(terms) - len(layout.features) > MAX_GENERATED:
@@ -226,8 +202,8 @@ def feature_terms(layout: Layout, coding: Coding) -> list[Term]:
     return terms
 
 
-def term_values(
-    terms: list[Term], variables: dict[str, Variable], items: np.ndarray | None, labels: list[str]
+def feature_values(
+    terms: list[Feature], variables: dict[str, Variable], items: np.ndarray | None, labels: list[str]
 ) -> Iterator[np.ndarray]:
     """Each term's values. A variable is taken out of `variables` after its last use, to free its memory."""
     last = {term.column: place for place, term in enumerate(terms)}
@@ -248,3 +224,6 @@ def survives_float32(values: np.ndarray) -> bool:
         sample = values
     spread, largest = sample.std(), max(-values.min(), values.max())
     return bool(largest < 1e15 and (spread == 0 or spread > max(abs(sample.mean()) / 100, 1e-15)))
+
+
+Term, feature_terms = Feature, features_of  # Until their last users have moved.

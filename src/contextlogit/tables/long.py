@@ -11,13 +11,13 @@ from contextlogit.reading.codes import firsts
 from contextlogit.reading.table import Source, Table
 from contextlogit.tables import outside
 from contextlogit.tables.derive import DerivedSource, formulas_of
-from contextlogit.tables.features import places_among
+from contextlogit.tables.labels import places_among
 from contextlogit.tables.layout import Coding, Layout
 from contextlogit.tables.query import Query
-from contextlogit.tables.rows import Rows, flags
+from contextlogit.tables.rows import TableRows, flags
 
 
-def long_rows(source: Source, layout: Layout, coding: Coding, max_items: int) -> Rows:
+def long_rows(source: Source, layout: Layout, coding: Coding, max_items: int) -> TableRows:
     """Read the columns that the layout names, and no others."""
     ids = [*layout.situation, layout.item, layout.chooser]
     others = [layout.choice, layout.available, layout.weight, *layout.variables, *layout.controls]
@@ -26,7 +26,7 @@ def long_rows(source: Source, layout: Layout, coding: Coding, max_items: int) ->
     table, kept = read_filtered(source, layout, ids + others, [*ids, *layout.categorical, *coding.categories])
     available = kept if layout.available is None else kept & flags(table, layout.available, kept, "available")
     sets, set_ids = set_codes(table, layout.situation, kept)
-    rows = Rows(sets, set_ids, kept, available, None, None, [], None, _Columns(table).take, table.notes)
+    rows = TableRows(sets, set_ids, kept, available, None, None, [], None, _Columns(table).take, table.notes)
     if layout.item is not None:
         rows.items, labels = table.ids(layout.item, available)
         rows.labels = labels.tolist()
@@ -41,7 +41,7 @@ def long_rows(source: Source, layout: Layout, coding: Coding, max_items: int) ->
     return rows
 
 
-def _find_outside(table: Table, layout: Layout, coding: Coding, rows: Rows) -> int | None:
+def _find_outside(table: Table, layout: Layout, coding: Coding, rows: TableRows) -> int | None:
     """Mark the rows of the option to choose nothing. If it is yet to be given rows, return its label's place."""
     if layout.outside is None:
         return None
@@ -82,7 +82,7 @@ def set_codes(table: Table, columns: list[str], needed: np.ndarray) -> tuple[np.
     return codes, table.frame[columns].iloc[firsts(codes)].to_numpy(dtype=object)
 
 
-def _chosen(table: Table, column: str, rows: Rows) -> np.ndarray:
+def _chosen(table: Table, column: str, rows: TableRows) -> np.ndarray:
     """The column marks the chosen row, or repeats the chosen item's label on all the rows of a set."""
     if (
         rows.items is not None
@@ -99,7 +99,7 @@ def _chosen(table: Table, column: str, rows: Rows) -> np.ndarray:
         return chosen
 
 
-def _refuse_other_labels(table: Table, column: str, rows: Rows) -> None:
+def _refuse_other_labels(table: Table, column: str, rows: TableRows) -> None:
     """A column that is the same down each set holds labels, so the fault is a label that no row has."""
     codes, texts = table.distinct(column)
     of_set = np.empty(len(rows.set_ids), dtype=int)
@@ -111,7 +111,7 @@ def _refuse_other_labels(table: Table, column: str, rows: Rows) -> None:
         table.refuse(column, unknown, f"one of the items {first_few(rows.labels, 12)}", remedy)
 
 
-def _chosen_by_label(table: Table, column: str, rows: Rows) -> np.ndarray | None:
+def _chosen_by_label(table: Table, column: str, rows: TableRows) -> np.ndarray | None:
     """None unless the column holds one label for each set."""
     if rows.items is None:
         return None

@@ -7,14 +7,14 @@ import numpy as np
 
 from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.reading.table import Table
-from contextlogit.tables.rows import Groups, Rows
+from contextlogit.tables.rows import SetRows, TableRows
 
 
 def advice(label: str) -> str:
     return f"If it means that nothing was chosen, data.outside={shlex.quote(label)} keeps those sets."
 
 
-def add_rows(rows: Rows, place: int) -> None:
+def add_rows(rows: TableRows, place: int) -> None:
     """Give each set that lacks one a row with this label, after all the others. It is chosen where none is."""
     assert rows.items is not None and rows.outside is not None
     sets = np.setdiff1d(rows.sets[rows.kept], rows.sets[rows.outside])
@@ -27,7 +27,7 @@ def add_rows(rows: Rows, place: int) -> None:
     rows.added = len(sets)
 
 
-def report_inferred(rows: Rows, label: str) -> None:
+def report_inferred(rows: TableRows, label: str) -> None:
     """The table never names the option, so a misspelt label must not pass for it."""
     assert rows.chosen is not None and rows.outside is not None
     if not (count := (rows.chosen & rows.outside & rows.kept).sum()):
@@ -41,7 +41,7 @@ def report_inferred(rows: Rows, label: str) -> None:
     rows.notes.append(f"Every set was given the option {label!r}, as the choice of the {count:,} with no other.")
 
 
-def inside_only(rows: Rows, groups: Groups) -> Groups:
+def inside_only(rows: TableRows, groups: SetRows) -> SetRows:
     """The groups with each outside row reading another row of its set.
 
     So its own cells may hold anything, and it takes its set's weight, chooser and controls.
@@ -55,14 +55,14 @@ def inside_only(rows: Rows, groups: Groups) -> Groups:
     return replace(groups, order=np.where(outside, firsts.repeat(np.diff(groups.ptr)), order), used=used)
 
 
-def is_marker(table: Table, column: str, rows: Rows, groups: Groups) -> bool:
+def is_marker(table: Table, column: str, rows: TableRows, groups: SetRows) -> bool:
     """Whether the column is 1 on the outside rows and 0 on the others, and so is their constant already."""
     if rows.outside is None or rows.added:
         return False
     return np.array_equal(table.parsed(column)[groups.used], rows.outside[groups.used])
 
 
-def ignored_values(table: Table, column: str, rows: Rows, groups: Groups) -> list[str]:
+def ignored_values(table: Table, column: str, rows: TableRows, groups: SetRows) -> list[str]:
     """A status quo with a price of its own is an ordinary item."""
     if rows.outside is None or rows.added:
         return []
@@ -72,7 +72,7 @@ def ignored_values(table: Table, column: str, rows: Rows, groups: Groups) -> lis
     return [f"Column {column!r} varies on the rows of data.outside, which has no features. Those values were not used."]
 
 
-def hint(table: Table, column: str, rows: Rows, used: np.ndarray) -> str:
+def hint(table: Table, column: str, rows: TableRows, used: np.ndarray) -> str:
     """For an error about a column that is blank on all the rows of one label, and on no others."""
     if rows.outside is not None or rows.items is None or not (blank := table.missing(column)[used]).any():
         return ""

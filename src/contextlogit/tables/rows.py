@@ -12,7 +12,7 @@ from contextlogit.tables.layout import Layout
 
 
 @dataclass
-class Rows:
+class TableRows:
     """One entry for each item of each set, in the input's order. Long and wide tables both come to this."""
 
     sets: np.ndarray  # Each row's place in `set_ids`.
@@ -33,12 +33,12 @@ class Rows:
 
 
 @dataclass
-class Groups:
+class SetRows:
     """The available rows of the valid sets, a set's rows together, and sets in order of first appearance."""
 
     order: np.ndarray | slice  # Picks those rows from the input.
     used: np.ndarray  # For each input row, whether it is among them.
-    sets: np.ndarray  # Each set's place in `Rows.set_ids`.
+    sets: np.ndarray  # Each set's place in `TableRows.set_ids`.
     ptr: np.ndarray
 
     def changes_within(self, values: np.ndarray) -> np.ndarray:
@@ -64,7 +64,7 @@ def flags(table: Table, column: str, needed: np.ndarray, key: str) -> np.ndarray
     return yes
 
 
-def group(rows: Rows, layout: Layout) -> Groups:
+def group(rows: TableRows, layout: Layout) -> SetRows:
     """Leave out unavailable rows, and refuse or drop the sets that are no single choice."""
     if layout.skip_unchosen and rows.chosen is not None:
         made = (np.bincount(rows.sets[rows.chosen], minlength=len(rows.set_ids)) > 0)[rows.sets]
@@ -79,10 +79,10 @@ def group(rows: Rows, layout: Layout) -> Groups:
         order = np.flatnonzero(used)[np.argsort(sets, kind="stable")]
     sizes = np.bincount(sets)
     present = np.flatnonzero(sizes)
-    return Groups(order, used, present, np.concatenate([[0], sizes[present].cumsum()]))
+    return SetRows(order, used, present, np.concatenate([[0], sizes[present].cumsum()]))
 
 
-def _invalid(rows: Rows, layout: Layout) -> np.ndarray:
+def _invalid(rows: TableRows, layout: Layout) -> np.ndarray:
     def count(mask: np.ndarray) -> np.ndarray:
         return np.bincount(rows.sets if mask.all() else rows.sets[mask], minlength=len(rows.set_ids))
 
@@ -123,7 +123,7 @@ def _invalid(rows: Rows, layout: Layout) -> np.ndarray:
     return invalid
 
 
-def _repeats(rows: Rows) -> np.ndarray:
+def _repeats(rows: TableRows) -> np.ndarray:
     repeats = np.zeros(len(rows.set_ids), dtype=bool)
     if rows.items is not None:
         pairs = rows.sets * len(rows.labels)

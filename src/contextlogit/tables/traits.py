@@ -26,8 +26,8 @@ def find_traits(variables: dict[str, Variable], items: np.ndarray | None, ptr: n
 
 def trait_table(traits: dict[str, Variable], coding: Coding) -> tuple[torch.Tensor, list[str]]:
     """(sets, t) values, with indicators for text, and their names."""
-    terms = [term for column in traits for term in features.terms_of(column, coding)]
-    values = np.column_stack(list(features.term_values(terms, dict(traits), None, [])))
+    terms = [term for column in traits for term in features.column_features(column, coding)]
+    values = np.column_stack(list(features.feature_values(terms, dict(traits), None, [])))
     return torch.from_numpy(values.astype(float)), features.unique_names(terms)
 
 

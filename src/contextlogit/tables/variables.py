@@ -10,7 +10,7 @@ from contextlogit.tables import features, outside
 from contextlogit.tables.doubts import code_doubts
 from contextlogit.tables.features import Variable
 from contextlogit.tables.layout import Coding, Layout
-from contextlogit.tables.rows import Groups, Rows, id_text
+from contextlogit.tables.rows import SetRows, TableRows, id_text
 
 
 @dataclass
@@ -23,7 +23,7 @@ class Values:
     doubts: list[str] = field(default_factory=list)
 
 
-def read_values(rows: Rows, groups: Groups, inside: Groups, layout: Layout, known: Coding | None) -> Values:
+def read_values(rows: TableRows, groups: SetRows, inside: SetRows, layout: Layout, known: Coding | None) -> Values:
     """`inside` is `groups` as `outside.inside_only` gives them."""
     found, wanted = Values(), [*layout.variables, *layout.controls]
     for column in dict.fromkeys([*wanted, *filter(None, (layout.weight, layout.chooser))]):
@@ -54,14 +54,14 @@ def read_values(rows: Rows, groups: Groups, inside: Groups, layout: Layout, know
     return found
 
 
-def _learn(table: Table, column: str, rows: Rows, inside: Groups, layout: Layout) -> Variable:
+def _learn(table: Table, column: str, rows: TableRows, inside: SetRows, layout: Layout) -> Variable:
     try:
         return features.learn_variable(table, column, inside, column in layout.categorical)
     except ContextLogitError as error:
         raise ContextLogitError(f"{error}{outside.hint(table, column, rows, inside.used)}") from None
 
 
-def per_set(values: np.ndarray, rows: Rows, groups: Groups, column: str, key: str) -> np.ndarray:
+def per_set(values: np.ndarray, rows: TableRows, groups: SetRows, column: str, key: str) -> np.ndarray:
     """Each set's value, checked to be that of all its rows."""
     if (changes := groups.changes_within(values)).any():
         sets = groups.sets[np.logical_or.reduceat(changes, groups.ptr[:-1])]

@@ -15,11 +15,11 @@ from contextlogit.tables import outside
 from contextlogit.tables.derive import DerivedSource, Formula, formulas_of, plan
 from contextlogit.tables.layout import Coding, Layout
 from contextlogit.tables.long import read_filtered, set_codes
-from contextlogit.tables.rows import Rows, flags, id_text
+from contextlogit.tables.rows import TableRows, flags, id_text
 from contextlogit.tables.stems import find_columns, is_stem, label_in, outside_place, unused_columns
 
 
-def wide_rows(source: Source, layout: Layout, coding: Coding, max_items: int) -> Rows:
+def wide_rows(source: Source, layout: Layout, coding: Coding, max_items: int) -> TableRows:
     """Read the columns that the layout's names and stems stand for, and no others."""
     by_set, by_item = _split_formulas(source, layout)
     source = DerivedSource(source, by_set) if by_set else source
@@ -50,7 +50,7 @@ def wide_rows(source: Source, layout: Layout, coding: Coding, max_items: int) ->
         step.fill(result := _stacked(table, {}, [None] * len(labels)), len(sets), column)
         derived[step.name] = result
     set_ids = _set_ids(table, layout, kept)
-    rows = Rows(sets, set_ids, kept[sets], kept[sets], None, items, labels, labels, column, table.notes)
+    rows = TableRows(sets, set_ids, kept[sets], kept[sets], None, items, labels, labels, column, table.notes)
     rows.stems, rows.other_columns = list(spread), unused_columns(source.names, spread)
     if layout.available is not None:
         rows.available &= flags(column(layout.available), layout.available, rows.kept, "available")
