@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from contextlogit.tables.layout import ColumnMap, Items, Label, Names, WeightType
+    from contextlogit.tables.reread import Rereader
 
 # Above this many feature values, builders store float32: half the memory and twice the vector width.
 LARGE_VALUES = 20_000_000
@@ -66,6 +67,8 @@ class Labels:
     unavailable: np.ndarray | None = None  # (3, k): the input row, set and item code of rows left out.
     input_index: Any = None  # The index of the long data frame that the rows came from.
     chooser_ids: Any = None  # Array-like; index it with `ChoiceSets.choosers`. None if those are the ids.
+    stems: dict[str, list[str | None]] | None = None  # Of a wide table: each stem's column for each item.
+    table: Rereader | None = None  # Reads more of the table's columns. It is never stored.
 
 
 class ChoiceSets:

@@ -14,6 +14,7 @@ from contextlogit.errors import ContextLogitError
 from contextlogit.reading.reader import open_table
 from contextlogit.tables.build import for_prediction, from_table
 from contextlogit.tables.layout import from_schema
+from contextlogit.tables.reread import with_file
 
 
 def choices_to_predict(
@@ -38,7 +39,7 @@ def choices_to_predict(
     # What could not be detected in the run's own file cannot be in one like it.
     options = {"header": True, **schema.get("file", {}), **options}
     with open_table(source, layout.landmarks, **options) as table:
-        return from_table(table, layout, coding)
+        return with_file(from_table(table, layout, coding), Path(source), layout, options)
 
 
 def label_predictions(choices: ChoiceSets, probabilities: Tensor) -> pd.DataFrame:

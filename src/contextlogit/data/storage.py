@@ -21,7 +21,7 @@ def write(choices: ChoiceSets, folder: Path) -> None:
     fields = {**vars(choices), "origin": asdict(choices.origin), "labels": None}
     record = {"sets": _write_fields(fields, folder), "labels": None}
     if choices.labels is not None:
-        labels = {**vars(choices.labels), "set_ids": np.asarray(choices.labels.set_ids)}
+        labels = {**vars(choices.labels), "set_ids": np.asarray(choices.labels.set_ids), "table": None}
         record["labels"] = _write_fields(labels, folder)
     (folder / "fields.json").write_text(json.dumps(record, default=_plain))
     (folder / "seals.json").write_text(json.dumps(_seals(folder)))

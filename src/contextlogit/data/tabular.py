@@ -13,6 +13,7 @@ from contextlogit.networks.capacity import memory_bytes
 from contextlogit.reading.reader import Decimal, Delimiter, open_table
 from contextlogit.tables.build import from_table
 from contextlogit.tables.layout import MAX_ITEMS, ColumnMap, Items, Label, Layout, Names, WeightType
+from contextlogit.tables.reread import with_file
 from contextlogit.tables.rows import check_size
 
 CACHED_BYTES = 2**25  # A smaller file is read again in a fraction of a second.
@@ -104,7 +105,7 @@ def read_choices(path: Path, layout: Layout, options: dict[str, Any], max_items:
 
     choices = cached_if_large([path], {"layout": repr(layout), **options}, read)
     check_size(choices.items, max_items)
-    return choices
+    return with_file(choices, path, layout, options)
 
 
 def cached_if_large(paths: list[Path], settings: dict[str, Any], read: Callable[[], ChoiceSets]) -> ChoiceSets:

@@ -19,7 +19,6 @@ from contextlogit.solvers.descent import cholesky
 from contextlogit.units import Errors, Units
 
 
-
 @dataclass
 class Uncertainty:
     """Over the model's flat vector of P parameters.
@@ -175,7 +174,9 @@ def _score_products(likelihood: Likelihood, vector: Tensor, units: Units) -> Ten
         return likelihood.sum_of_scores(vector, torch.zeros(size, size, dtype=torch.float64), add_products)
 
     def add_by_unit(total: Tensor, sets: ChoiceSets, scores: Tensor) -> None:
-        total.index_add_(0, torch.as_tensor(units.codes_of(sets)).to(total.device), scores * sets.set_weights()[:, None])
+        total.index_add_(
+            0, torch.as_tensor(units.codes_of(sets)).to(total.device), scores * sets.set_weights()[:, None]
+        )
 
     sums = likelihood.sum_of_scores(vector, torch.zeros(len(units.repeats), size, dtype=torch.float64), add_by_unit)
     return torch.from_numpy(units.variance(sums.numpy()))

@@ -1,8 +1,9 @@
 """From a source and a layout to choice sets."""
 
 import warnings
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -17,6 +18,7 @@ from contextlogit.tables.features import Variable
 from contextlogit.tables.implied import implied_categories
 from contextlogit.tables.layout import MAX_ITEMS, Coding, Layout, to_schema
 from contextlogit.tables.long import long_rows
+from contextlogit.tables.reread import Rereader
 from contextlogit.tables.rows import SetRows, TableRows, group
 from contextlogit.tables.traits import find_traits, trait_table
 from contextlogit.tables.variables import Values, per_set, read_values
@@ -37,12 +39,13 @@ def from_table(
     known: Coding | None = None,
     max_items: int = MAX_ITEMS,
     max_bytes: float = np.inf,
+    distinct_items: bool = True,
 ) -> ChoiceSets:
     """The sets in a table, coded as `known` says, or as the table itself suggests if that is None."""
     source = table if isinstance(table, Source) else FrameSource(table)
     coding = known or Coding()
     rows = (long_rows if layout.shape == "long" else wide_rows)(source, layout, coding, max_items)
-    groups = group(rows, layout)
+    groups = group(rows, layout, distinct_items)
     inside = outside.inside_only(rows, groups)
     values = read_values(rows, groups, inside, layout, known)
     items = None if rows.items is None else rows.items[inside.order]
@@ -83,6 +86,8 @@ def from_table(
         choices.traits, origin.trait_names = trait_table(traits, coding)
         origin.traits = [name for name, term in zip(choices.names, terms, strict=True) if term.column in traits]
     choices.origin, choices.labels = origin, _labels(rows, groups, values)
+    if isinstance(source, FrameSource):
+        choices.labels.table = Rereader(partial(nullcontext, source), rows.stems)
     if isinstance(source, FrameSource) and layout.shape == "long":
         added = [f"{layout.outside} {number}" for number in range(rows.added)]
         choices.labels.input_index = source.index.append(pd.Index(added)) if added else source.index
@@ -99,7 +104,7 @@ def _learn_coding(rows: TableRows, groups: SetRows, layout: Layout, values: Valu
     variables = values.variables
     coding = Coding({name: each.categories for name, each in variables.items() if each.categories})
     coding.same_in_set = [name for name in layout.by_item if not groups.changes_within(variables[name].values).any()]
-    coding.stems, coding.other_columns = rows.stems, rows.other_columns
+    coding.stems, coding.other_columns = list(rows.stems or ()), rows.other_columns
     coding.outside_column, coding.outside_added = values.outside_column, rows.added > 0
     rows.notes += [
         f"{name} is in data.controls but is the same in every set, so it has no coefficients."
@@ -168,4 +173,5 @@ def _labels(rows: TableRows, groups: SetRows, values: Values) -> Labels:
         input_rows=None if isinstance(groups.order, slice) else groups.order,
         unavailable=np.stack([left, numbers[rows.sets[left]], left_items]) if len(left) else None,
         chooser_ids=values.chooser_ids,
+        stems=rows.stems,
     )

@@ -26,8 +26,8 @@ class TableRows:
     # A table with this column for every row. It is handed over, so that its memory can be freed early.
     take_column: Callable[[str], Table]
     notes: list[str] = field(default_factory=list)
-    stems: list[str] = field(default_factory=list)  # This and the next are for the `Coding` of a wide table.
-    other_columns: list[str] = field(default_factory=list)
+    stems: dict[str, list[str | None]] | None = None  # Wide: each stem's column for each item.
+    other_columns: list[str] = field(default_factory=list)  # Wide: named after a stem, yet no item's.
     outside: np.ndarray | None = None  # Whether the row is the option to choose nothing.
     added: int = 0  # How many such rows, at the end, are not in the table.
 
@@ -64,14 +64,14 @@ def flags(table: Table, column: str, needed: np.ndarray, key: str) -> np.ndarray
     return yes
 
 
-def group(rows: TableRows, layout: Layout) -> SetRows:
+def group(rows: TableRows, layout: Layout, distinct_items: bool = True) -> SetRows:
     """Leave out unavailable rows, and refuse or drop the sets that are no single choice."""
     if layout.skip_unchosen and rows.chosen is not None:
         made = (np.bincount(rows.sets[rows.chosen], minlength=len(rows.set_ids)) > 0)[rows.sets]
         if (made & rows.kept).any():
             rows.kept, rows.available = rows.kept & made, rows.available & made
     used = rows.available
-    if (invalid := _invalid(rows, layout)).any():
+    if (invalid := _invalid(rows, layout, distinct_items)).any():
         used = used & ~invalid[rows.sets]
     order: np.ndarray | slice = slice(None) if used.all() else np.flatnonzero(used)
     sets = rows.sets[order]
@@ -82,12 +82,12 @@ def group(rows: TableRows, layout: Layout) -> SetRows:
     return SetRows(order, used, present, np.concatenate([[0], sizes[present].cumsum()]))
 
 
-def _invalid(rows: TableRows, layout: Layout) -> np.ndarray:
+def _invalid(rows: TableRows, layout: Layout, distinct_items: bool) -> np.ndarray:
     def count(mask: np.ndarray) -> np.ndarray:
         return np.bincount(rows.sets if mask.all() else rows.sets[mask], minlength=len(rows.set_ids))
 
     present = count(rows.kept) > 0
-    faults = {"an item twice": _repeats(rows)}
+    faults = {"an item twice": _repeats(rows) & distinct_items}
     if rows.outside is not None:
         offered = count(rows.available & rows.outside)
         faults["no item but data.outside"] = (offered > 0) & (offered == count(rows.available))

@@ -44,14 +44,14 @@ def wide_rows(source: Source, layout: Layout, coding: Coding, max_items: int) ->
             return derived[stem]
         if stem == own_label:
             return _stacked(table, {stem: pd.Series(labels).array.take(items)}, [None] * len(labels))
-        return _stack(table, stem, spread.get(stem, [stem] * len(labels)), stem == layout.available)
+        return stack(table, stem, spread.get(stem, [stem] * len(labels)), stem == layout.available)
 
     for step in steps:
         step.fill(result := _stacked(table, {}, [None] * len(labels)), len(sets), column)
         derived[step.name] = result
     set_ids = _set_ids(table, layout, kept)
     rows = TableRows(sets, set_ids, kept[sets], kept[sets], None, items, labels, labels, column, table.notes)
-    rows.stems, rows.other_columns = list(spread), unused_columns(source.names, spread)
+    rows.stems, rows.other_columns = spread, unused_columns(source.names, spread)
     if layout.available is not None:
         rows.available &= flags(column(layout.available), layout.available, rows.kept, "available")
     if layout.outside is not None:
@@ -149,7 +149,7 @@ class _Stacked(Table):
         return super().where(self.parts[item] or column, line)
 
 
-def _stack(table: Table, stem: str, parts: list[str | None], default: bool) -> Table:
+def stack(table: Table, stem: str, parts: list[str | None], default: bool = False) -> Table:
     """An item with no column gets `default`: 0 for a feature, and 1 for availability."""
     filler = pd.Series(float(default), index=table.frame.index)
     columns = [filler if part is None else table.frame[part] for part in parts]
@@ -157,7 +157,7 @@ def _stack(table: Table, stem: str, parts: list[str | None], default: bool) -> T
         turns = np.arange(len(table) * len(parts)).reshape(len(parts), -1).T.ravel()
         values = pd.concat(map(as_text, columns)).array.take(turns)
     else:
-        values = np.column_stack([each.to_numpy(dtype=float, na_value=np.nan) for each in columns]).ravel()
+        values = np.columnstack([each.to_numpy(dtype=float, na_value=np.nan) for each in columns]).ravel()
     stacked = _stacked(table, {stem: values}, parts)
     if labels := {code: label for part in parts for code, label in table.value_labels.get(part or "", {}).items()}:
         stacked.value_labels[stem] = labels
