@@ -1,6 +1,7 @@
 """New data as choice sets, and probabilities back under the user's own ids."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from contextlogit.choices import ChoiceSets, Labels
 from contextlogit.data.choice_text import SETS, read_sets
 from contextlogit.errors import ContextLogitError
 from contextlogit.reading.reader import open_table
+from contextlogit.reading.table import FrameSource, Source, matching
 from contextlogit.tables.build import for_prediction, from_table
 from contextlogit.tables.layout import from_schema
 from contextlogit.tables.reread import with_file
@@ -31,15 +33,20 @@ def choices_to_predict(
             "For a network, use next_receivers, or contextlogit-predict --sender."
         )
     layout, coding = from_schema(schema)
-    layout = for_prediction(layout)
+
+    def sets_in(table: Source) -> ChoiceSets:
+        named = schema.get("reads_choosers") and layout.chooser and matching(layout.chooser, table.names)
+        return from_table(table, replace(for_prediction(layout), chooser=layout.chooser if named else None), coding)
+
     if not isinstance(source, str | Path):
-        return from_table(source, layout, coding)
+        return sets_in(FrameSource(source))
     if schema.get("choice_text") and Path(source).name.endswith(SETS):
         return read_sets(Path(source).expanduser(), coding.feature_names)
     # What could not be detected in the run's own file cannot be in one like it.
+    layout_read = for_prediction(layout)
     options = {"header": True, **schema.get("file", {}), **options}
-    with open_table(source, layout.landmarks, **options) as table:
-        return with_file(from_table(table, layout, coding), Path(source), layout, options)
+    with open_table(source, layout_read.landmarks, **options) as table:
+        return with_file(sets_in(table), Path(source), layout_read, options)
 
 
 def label_predictions(choices: ChoiceSets, probabilities: Tensor) -> pd.DataFrame:

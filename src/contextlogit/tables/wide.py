@@ -157,7 +157,7 @@ def stack(table: Table, stem: str, parts: list[str | None], default: bool = Fals
         turns = np.arange(len(table) * len(parts)).reshape(len(parts), -1).T.ravel()
         values = pd.concat(map(as_text, columns)).array.take(turns)
     else:
-        values = np.columnstack([each.to_numpy(dtype=float, na_value=np.nan) for each in columns]).ravel()
+        values = np.column_stack([each.to_numpy(dtype=float, na_value=np.nan) for each in columns]).ravel()
     stacked = _stacked(table, {stem: values}, parts)
     if labels := {code: label for part in parts for code, label in table.value_labels.get(part or "", {}).items()}:
         stacked.value_labels[stem] = labels
