@@ -39,7 +39,7 @@ def directed(items, slopes, log_ranges):
 
 def drawn(seed):
     random = np.random.default_rng(seed)
-    sizes = np.append(random.integers(1, 8, 40), MOST_ITEMS + 9)
+    sizes = np.append(random.integers(1, 8, 40), [MOST_ITEMS + 9, 150])
     x = random.integers(4, size=(3, sizes.sum())).astype(float)
     weights, slopes, better = random.random(len(sizes)), random.normal(size=3), random.integers(-1, 2, 3)
     return x, sizes, weights, slopes, better, random.random(sizes.sum()) < 0.9
@@ -70,3 +70,11 @@ def test_a_features_units_and_the_opt_outs_values_change_nothing():
     after = Yardstick.learn(moved, sizes, weights, slopes / scale, better * np.sign(scale), compared)
     expected = relation_columns(x, sizes, before, compared, NAMES)
     assert relation_columns(moved, sizes, after, compared, NAMES) == pytest.approx(expected, abs=1e-7)
+
+
+def test_a_few_wanted_rows_differ_from_all_only_by_a_constant_for_each_set():
+    x, sizes, weights, slopes, better, _ = drawn(1)
+    yardstick, wanted = Yardstick.learn(x, sizes, weights, slopes, better), np.arange(0, sizes.sum(), 3)
+    gaps = relation_columns(x, sizes, yardstick, wanted=wanted) - relation_columns(x, sizes, yardstick)[:, wanted]
+    same_set = np.diff(np.arange(len(sizes)).repeat(sizes)[wanted]) == 0
+    assert abs(np.diff(gaps)[:, same_set]).max() < 1e-10

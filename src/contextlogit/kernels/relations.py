@@ -30,6 +30,7 @@ SHAPES = {"dominates": "attraction", "dominated": "attraction", "between": "comp
 FEWEST_ITEMS, MOST_ITEMS = 3, 30
 
 _LEAST_RANGE = 0.1  # In deviations. It keeps the log finite where a set's items are equal.
+_FEWEST_SORTED = 100  # For fewer of a set's rows, a vectorised pass over the rivals of each is faster than a sort.
 
 
 @dataclass
@@ -53,8 +54,9 @@ class Yardstick:
         compared: np.ndarray | None = None,
     ) -> Self:
         """From sets as `relation_columns` takes them, their (n,) weights, and slopes for the attributes' own units."""
-        rows, sizes = compared_rows(sizes, compared)
-        x, weights, sizes = x[:, rows], weights[sizes > 0], sizes[sizes > 0]
+        if compared is not None:
+            x, sizes = x[:, compared], compared_sizes(sizes, compared)
+            weights, sizes = weights[sizes > 0], sizes[sizes > 0]
         shares = weights.repeat(sizes) / (weights @ sizes)
         centres = x @ shares
         deviations = np.sqrt((x - centres[:, None]) ** 2 @ shares)
@@ -68,7 +70,8 @@ class Yardstick:
         )
 
     def standardised(self, x: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray((x - np.c_[self.centres]) / np.c_[self.deviations], dtype=np.float64)
+        centred = np.subtract(x, np.c_[self.centres], order="C", dtype=np.float64)
+        return np.multiply(centred, 1 / np.c_[self.deviations], out=centred)
 
 
 def relation_columns(
@@ -77,6 +80,7 @@ def relation_columns(
     yardstick: Yardstick,
     compared: np.ndarray | None = None,
     names: Sequence[str] = PAIRWISE + DIRECTED,
+    wanted: np.ndarray | None = None,
 ) -> np.ndarray:
     """(names, rows) each relation's term, or that of one of SHAPES.
 
@@ -84,28 +88,28 @@ def relation_columns(
         x: (attributes, rows) in their own units, a set's rows next to each other.
         sizes: (n,) each set's number of rows.
         compared: (rows,) false for rows that take no part, such as the option to choose nothing. They get zeros.
+        wanted: the only rows to give, in rising order. Where all rows take part, regret is centred over these.
     """
-    columns = np.zeros((len(names), x.shape[1]))
-    if not len(x):
-        return columns
-    rows, sizes = compared_rows(sizes, compared)
-    x, found = yardstick.standardised(x[:, rows]), {}
+    if compared is not None and not compared.all():
+        columns = np.zeros((len(names), x.shape[1]))
+        columns[:, compared] = relation_columns(x[:, compared], compared_sizes(sizes, compared), yardstick, None, names)
+        return columns if wanted is None else columns[:, wanted]
+    rows = np.arange(x.shape[1]) if wanted is None else np.ascontiguousarray(wanted, dtype=np.int64)
+    if not len(x) or not len(names):
+        return np.zeros((len(names), len(rows)))
+    x, sizes, found = yardstick.standardised(x), np.ascontiguousarray(sizes, dtype=np.int64), {}
     if set(names) - set(DIRECTED):
         values = _pairwise(x, sizes, np.array(yardstick.better, float))
-        found |= dict(zip((*PAIRWISE, *SHAPES), values, strict=True))
+        found |= dict(zip((*PAIRWISE, *SHAPES), values if wanted is None else values[:, rows], strict=True))
     if set(names) & set(DIRECTED):
-        values = _directed(x, sizes, np.array(yardstick.slopes, float), np.array(yardstick.log_ranges, float))
+        values = _directed(x, sizes, rows, np.array(yardstick.slopes, float), np.array(yardstick.log_ranges, float))
         found |= dict(zip(DIRECTED, values, strict=True))
-    for column, name in zip(columns, names, strict=True):
-        column[rows] = found[name]
-    return columns
+    return np.array([found[name] for name in names])
 
 
-def compared_rows(sizes: np.ndarray, compared: np.ndarray | None) -> tuple[np.ndarray | slice, np.ndarray]:
-    """Which rows take part, and how many of each set's."""
-    if compared is None or compared.all():
-        return slice(None), np.ascontiguousarray(sizes, dtype=np.int64)
-    return compared, np.add.reduceat(compared, sizes.cumsum() - sizes, dtype=np.int64)
+def compared_sizes(sizes: np.ndarray, compared: np.ndarray) -> np.ndarray:
+    """How many of each set's rows take part."""
+    return np.add.reduceat(compared, sizes.cumsum() - sizes, dtype=np.int64)
 
 
 @compiled()
@@ -152,39 +156,64 @@ def _pairwise(x: np.ndarray, sizes: np.ndarray, better: np.ndarray) -> np.ndarra
 
 
 @compiled()
-def _directed(x: np.ndarray, sizes: np.ndarray, slopes: np.ndarray, log_ranges: np.ndarray) -> np.ndarray:
-    """(4, rows) DIRECTED. With a feature sorted, one pass gives every item's sums over its rivals."""
-    values = np.zeros((4, x.shape[1]))
-    end = 0
+def _directed(
+    x: np.ndarray, sizes: np.ndarray, rows: np.ndarray, slopes: np.ndarray, log_ranges: np.ndarray
+) -> np.ndarray:
+    """(4, rows) DIRECTED."""
+    values = np.zeros((4, len(rows)))
+    end = last = 0
     for size in sizes:
-        start, end = end, end + size
-        if size < 2:
+        start, end, first = end, end + size, last
+        while last < len(rows) and rows[last] < end:
+            last += 1
+        if size < 2 or last == first:
             continue
-        per_rival, mean_value, total_regret = min(1.0, (MOST_ITEMS - 1) / (size - 1)), 0.0, 0.0
+        per_rival, mean_value, mean_regret = min(1.0, (MOST_ITEMS - 1) / (size - 1)), 0.0, 0.0
         for k in range(len(x)):
             feature, slope = x[k, start:end], slopes[k]
-            order, mean = np.argsort(feature), feature.mean()
-            stretch = np.log(feature[order[-1]] - feature[order[0]] + _LEAST_RANGE) - log_ranges[k]
+            mean, spread = _mean_and_range(feature)
+            stretch = np.log(spread + _LEAST_RANGE) - log_ranges[k]
             mean_value += slope * mean
-            below, sum_below = 0, 0.0
-            while below < size:  # One run of equal values at a time.
-                value, after = feature[order[below]], below + 1
-                while after < size and feature[order[after]] == value:
-                    after += 1
-                centred = value - mean
-                gaps = (2 * below - size) * centred - 2 * sum_below  # sum_j |x_i - x_j|, since the set sums to zero.
-                for place in range(below, after):
-                    i = start + order[place]
-                    values[0, i] += slope * (below - (size - after)) * per_rival
-                    values[1, i] -= abs(slope) * gaps * per_rival
-                    values[2, i] += slope * centred * stretch
-                    values[3, i] += slope * centred
-                total_regret -= abs(slope) * gaps * per_rival * (after - below)
-                below, sum_below = after, sum_below + centred * (after - below)
-        for i in range(start, end):
-            values[1, i] -= total_regret / size
+            if sort := last - first > _FEWEST_SORTED:
+                feature = np.sort(feature)
+            sums = np.cumsum(feature) if sort else feature
+            for i in range(first, last):
+                value = x[k, rows[i]]
+                net_wins, gaps = _against_sorted(value, feature, sums) if sort else _against(value, feature)
+                values[0, i] += slope * net_wins * per_rival
+                values[1, i] -= abs(slope) * gaps * per_rival
+                values[2, i] += slope * (value - mean) * stretch
+                values[3, i] += slope * (value - mean)
+                mean_regret -= abs(slope) * gaps * per_rival / (last - first)
+        for i in range(first, last):
+            values[1, i] -= mean_regret
             values[3, i] *= mean_value
     return values
+
+
+@compiled(fastmath=True)
+def _mean_and_range(feature: np.ndarray) -> tuple[float, float]:
+    total, low, high = 0.0, feature[0], feature[0]
+    for j in range(len(feature)):
+        total, low, high = total + feature[j], min(low, feature[j]), max(high, feature[j])
+    return total / len(feature), high - low
+
+
+@compiled(fastmath=True)
+def _against(value: float, rivals: np.ndarray) -> tuple[float, float]:
+    """The sums over rivals of sign(value - rival) and of |value - rival|."""
+    net_wins, gaps = 0, 0.0
+    for j in range(len(rivals)):
+        net_wins += int(value > rivals[j]) - int(value < rivals[j])
+        gaps += abs(value - rivals[j])
+    return float(net_wins), gaps
+
+
+@compiled()
+def _against_sorted(value: float, rivals: np.ndarray, sums: np.ndarray) -> tuple[float, float]:
+    """`_against` by bisection, given the rivals' running sums. The value is one of theirs."""
+    size, below, up_to = len(rivals), np.searchsorted(rivals, value), np.searchsorted(rivals, value, side="right")
+    return float(below - (size - up_to)), (2 * up_to - size) * value - 2 * sums[up_to - 1] + sums[-1]
 
 
 RELATIONS, VARIANTS = PAIRWISE, tuple(SHAPES.values())
