@@ -169,17 +169,22 @@ def _directed(
         if size < 2 or last == first:
             continue
         per_rival, mean_value, mean_regret = min(1.0, (MOST_ITEMS - 1) / (size - 1)), 0.0, 0.0
+        sort = last - first > _FEWEST_SORTED
         for k in range(len(x)):
             feature, slope = x[k, start:end], slopes[k]
             mean, spread = _mean_and_range(feature)
             stretch = np.log(spread + _LEAST_RANGE) - log_ranges[k]
             mean_value += slope * mean
-            if sort := last - first > _FEWEST_SORTED:
+            sums = feature
+            if sort:
                 feature = np.sort(feature)
-            sums = np.cumsum(feature) if sort else feature
+                sums = np.cumsum(feature)
             for i in range(first, last):
                 value = x[k, rows[i]]
-                net_wins, gaps = _against_sorted(value, feature, sums) if sort else _against(value, feature)
+                if sort:
+                    net_wins, gaps = _against_sorted(value, feature, sums)
+                else:
+                    net_wins, gaps = _against(value, feature)
                 values[0, i] += slope * net_wins * per_rival
                 values[1, i] -= abs(slope) * gaps * per_rival
                 values[2, i] += slope * (value - mean) * stretch
