@@ -65,7 +65,7 @@ def test_value_labels_name_items_and_categories(write, choice, query):
 def test_labelled_codes_that_are_used_as_numbers_get_a_note(write):
     choices = TableDataModule(path=write(CODED, LABELS), **KEYS | {"features": "seat"}).choices
     assert choices.features[:, 0].tolist() == CODED.seat.tolist()
-    assert "value labels (1 = soft, 2 = hard, 3 = bench seat)" in choices.origin.notes[0]
+    assert "value labels (1 = soft, 2 = hard, 3 = bench seat)" in choices.origin.notes[-1]
 
 
 def test_a_wide_choice_matches_by_code_or_by_label(write):

@@ -18,5 +18,12 @@ sheet: null                 # Of a workbook; null is the first
 directed: true              # false links both ways, and counts a contact that is listed both ways once
 msg: []                     # Numeric columns of the file that your own features may read
 node_table: null            # A file with a row for each node, whose columns can be features
-node_id: 0                  # Its column of ids
+node_id: null               # Its column of ids; null is the first, unless that only numbers the rows
+node_format:                # How the node table is saved, as the keys above say of the events; null detects it
+  header: null
+  delimiter: null
+  decimal: null
+  encoding: null
+  sheet: null
+drop_unlisted: false        # Leave out the nodes that the node table lacks, and their events
 max_items: 500000000        # Refuse to build more item rows than this

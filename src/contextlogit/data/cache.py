@@ -23,7 +23,7 @@ from contextlogit.environment import cache_folder
 from contextlogit.errors import ContextLogitError
 
 # Raise this whenever the stored layout changes, or the sets that any builder makes from the same key.
-FORMAT = 4
+FORMAT = 5
 DEFAULT_GIGABYTES = 10
 
 _ENTRY_NAME = re.compile(r"[0-9a-f]{32}(\.partial)?")

@@ -78,7 +78,10 @@ class LinkDataModule(EventsModule):
             raise ContextLogitError(
                 "The senders have fewer than two nodes to choose from. Check data.source and data.target."
             )
-        features = resolve([*(self.features or ["basic"]), *[LOG_PATHS] * bool(self.paths)], events)
+        wanted = list(self.features or ["basic"])
+        if self.paths:
+            wanted.append(LOG_PATHS)
+        features = resolve(wanted, events)
         return Links(
             events, features, resolve(self.controls, events, key="controls"), self.update_every, int(self.seed)
         )
@@ -106,10 +109,9 @@ class LinkDataModule(EventsModule):
         origin.schema = schema("links", events, links.features, links.controls)
         origin.schema["network"]["reading"] = self._reading()
         origin.doubts = both_ways_notes(events)
-        origin.notes = [f"Ignored self-loops ({events.loops:,} events): no sender is its own candidate."] * bool(
-            events.loops
-        )
-        origin.notes += events.notes + origin.doubts
+        origin.notes = events.notes + origin.doubts
+        if events.loops:
+            origin.notes.insert(0, f"Ignored self-loops ({events.loops:,} events): no sender is its own candidate.")
         if events.bipartite and self.bipartite is None:
             origin.notes.append(
                 f"No id is both a sender and a receiver, so the choice is among the {events.candidates:,} receivers. "

@@ -17,7 +17,7 @@ from contextlogit.networks import nodes
 from contextlogit.networks.capacity import Reserve, require_items
 from contextlogit.networks.closure import TOO_MANY_REMEDY, Intermediary, build_closures
 from contextlogit.networks.edges import EdgeLayout, read_events
-from contextlogit.networks.events import Events, in_order
+from contextlogit.networks.events import Events, ids_in, in_order, two_kinds_notes
 from contextlogit.networks.features import imported
 from contextlogit.reading.lists import TargetDelimiter
 from contextlogit.reading.reader import Decimal, Delimiter
@@ -48,7 +48,9 @@ class EventsModule(ChoiceDataModule):
     sheet: str | None = None
     msg: Sequence[int | str] = ()
     node_table: str | Path | pd.DataFrame | None = None
-    node_id: int | str = 0
+    node_id: int | str | None = None
+    node_format: Mapping[str, Any] | None = None
+    drop_unlisted: bool = False
     directed: bool = True
     features: Sequence[str | Callable[..., Any]] | None = None
     intermediary: Intermediary = "uniform"
@@ -78,15 +80,21 @@ class EventsModule(ChoiceDataModule):
         if data is None:
             data, texts, notes = read_events(self._paths(), self._layout(), self.msg)
             ids = texts.to_numpy(object)
-        table = others = None
-        if self.node_table is not None:
-            table = nodes.read_nodes(self.node_table, self.node_id)
+        rules: dict[str, Any] = {"directed": self.directed, "bipartite": bipartite, "self_loops": self_loops}
+        if self.node_table is None:
+            events = in_order(data, ids, **rules)
+        else:
+            active = ids_in(data, ids)
+            table = nodes.read_nodes(self.node_table, self.node_id, self.node_format or {}, active)
             others = nodes.whole_numbers(table.index) if ids is None else table.index.to_numpy(object)
-        events = in_order(data, ids, directed=self.directed, bipartite=bipartite, self_loops=self_loops, others=others)
-        events.notes += notes
+            events = in_order(data, ids, **rules, others=others, only_others=self.drop_unlisted)
+            nodes.describe(events, table, active)
+        if self.drop_unlisted and self.node_table is None:
+            notes.append("data.drop_unlisted has no effect without data.node_table.")
+        events.notes = notes + events.notes
+        if bipartite is None:
+            events.notes += two_kinds_notes(events, getattr(data, "titles", None))
         events.msg_names = [str(column) for column in self.msg]
-        if table is not None:
-            nodes.describe(events, table)
         return events
 
     def _reading(self) -> dict[str, Any]:
@@ -96,6 +104,8 @@ class EventsModule(ChoiceDataModule):
             "msg": list(self.msg),
             "node_table": str(Path(table).expanduser().absolute()) if isinstance(table, str | Path) else None,
             "node_id": self.node_id,
+            "node_format": dict(self.node_format or {}),
+            "drop_unlisted": bool(self.drop_unlisted),
         }
 
     def _layout(self) -> EdgeLayout:
@@ -127,7 +137,9 @@ class NetworkDataModule(EventsModule):
         sheet: of a workbook; the first if None.
         msg: numeric columns of the file that features may read. With `events`, the names of its msg's columns.
         node_table: a file or data frame with a row for each node, whose columns can be features.
-        node_id: its column of ids.
+        node_id: its column of ids. None is the first, unless that only numbers the rows.
+        node_format: its own `header`, `delimiter`, `decimal`, `encoding` and `sheet`; each is detected if absent.
+        drop_unlisted: leave out the nodes that it lacks, and their events.
         features, intermediary, include_chooser, self_loops, directed, paths, max_items: see `triadic_closures`.
         name: what results call the data, and the folder of `files` within CONTEXTLOGIT_DATA.
         seed: seeds the draw of intermediaries.

@@ -55,6 +55,7 @@ class _Part(NamedTuple):
     seconds: np.ndarray
     msg: list[np.ndarray]
     notes: list[str]
+    titles: tuple[str, str]  # Of the senders' and the receivers' columns.
 
 
 def read_events(
@@ -62,7 +63,8 @@ def read_events(
 ) -> tuple["TemporalData", pd.Index, list[str]]:
     """The files' events within the time window, in file order; each node's id; and notes on what was guessed.
 
-    Ids are text. Nodes are numbered from 0. The columns in `msg` become the events' `msg`.
+    Ids are text. Nodes are numbered from 0. The columns in `msg` become the events' `msg`, and the titles of the
+    senders' and the receivers' columns their `titles`.
     """
     check_delimiter(layout.target_delimiter)
     times.check_format(layout.time_format)
@@ -83,7 +85,7 @@ def read_events(
 
     from torch_geometric.data import TemporalData  # A second of imports that a cached run is spared.
 
-    events = TemporalData(src=sender, dst=receiver, t=time)
+    events = TemporalData(src=sender, dst=receiver, t=time, titles=parts[0].titles)
     if msg:
         events.msg = torch.from_numpy(np.concatenate([np.column_stack(part.msg) for part in parts])[kept])
     return events, ids, notes
@@ -151,16 +153,18 @@ def _read(path: Path, layout: EdgeLayout, msg: Sequence[Column], alone: bool) ->
         if table.is_text(columns.time):
             _join_time_of_day(file, table, columns.time, places)
         check_times(file, table, columns, asked_for=layout.time is not None)
-    table.notes += filter(None, [columns.note])
-    if layout.target_delimiter not in (None, "none"):
-        table = split_cells(table, columns.target, str(layout.target_delimiter))
-    seconds = times.read_seconds(table, columns.time, layout.time_format)
-    senders, receivers = table.ids(columns.source), table.ids(columns.target)
+        table.notes += filter(None, [columns.note])
+        if layout.target_delimiter not in (None, "none"):
+            table = split_cells(table, columns.target, str(layout.target_delimiter))
+        seconds = times.read_seconds(table, columns.time, layout.time_format)
+        senders, receivers = table.ids(columns.source), table.ids(columns.target)
+        messages = [table.numbers(place) for place in extras]
     if layout.target_delimiter is None:
         refuse_lists(table, columns.target, receivers, senders[1], "receiver")
     if layout.target_delimiter != "none":
         refuse_lists(table, columns.source, senders, receivers[1], "sender")
-    return _Part(senders, receivers, seconds, [table.numbers(place) for place in extras], table.notes)
+    titles = file.names[columns.source], file.names[columns.target]
+    return _Part(senders, receivers, seconds, messages, table.notes, titles)
 
 
 def _join_time_of_day(file: Source, table: Table, column: Column, places: list[int]) -> None:

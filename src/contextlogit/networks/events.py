@@ -1,5 +1,6 @@
 """A network's events, checked, put in order of time and numbered."""
 
+import re
 import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -12,6 +13,11 @@ from contextlogit.errors import ContextLogitError, ContextLogitWarning
 if TYPE_CHECKING:
     from torch_geometric.data import TemporalData
 
+_THINGS = re.compile(
+    "item|product|movie|film|song|track|artist|album|book|article|page|post|video|sku|asin|venue|place|poi|store|shop"
+    "|restaurant|business|hotel|game|course|subreddit|tag|job|repo|url|doc",
+    re.IGNORECASE,
+)
 _MIRRORED = 0.9  # Real replies stay below this share: 61% of bitcoin-alpha's ratings are returned on the same day.
 
 
@@ -65,20 +71,26 @@ def in_order(
     bipartite: bool | None = False,
     self_loops: bool = False,
     others: np.ndarray | None = None,
+    only_others: bool = False,
 ) -> Events:
     """The events of `data`, whose whole numbers are the nodes' ids or else places in `ids`.
 
     Nodes are numbered in the order of their ids, so the numbering does not depend on the order of the events.
-    `others` are the ids of more nodes, which need have no event.
+    `others` are the ids of more nodes, which need have no event. `only_others` drops the rest, with their
+    events; in a bipartite network, only from a side that has some of the `others`.
     """
     sender, receiver, time = _checked(data)
     rows = np.argsort(time, kind="stable")
     began = time[rows[0]]
     if bipartite is None:
         bipartite = directed and not np.isin(receiver, sender).any()
+    if only_others and others is not None:
+        listed = [pd.Index(end if ids is None else ids[end]).isin(others) for end in (sender, receiver)]
+        rows = rows[np.all([side | (bipartite and not side.any()) for side in listed], axis=0)[rows]]
+    count = len(rows)
     if not (self_loops or bipartite):
         rows = rows[(sender != receiver)[rows]]
-    loops = None if self_loops else len(time) - len(rows)
+    loops = None if self_loops else count - len(rows)
     if bipartite and not directed:
         raise ContextLogitError("In a bipartite network the senders choose, so leave data.directed=true.")
     if bipartite:
@@ -107,6 +119,12 @@ def in_order(
     )
 
 
+def ids_in(data: "TemporalData", ids: np.ndarray | None) -> pd.Index:
+    """The ids of the nodes that have an event, as text. The arguments are those of `in_order`."""
+    numbers = pd.unique(np.concatenate(_checked(data)[:2]))
+    return pd.Index(numbers if ids is None else ids[numbers]).astype("str")
+
+
 def both_ways_notes(events: Events) -> list[str]:
     """A note if a network read as directed looks like contacts that were listed once each way."""
     if not events.directed or events.bipartite:
@@ -122,6 +140,25 @@ def both_ways_notes(events: Events) -> list[str]:
         f"{mirrored / len(events):.0%} of the events have a twin that runs the other way at the same time, as when "
         "each contact is listed both ways. A contact then counts twice, and its first row can give the second away. "
         "If contacts have no direction, set data.directed=false."
+    ]
+
+
+def two_kinds_notes(events: Events, titles: tuple[str, str] | None) -> list[str]:
+    """A note if senders and receivers, which were taken for one kind of node, look like two that share ids."""
+    if events.bipartite or not events.directed or not len(events):
+        return []
+    if titles and _THINGS.search(titles[1]) and not _THINGS.search(titles[0]):
+        sign = f"The columns are called {titles[0]!r} and {titles[1]!r}"
+    else:
+        sides = [pd.to_numeric(events.ids[np.unique(end)], errors="coerce") for end in (events.sender, events.receiver)]
+        counted = all(side.min() in (0, 1) and len(side) > 0.95 * (side.max() - side.min() + 1) for side in sides)
+        few, many = sorted(map(len, sides))
+        if not (counted and events.loops and few < 0.9 * many):
+            return []
+        sign = f"The {len(sides[0]):,} senders and the {len(sides[1]):,} receivers each seem numbered from the start"
+    return [
+        f"{sign}, as if they were two kinds of node. Yet an id that is in both was taken for one node, so senders are "
+        "candidates too. If they are two kinds, set data.bipartite=true; data.bipartite=false says that they are one."
     ]
 
 

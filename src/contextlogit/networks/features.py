@@ -7,9 +7,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from contextlogit.errors import ContextLogitError, suggest
+from contextlogit.networks.attributes import attribute
 from contextlogit.networks.candidates import Candidates, Feature, Moments, Past
 from contextlogit.networks.events import Events
 from contextlogit.networks.library import GROUPS, LIBRARY, built_in, members
@@ -46,10 +46,12 @@ def resolve(wanted: Wanted, events: Events, closures: bool = False, key: str = "
             continue
         for name in members(each, events, closures, key == "controls") if each in GROUPS else [each]:
             if (feature := _named(name, events)) is None:
-                raise ContextLogitError(
+                reading = [] if events.attributes is None else events.attributes.attrs["reading"]
+                problem = (
                     f"There is no feature {name!r} for data.{key}. {suggest(name, _known(events))} A decayed count is "
                     "named like pair_weight_6h, an attribute needs data.node_table, and your own is module:function."
                 )
+                raise ContextLogitError(" ".join([problem, *reading]))
             features.setdefault(name, feature)
     return features
 
@@ -117,33 +119,10 @@ def _known(events: Events) -> list[str]:
 
 
 def _named(name: str, events: Events) -> Feature | None:
-    table = pd.DataFrame() if events.attributes is None else events.attributes
     if feature := built_in(name):
-        if name in table:
+        if events.attributes is not None and name in events.attributes:
             raise ContextLogitError(
                 f"{name!r} is both a built-in feature and a column of data.node_table. Rename the column."
             )
         return feature
-    if name in table:
-        values = _numbers(table, name)
-        return lambda rows: values[rows._nodes]
-    kind, _, column = name.partition("_")
-    if kind == "gap" and column in table:
-        values = _numbers(table, column)
-        return lambda rows: abs(values[rows._nodes] - rows.of_sender(lambda node: values[node._nodes]))
-    if kind == "same" and column in table:
-        codes = pd.factorize(table[column])[0]
-        own = np.where(codes < 0, -2, codes)  # Two unknown values are not known to be the same.
-        return lambda rows: codes[rows._nodes] == rows.of_sender(lambda node: own[node._nodes])
-    return None
-
-
-def _numbers(table: pd.DataFrame, column: str) -> np.ndarray:
-    if table[column].dtype.kind not in "biuf":
-        cells = table[column]
-        text = cells[pd.to_numeric(cells, errors="coerce").isna() & cells.notna()]
-        example = f", such as {text.iloc[0]!r:.40} for the node {text.index[0]}" if len(text) else ""
-        raise ContextLogitError(
-            f"The column {column!r} of data.node_table holds text{example}. Use same_{column}, or make it numbers."
-        )
-    return table[column].to_numpy(float, na_value=np.nan)
+    return attribute(name, events)

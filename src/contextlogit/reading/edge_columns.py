@@ -73,7 +73,7 @@ def pick_columns(file: Source, given: Mapping[str, Column | None]) -> EdgeColumn
 
 def check_times(file: Source, table: Table, columns: EdgeColumns, asked_for: bool) -> None:
     """Refuse a column that is a weight or a rating by its values; if it was asked for, only say so."""
-    if table.is_text(columns.time) or table.frame[columns.time].dtype.kind not in "biuf":
+    if table.is_text(columns.time) or columns.time in table.calendars:
         return
     values, title = table.parsed(columns.time), file.names[columns.time]
     low, high = values.min(), values.max()

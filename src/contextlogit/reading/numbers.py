@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 MISSING = ("", "NA", "N/A", "#N/A", "NaN", "NULL", "None", ".", "-")
 _MISSING = [word.lower() for word in MISSING]
@@ -29,6 +30,11 @@ def is_missing(texts: pd.Series) -> np.ndarray:
     return (texts.isna() | texts.str.strip().str.lower().isin(_MISSING)).to_numpy()
 
 
+def is_mark(texts: pd.Series) -> pd.Series:
+    """Which texts are what a program writes for no value, among names. `None` and `-` are often levels."""
+    return texts.isin(["NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "\\N", "."])
+
+
 def parse_numbers(texts: pd.Series, decimal: str) -> np.ndarray:
     """Each text's value with this decimal mark; NaN where it is no number."""
     bare = _bare(texts)
@@ -42,6 +48,18 @@ def parse_numbers(texts: pd.Series, decimal: str) -> np.ndarray:
 def parse_truth(texts: pd.Series) -> np.ndarray:
     """1 for yes or TRUE, 0 for no or FALSE, else NaN."""
     return texts.str.strip().str.lower().map(_TRUTH).to_numpy(dtype=float, na_value=np.nan)
+
+
+def is_yes_or_no(texts: pd.Series) -> bool:
+    """Whether all that are not missing say yes or no. F goes with T, and Y with N: F, N and T are three levels."""
+    words = set(texts[~is_missing(texts)].str.strip().str.lower())
+    return words <= _TRUTH.keys() and not (words & {"t", "f"} and words & {"y", "n"})
+
+
+def widen(values: np.ndarray) -> np.ndarray:
+    """float32 as the float64 of the same decimals, so that its 0.3 is 0.3 and not 0.30000001."""
+    decimals = pa.array(values).cast(pa.string()).cast(pa.float64()).to_numpy()
+    return np.where(np.abs(values) < 2**24, decimals, values)  # Larger ones are whole, and exact.
 
 
 def is_unclear(texts: pd.Series) -> np.ndarray:

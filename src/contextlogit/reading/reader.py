@@ -15,8 +15,9 @@ from contextlogit.errors import ContextLogitError
 from contextlogit.reading.delimited import DelimitedSource
 from contextlogit.reading.dialect import DELIMITERS
 from contextlogit.reading.statistical import StatisticalSource, program_of
-from contextlogit.reading.table import Column, Source, Table, as_text, locate
+from contextlogit.reading.table import Column, Source, Table, as_text, locate, order_of
 from contextlogit.reading.unpack import Content
+from contextlogit.reading.workbook import WorkbookSource
 
 Delimiter = Literal["comma", "semicolon", "tab", "pipe", "whitespace"]
 Decimal = Literal["point", "comma"]
@@ -84,8 +85,7 @@ def open_table(
             elif program := program_of(content.head()):
                 yield StatisticalSource(content, program, encoding, mark)
             elif content.head(4) == b"PK\x03\x04":
-                content.sheet_to_csv(sheet)
-                yield DelimitedSource(content, wanted, header=header, delimiter=",", decimal=mark, unit="row")
+                yield WorkbookSource(content, wanted, header=header, decimal=mark, sheet=sheet)
             else:
                 content.to_utf8(encoding)
                 between = DELIMITERS[delimiter] if delimiter else None
@@ -93,7 +93,8 @@ def open_table(
                     content, wanted, header=header, delimiter=between, decimal=mark, short_header=short_header
                 )
         except ContextLogitError as error:
-            error.args = (" ".join([str(error), *content.notes]),)  # A guessed sheet or encoding may be the cause.
+            # A guessed sheet or encoding may be the cause.
+            error.args = (" ".join([str(error), *dict.fromkeys(content.notes)]),)
             raise
 
 
@@ -125,13 +126,15 @@ class ParquetSource(Source):
         self.check_rows(rows)
         self.content.check_size(sum(group.total_byte_size for group in self.groups))
         self.content.check_size(rows * len(titles) * 8)  # A run of equal values is stored as one.
-        found = {}
+        found, orders = {}, {}
         for column, title in titles.items():
             with self._errors():
                 values = self._column(title).to_pandas()
             found[column] = as_text(values) if column in text else values
+            if order := order_of(values):
+                orders[column] = order
         frame = pd.DataFrame(found, copy=False)
-        return Table(frame, np.arange(1, rows + 1), self.name, "row", titles, self.decimal)
+        return Table(frame, np.arange(1, rows + 1), self.name, "row", titles, self.decimal, orders=orders)
 
     def _column(self, title: str) -> pa.ChunkedArray:
         kind = self.file.schema_arrow.field(title).type

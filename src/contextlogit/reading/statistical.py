@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.errors import ContextLogitError
+from contextlogit.reading.calendars import calendar_of
 from contextlogit.reading.table import Column, Source, Table, as_text, locate
-from contextlogit.reading.unpack import Content
+from contextlogit.reading.unpack import Content, code_page
 
 Program = Literal["Stata", "SPSS"]
 
@@ -24,6 +25,7 @@ def program_of(head: bytes) -> Program | None:
 class StatisticalSource(Source):
     """A column with value labels gives its labels where text is wanted, and its codes where numbers are.
 
+    So too a date gives a date where one is wanted, and its stored count where a number is.
     Whatever the file declares to be missing, such as Stata's `.a` or a 99 in SPSS, is blank.
     """
 
@@ -32,6 +34,10 @@ class StatisticalSource(Source):
         self.encoding, self.decimal = encoding, decimal
         self.about = self._read(metadataonly=True)[1]
         self.names = self.about.column_names
+        # Stata's files are UTF-8 from version 14, which is format 118. Before that they name no encoding.
+        head = content.head(64)
+        self._is_old = program == "Stata" and (b"<release>117" in head or not head.startswith(b"<"))
+        self._doubt_encoding(pd.Series(self.names, dtype="str"))
 
     def read(self, columns: Sequence[Column], text: Collection[Column] = ()) -> Table:
         titles = {column: self.names[locate(column, self.names, self.name)] for column in columns}
@@ -49,12 +55,34 @@ class StatisticalSource(Source):
             values, labels = stored[title], self._labels(title)
             if values.dtype == object and pd.api.types.infer_dtype(values) in ("integer", "empty"):
                 values = values.astype(float)  # Whole numbers beside a missing one.
+            if self.about.readstat_variable_types[title] == "float" and values.dtype.kind == "f":
+                values = values.astype(np.float32)
+            calendar = calendar_of(self.about.original_variable_types[title] or "")
+            if calendar and values.dtype.kind in "iuf":
+                table.calendars[column] = calendar
             if labels:
                 table.value_labels[column] = labels
-            if column in text:
-                values = as_text(values).replace(labels)
-            table.frame[column] = values
+                self._doubt_encoding(pd.Series(labels.values(), dtype="str"))
+            if self.about.readstat_variable_types[title] == "string":
+                self._doubt_encoding(values)
+            elif labels and self.about.variable_measure[title] == "ordinal":
+                table.orders[column] = as_text(values.dropna().drop_duplicates().sort_values()).replace(labels).tolist()
+            table.frame[column] = as_text(values).replace(labels) if column in text else values
+        table.notes += self.content.notes
         return table
+
+    def _doubt_encoding(self, texts: pd.Series) -> None:
+        """One note, once an old file shows letters that depend on the encoding."""
+        if not self._is_old or self.encoding or self.content.notes:
+            return
+        if foreign := [text for text in texts.dropna().unique() if not text.isascii()][:200]:
+            raw = "\n".join(foreign).encode("cp1252", errors="ignore")
+            likeliest = "utf-8" if raw.decode(errors="ignore").encode() == raw else code_page(raw)
+            self.content.notes.append(
+                f"{self.name} is in a format from before Stata 14, which does not record its encoding. It was read "
+                f"as cp1252, which gives {foreign[0]!r:.40}. If that looks wrong, set data.encoding"
+                + ("." if likeliest == "cp1252" else f", probably to {likeliest}.")
+            )
 
     def _labels(self, title: str) -> dict[str, str]:
         """By code. A label that two codes share would merge them, so it is not used."""

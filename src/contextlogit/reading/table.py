@@ -3,7 +3,7 @@
 import sys
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,8 +13,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from contextlogit.errors import ContextLogitError, suggest
+from contextlogit.reading import value_labels
+from contextlogit.reading.calendars import Calendar, to_dates
 from contextlogit.reading.codes import factorize, firsts
-from contextlogit.reading.numbers import decimal_mark, decimal_marks, is_missing, is_unclear, parse_numbers, parse_truth
+from contextlogit.reading.numbers import (
+    decimal_mark,
+    decimal_marks,
+    is_missing,
+    is_unclear,
+    is_yes_or_no,
+    parse_numbers,
+    parse_truth,
+    widen,
+)
 
 Column = str | int
 
@@ -32,6 +43,8 @@ class Table:
     notes: list[str] = field(default_factory=list)  # What had to be guessed.
     origins: dict[Column, dict[str, np.ndarray]] = field(default_factory=dict)  # What a derived column was made of.
     value_labels: dict[Column, dict[str, str]] = field(default_factory=dict)  # Stata's and SPSS's, by code.
+    calendars: dict[Column, Calendar] = field(default_factory=dict)  # What a column of dates as numbers counts.
+    orders: dict[Column, list[str]] = field(default_factory=dict)  # The levels of an ordered category, lowest first.
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -49,6 +62,21 @@ class Table:
         frame = self.frame.iloc[rows].reset_index(drop=True)
         origins = {column: {name: each[rows] for name, each in made.items()} for column, made in self.origins.items()}
         return replace(self, frame=frame, lines=self.lines[rows], origins=origins)
+
+    def inherit(self, column: Column, table: "Table", parts: Iterable[Column | None]) -> None:
+        """Give a column what the file knows of the columns of `table` that it was put together from."""
+        for part in (each for each in parts if each is not None):
+            if labels := table.value_labels.get(part):
+                self.value_labels[column] = self.value_labels.get(column, {}) | labels
+            if part in table.calendars:
+                self.calendars[column] = table.calendars[part]
+            if len(order := table.order_of(part) or []) > len(self.orders.get(column, [])):
+                self.orders[column] = order
+
+    def forget(self, column: Column) -> None:
+        """Drop what the file knew of a column whose values are replaced."""
+        for known in (self.value_labels, self.calendars, self.orders):
+            known.pop(column, None)
 
     def refuse(self, column: Column, bad: np.ndarray, wanted: str, remedy: str = "") -> None:
         """Raise for the first of the rows that `bad` marks, if there is one."""
@@ -84,6 +112,44 @@ class Table:
         if truth:
             values = np.where(np.isnan(values), parse_truth(texts), values)
         return values[codes]
+
+    def decimals(self, column: Column) -> np.ndarray:
+        """As `parsed`, for comparing with a number that was typed: a float32's 0.3 is 0.3."""
+        return _widened(self.frame[column]).to_numpy() if _is_narrow(self.frame[column]) else self.parsed(column)
+
+    def cells(self, column: Column) -> pd.Series:
+        """The column as text that `parsed` reads back, whatever the table's decimal mark."""
+        texts = as_text(self.frame[column])
+        return texts.str.replace(".", ",") if self.decimal == "," and not self.is_text(column) else texts
+
+    def stored_dates(self, column: Column) -> pd.Series | None:
+        """The column as dates, if its source knows that it holds dates."""
+        if self.frame[column].dtype.kind == "M":
+            return self.frame[column]
+        if column not in self.calendars:
+            return None
+        return to_dates(replace(self, decimal=".").parsed(column), self.calendars[column])
+
+    def order_of(self, column: Column) -> list[str] | None:
+        """The levels, lowest first and spelt as `distinct` spells them, if the source gives them an order."""
+        return self.orders.get(column) or order_of(self.frame[column])
+
+    def holds_numbers(self, column: Column, used: np.ndarray | slice = slice(None)) -> bool:
+        """Whether any of these rows holds a number, or all say yes or no. Otherwise the column holds categories."""
+        if not self.is_text(column) or not np.isnan(self.parsed(column, truth=False)[used]).all():
+            return True
+        codes, texts = self.distinct(column)
+        return is_yes_or_no(texts[np.bincount(codes[used], minlength=len(texts)) > 0])
+
+    def label_notes(self, column: Column, used: np.ndarray | slice = slice(None), remedy: str = "") -> list[str]:
+        """A note if the column's value labels speak against using the codes of these rows as numbers."""
+        if column not in self.value_labels:
+            return []
+        remedy = remedy or f"If its values are categories, add {column!r} to data.categorical."
+        note = value_labels.doubt(
+            str(self.titles.get(column, column)), self.value_labels[column], self.decimals(column)[used], remedy
+        )
+        return [note] if note else []
 
     def respelt(self, column: Column, texts: pd.Series, *, labelled: bool) -> pd.Series:
         """The column's codes as their value labels, or the reverse."""
@@ -141,6 +207,8 @@ def as_text(values: pd.Series) -> pd.Series:
     """Values as trimmed text. 7.0 is "7", since pandas turns whole numbers into floats beside a blank."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object)
+    if _is_narrow(values):
+        values = _widened(values)
     if values.dtype.kind == "f" or values.dtype == object:
         whole = [int(each) if isinstance(each, float) and each.is_integer() else each for each in values]
         values = pd.Series(whole, dtype=object)
@@ -148,6 +216,21 @@ def as_text(values: pd.Series) -> pd.Series:
     if pc.all(pc.string_is_ascii(pa.array(texts))).as_py() is not False:
         return texts
     return texts.str.normalize("NFC").str.replace("\u00a0", " ")  # These differences cannot be seen.
+
+
+def order_of(values: pd.Series) -> list[str] | None:
+    """The levels of an ordered categorical, as text."""
+    if isinstance(values.dtype, pd.CategoricalDtype) and values.dtype.ordered:
+        return as_text(pd.Series(values.dtype.categories)).tolist()
+    return None
+
+
+def _is_narrow(values: pd.Series) -> bool:
+    return values.dtype.kind == "f" and values.dtype.itemsize < 8
+
+
+def _widened(values: pd.Series) -> pd.Series:
+    return pd.Series(widen(values.to_numpy(dtype=np.float32, na_value=np.nan)), index=values.index)
 
 
 def fold(name: Hashable) -> str:
@@ -171,8 +254,9 @@ def locate(column: Column, names: Sequence[str], source: str) -> int:
         return column
     places = matching(column, names)
     if not places:
-        figures = sum(name[:1].isdigit() for name in names) > len(names) / 2
-        remedy = " With data.header=false, columns go by their 0-based positions." * figures
+        remedy = ""
+        if sum(name[:1].isdigit() for name in names) > len(names) / 2:
+            remedy = " With data.header=false, columns go by their 0-based positions."
         raise ContextLogitError(f"There is no column {column!r} in {source}. {suggest(column, names)}{remedy}")
     if len(places) > 1:
         raise ContextLogitError(f"{len(places)} columns of {source} are called {column!r}. Rename one.")

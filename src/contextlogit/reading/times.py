@@ -26,6 +26,7 @@ _YEAR_LAST = r"^(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d{2}),?((?:[ T].*)?)$"
 _YEAR_FIRST = r"\d{4}[./-]\d{1,2}[./-]\d|\d{4}-\d\d$|\d{8}T\d"
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _MONTH_NAMED = rf"{_MONTH}.*\b\d{{4}}\b|\d{{4}}.{_MONTH}|^\d\d?-{_MONTH}-\d\d\b"
+_ZONE = r"(:\d\d(?:\.\d+)?) ?(?:Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?:?(?:\d\d)?)$"
 _SHORTHANDS = {"%F": "%Y-%m-%d", "%D": "%m/%d/%y", "%T": "%H:%M:%S", "%R": "%H:%M"}  # C has them; pandas does not.
 _REMEDY = "Mend the cell, or set data.time to the right column or data.time_format to its format."
 
@@ -44,9 +45,10 @@ def is_for_dates(time_format: str) -> bool:
 
 def read_seconds(table: Table, column: Column, time_format: str) -> np.ndarray:
     """float64 seconds; dates count from 1970, in UTC unless they name a zone. Doubts go to `table.notes`."""
-    values = table.frame[column]
-    if values.dtype.kind == "M":
-        seconds = _since_1970(pd.to_datetime(values, utc=True))
+    values, dates = table.frame[column], table.stored_dates(column)
+    _doubt_precision(table, column)
+    if dates is not None and not (column in table.calendars and time_format in _UNITS):
+        seconds = _since_1970(pd.to_datetime(dates, utc=True))
     elif values.dtype.kind == "m":
         seconds = values.dt.total_seconds().to_numpy()
     elif is_for_dates(time_format) or (time_format == "auto" and _holds_dates(table, column)):
@@ -66,6 +68,36 @@ def moment(key: str, value: object) -> float:
     if np.isnan(seconds) or not text.str.match(_YEAR_FIRST).all():
         raise ContextLogitError(f"data.{key} must be seconds, or a date such as 2020-03-31 (got {value!r}).")
     return seconds
+
+
+def dates_in(texts: pd.Series, zoned: bool = False) -> pd.Series | None:
+    """Texts as dates; None unless most are. With `zoned` they are in UTC, and otherwise as their clocks show them.
+
+    Raises if they can be read day first or month first.
+    """
+    if not zoned:
+        texts = texts.str.replace(_ZONE, r"\1", regex=True)
+    table = Table(texts.to_frame("date"), texts.index)
+    seconds, given = _dates(table, "date", "auto"), ~table.missing("date")
+    if not given.any() or np.isfinite(seconds[given]).mean() <= 0.5:
+        return None
+    return pd.Series(pd.to_datetime(np.rint(seconds * 1e6), unit="us", utc=zoned), index=texts.index)
+
+
+def has_zone(text: str) -> bool:
+    """Whether a time of day names its zone."""
+    return re.search(_ZONE, text) is not None
+
+
+def _doubt_precision(table: Table, column: Column) -> None:
+    values = table.frame[column]
+    narrow = values.dtype.kind == "f" and values.dtype.itemsize < 8
+    if narrow and (step := np.spacing(np.float32(values.abs().max()))) > 1:
+        table.notes.append(
+            f"Column {table.titles.get(column, column)!r} of {table.source} is float32, which is too coarse for these "
+            f"times: it holds only multiples of {step:,.0f}, and the {len(values):,} events fall on "
+            f"{values.nunique():,} instants. Save the times again from their source, as int64 or float64."
+        )
 
 
 def _holds_dates(table: Table, column: Column) -> bool:

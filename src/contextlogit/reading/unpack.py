@@ -2,13 +2,11 @@
 
 import bz2
 import codecs
-import csv
 import gzip
 import io
 import lzma
 import tarfile
 import tempfile
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -18,7 +16,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from contextlogit.errors import ContextLogitError, first_few, suggest
+from contextlogit.errors import ContextLogitError, first_few
 
 # A file may unpack to the larger of these: a fixed size, and a multiple of its own.
 UNPACKED_BYTES = 256 * 2**20
@@ -61,7 +59,7 @@ class Content:
         try:
             for _ in range(3):  # Enough for a tar in a gzip in a zip, and an archive can contain itself.
                 if (inner := self._inner(open_archives)) is not None:
-                    self._replace(_chunks(inner))
+                    self.replace(_chunks(inner))
         except DAMAGED as error:
             raise ContextLogitError(f"{self.name} could not be unpacked ({error}).") from error
 
@@ -80,7 +78,8 @@ class Content:
                 "size. If you trust it, unpack it or save it as CSV, and pass that file."
             )
 
-    def _replace(self, chunks: Iterable[bytes]) -> None:
+    def replace(self, chunks: Iterable[bytes]) -> None:
+        """Make these bytes the content."""
         file = self.stack.enter_context(tempfile.SpooledTemporaryFile(_CHUNK))  # noqa: SIM115
         for chunk in chunks:
             self.check_size(file.tell() + len(chunk))
@@ -119,35 +118,6 @@ class Content:
             )
         return visible[0]
 
-    def sheet_to_csv(self, sheet: str | None) -> None:
-        """Turn a sheet of an xlsx workbook into CSV, a row to a line."""
-        import openpyxl
-
-        try:
-            with warnings.catch_warnings(action="ignore"):  # They are about styles, which are not read.
-                book = openpyxl.load_workbook(self.file, read_only=True, data_only=True)
-                titles = [each.title for each in book.worksheets if each.sheet_state == "visible"]
-                if sheet is not None and sheet not in book.sheetnames:
-                    raise ContextLogitError(f"{self.name} has no sheet {sheet!r}. {suggest(sheet, titles)}")
-                if sheet is None and len(titles) > 1:
-                    self.notes.append(f"Read sheet {titles[0]!r} of {self.name}; data.sheet picks another.")
-                page = book[sheet or titles[0]]
-                page.reset_dimensions()  # Some programs record a wrong size, which would cut rows off.
-                self._replace(map(_csv_line, page.iter_rows(values_only=True)))
-        except ContextLogitError:
-            raise
-        except Exception as error:  # openpyxl has no error type of its own.
-            raise ContextLogitError(f"{self.name} could not be read as an xlsx workbook: {error}") from error
-        self._pad_lines()
-
-    def _pad_lines(self) -> None:
-        """A sheet leaves out the empty cells at the end of a row."""
-        self.file.seek(0)
-        width = max((len(next(csv.reader([line.decode()]))) for line in self.file), default=0)
-        self.file.seek(0)
-        rows = (next(csv.reader([line.decode()])) for line in self.file)
-        self._replace(_csv_line(row + [""] * (width - len(row))) for row in rows)
-
     def to_utf8(self, encoding: str | None) -> None:
         """Make the text UTF-8 with no byte-order mark, its lines ending in LF or CRLF."""
         head = self.head(2**16)
@@ -157,7 +127,7 @@ class Content:
         self.file.seek(0)
         try:
             decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
-            self._replace(text.replace("\ufeff", "").encode() for text in _decoded(self.file, decoder))
+            self.replace(text.replace("\ufeff", "").encode() for text in _decoded(self.file, decoder))
         except (LookupError, UnicodeError) as error:
             raise ContextLogitError(
                 f"{self.name} could not be read as {encoding} text ({error}). Set data.encoding."
@@ -172,7 +142,7 @@ class Content:
                 if not chunk.isascii():
                     chunk.decode()
             except UnicodeDecodeError:
-                encoding = _code_page(chunk)
+                encoding = code_page(chunk)
                 self.notes.append(f"{self.name} is not UTF-8, and was read as {encoding}; see data.encoding.")
                 return encoding
         return "utf-8"
@@ -188,12 +158,6 @@ def _decoded(file: IO[bytes], decoder: io.IncrementalNewlineDecoder) -> Iterator
     yield decoder.decode(b"", final=True)
 
 
-def _csv_line(cells: Iterable[object]) -> bytes:
-    line = io.StringIO()
-    csv.writer(line).writerow("" if cell is None else " ".join(str(cell).splitlines()) for cell in cells)
-    return line.getvalue().encode()
-
-
 def _marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
@@ -204,7 +168,8 @@ def _marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def _code_page(chunk: bytes) -> str:
+def code_page(chunk: bytes) -> str:
+    """The likeliest encoding of text that is not UTF-8."""
     from charset_normalizer import from_bytes
 
     sample = b"\n".join([line for line in chunk.splitlines() if not line.isascii()][:200])

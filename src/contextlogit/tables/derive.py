@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.errors import first_few
+from contextlogit.reading.dialect import is_date
+from contextlogit.reading.numbers import is_mark
 from contextlogit.reading.table import Column, Source, Table, fold, locate
 from contextlogit.tables.expression import Expression, constants
 
@@ -17,8 +19,8 @@ class Formula(Expression):
 
     example = "An example, as typed in a shell: \"data.derive={time:'(ivt + ovt) / 60'}\"."
 
-    def __init__(self, name: str, written: str) -> None:
-        super().__init__(f"data.derive.{name}", written)
+    def __init__(self, name: str, written: str, names: Sequence[str] = ()) -> None:
+        super().__init__(f"data.derive.{name}", written, names)
         self.name = name
         tests = (
             node
@@ -27,31 +29,36 @@ class Formula(Expression):
             or (isinstance(node, ast.Call) and ast.unparse(node.func) in ("min", "max"))
         )
         self._tested = {column for node in tests for column in self.names_in(node)}
-        calls = (node for node in ast.walk(self.tree) if isinstance(node, ast.Call))
-        self._may_lack = {name for node in calls if ast.unparse(node.func) == "isna" for name in self.names_in(node)}
 
     def fill(self, result: Table, rows: int, table_of: Callable[[str], Table]) -> None:
         """Put the column in `result`. `table_of` gives a table that holds an input."""
         tables = {column: table_of(column) for column in self.columns}
-        columns = {column: self._read(table, column) for column, table in tables.items()}
+        columns = {column: self._read(table, column, tables.__getitem__) for column, table in tables.items()}
         origins: dict[str, np.ndarray] = {}
         for column, values in columns.items():
             if column not in self._tested and values.dtype.kind == "f":  # A tested one's codes may be dealt with.
                 origins |= tables[column].origins.get(column, {column: values.to_numpy()})
-        result.notes += [*self._absent_texts(columns), *self._slips(tables, columns)]
+                self.notes += tables[column].label_notes(column, remedy=f"{self.key} computes with it.")
+        notes = [*self.notes, *self._absent_texts(columns), *self._slips(tables, columns)]
+        result.notes += [note for note in dict.fromkeys(notes) if note not in result.notes]
         result.frame[self.name] = pd.Series(self.evaluate(columns), index=pd.RangeIndex(rows))
-        result.value_labels.pop(self.name, None)
+        result.forget(self.name)
         result.titles[self.name], result.origins[self.name] = f"{self.name} = {self.written}", origins
 
-    def _read(self, table: Table, column: str) -> pd.Series:
+    def _read(self, table: Table, column: str, table_of: Callable[[str], Table]) -> pd.Series:
         """A cell that is no number is NaN, and so an error only if its row is used."""
-        if column not in self.text:
-            values = table.amounts(column)
+        if (dates := self._dated(table, column, table_of)) is not None:
+            return dates
+        compared = column in self._tested and self._only_compares(column)
+        if column not in self.text and not (compared and self._holds_levels(table, column)):
+            values = table.amounts(column) if table.is_text(column) else table.decimals(column)
             if not (np.isnan(values).all() and (words := ~table.missing(column)).any()):
                 return pd.Series(values)
             if column in self.numeric:
                 table.refuse(column, words, "a number", f"{self.key} compares it with one.")
         codes, texts = table.distinct(column)
+        if column in self.may_lack and (marks := is_mark(texts)).any():
+            self._note_mark(column, texts[marks].iloc[0])
         return pd.Series(texts.mask(texts == "").array.take(codes))
 
     def _compare(self, left: Any, op: ast.cmpop, right: Any) -> Any:
@@ -61,9 +68,16 @@ class Formula(Expression):
                 result = result.mask(side.isna())
         return result
 
+    def _relate(self, left: Any, op: ast.cmpop, right: Any) -> Any:
+        """`in` a column looks in the row's own cell, which may list several, as `bus;rail` does."""
+        if isinstance(op, ast.In | ast.NotIn) and isinstance(right, pd.Series) and right.dtype.kind == "O":
+            parts = right.str.split(r" *[;|,] *", regex=True, expand=True).astype("str")
+            right = [right, *(parts[place].fillna(right) for place in parts)]
+        return super()._relate(left, op, right)
+
     def _slips(self, tables: dict[str, Table], columns: dict[str, pd.Series]) -> Iterable[str]:
         """`isna` would hide a typing error among numbers."""
-        for column in sorted(self._may_lack):
+        for column in sorted(self.may_lack):
             table = tables[column]
             if table.is_text(column) and (slips := columns[column].isna().to_numpy() & ~table.missing(column)).any():
                 row = int(slips.argmax())
@@ -76,7 +90,7 @@ class Formula(Expression):
         for node in ast.walk(self.tree):
             if isinstance(node, ast.Compare) and isinstance(node.left, ast.Name):
                 texts = [each for each in constants(node.comparators) if isinstance(each, str)]
-                if texts and isinstance(node.ops[0], ast.Eq | ast.NotEq | ast.In | ast.NotIn):
+                if texts and not is_date(texts[0]) and isinstance(node.ops[0], ast.Eq | ast.NotEq | ast.In | ast.NotIn):
                     held = columns[column := self._column(node.left)].dropna().unique()
                     if absent := [repr(each) for each in texts if fold(each) not in set(map(fold, held))]:
                         yield (
@@ -93,8 +107,9 @@ def _folded(value: Any) -> Any:
     return fold(value) if isinstance(value, str) else value
 
 
-def formulas_of(derive: dict[str, str]) -> list[Formula]:
-    return [Formula(name, written) for name, written in derive.items()]
+def formulas_of(derive: dict[str, str], names: Sequence[str] = ()) -> list[Formula]:
+    """`names` are the table's columns."""
+    return [Formula(name, written, names) for name, written in derive.items()]
 
 
 def plan(formulas: list[Formula], wanted: Iterable[Any]) -> tuple[list[Formula], list[Any]]:

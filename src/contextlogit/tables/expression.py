@@ -5,9 +5,10 @@ walked here, and whatever is not listed is refused.
 """
 
 import ast
+import keyword
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any, ClassVar
 
@@ -15,8 +16,13 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.errors import ContextLogitError, suggest
+from contextlogit.reading.table import Table, matching
+from contextlogit.tables.dates import as_dates
 
-_TOKENS = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`([^`]*)`|[&|]""")
+_QUOTED = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`(?P<quoted>[^`]*)`""")
+# R's names have dots. What follows a column's name, in `price.abs()` or `day.dt.year`, is no part of it.
+_DOTTED = r"(?<![\w.])(?P<dotted>[^\W\d]\w*+(?:\.(?!_|(?:str|dt) *[.\[]|\w+ *\()\w++)+)"
+_TOKENS = re.compile(f"{_QUOTED.pattern}|{_DOTTED}|[&|]")
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -38,6 +44,7 @@ _COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.In: operator.eq,
     ast.NotIn: operator.ne,
 }
+_FOR_MISSING = ("isna", "isnull", "notna", "notnull", "fillna")
 # Each function, and its number of arguments. The method `_call` has those that are None.
 FUNCTIONS: dict[str, tuple[Any, int]] = {
     **{name: (getattr(np, name), 1) for name in ("abs", "sqrt", "exp", "log", "log1p", "log10", "floor", "ceil")},
@@ -51,28 +58,41 @@ FUNCTIONS: dict[str, tuple[Any, int]] = {
 class Expression:
     """Arithmetic, comparisons, `and`, `or`, `not`, and `FUNCTIONS`. A name between backticks may hold anything.
 
+    Args:
+        names: the table's columns, if they are known, so that one that needs backticks can be pointed out.
+
     Attributes:
         columns: the names that it reads.
         text, numeric: those of them that it compares with a text, or with a number.
+        may_lack: those of them that it tests for missing values.
+        notes: what may have been meant otherwise.
     """
 
     example: ClassVar[str]
     functions: ClassVar[dict[str, tuple[Any, int]]] = FUNCTIONS
 
-    def __init__(self, key: str, written: str) -> None:
+    def __init__(self, key: str, written: str, names: Sequence[str] = ()) -> None:
         self.key, self.written = key, written
+        self.notes: list[str] = []
+        bare = [name for name in names if _is_misread(name, _QUOTED.sub(" ", written))]
         self._quoted: dict[str, str] = {}
         try:
             self.tree = ast.parse(_TOKENS.sub(self._as_python, written).strip(), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-            raise self.error(f"could not be read: {getattr(error, 'msg', 'it is too long')}") from None
+            problem = f"could not be read: {getattr(error, 'msg', 'it is too long')}"
+            raise self.error(f"{problem}. {_backticks(max(bare, key=len, default='travel time'))}") from None
         self.columns = self.names_in(self.tree)
+        for name in bare:
+            self._doubt_name(name, names)
         self.text: set[str] = set()
         self.numeric: set[str] = set()
+        self.may_lack: set[str] = set()
         for node in ast.walk(self.tree):
             self._check(node)
             if isinstance(node, ast.Compare):
                 self._type_by(node, [node.left, *node.comparators])
+            elif isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] in _FOR_MISSING:
+                self.may_lack.update(self.names_in(node))
 
     def error(self, problem: str) -> ContextLogitError:
         return ContextLogitError(f"{self.key} ({self.written[:200]}) {problem}. {self.example}")
@@ -97,10 +117,48 @@ class Expression:
 
     def _as_python(self, token: re.Match[str]) -> str:
         """`&` and `|` bind as loosely as `and` and `or`, as they do in pandas."""
-        if token[1] is None:
+        if token.lastgroup is None:
             return {"&": " and ", "|": " or "}.get(token[0], token[0])
-        self._quoted[alias := f"_quoted{len(self._quoted)}"] = token[1]
+        self._quoted[alias := f"_quoted{len(self._quoted)}"] = token[token.lastgroup]
         return f" {alias} "
+
+    def _doubt_name(self, name: str, names: Sequence[str]) -> None:
+        """A column's name that stands bare in the expression, and is read there as something else."""
+        lacking = [each for each in self.columns if each in name and not matching(each, names)]
+        sums = (node for node in ast.walk(self.tree) if isinstance(node, ast.BinOp))
+        added = (ast.unparse(side) for node in sums for side in (node.left, node.right))
+        if lacking or name == "None" or (name in ("True", "False") and name in added):
+            raise self.error(f"does not read {name} as the column of that name. {_backticks(name)}")
+        if not (name.isdigit() and (len(name) < 3 or "`" in self.written)) and name not in ("and", "or", "not", "in"):
+            self.notes.append(f"{self.key} does not read {name} as the column of that name. {_backticks(name)}.")
+
+    def _dated(self, table: Table, column: str, table_of: Callable[[str], Table]) -> pd.Series | None:
+        """The column as the dates that it stores, unless Stata's or SPSS's count is what it is used for."""
+        partners = {
+            name
+            for node in ast.walk(self.tree)
+            if isinstance(node, ast.Compare) and column in self.names_in(node)
+            for name in self.names_in(node)
+        } - {column}
+        by_dates = bool(partners) and all(table_of(name).stored_dates(name) is not None for name in partners)
+        if column in table.calendars and column not in self.text and not (by_dates and self._only_compares(column)):
+            return None
+        return table.stored_dates(column)
+
+    def _holds_levels(self, table: Table, column: str) -> bool:
+        """Letters such as F and M, some of which could pass for false or true."""
+        return column not in self.numeric and not table.holds_numbers(column)
+
+    def _note_mark(self, column: str, mark: str) -> None:
+        if mark not in constants(list(ast.walk(self.tree))):  # type: ignore[arg-type]
+            self.notes.append(
+                f"{self.key} took {mark!r} in column {column!r} for a name, and not for a missing value. If it is one, "
+                f'test for both, as in isna(`{column}`) or `{column}` == "{mark}".'
+            )
+
+    def _only_compares(self, column: str) -> bool:
+        sums = (node for node in ast.walk(self.tree) if isinstance(node, ast.BinOp))
+        return column not in self.numeric and not any(column in self.names_in(node) for node in sums)
 
     def _column(self, node: ast.Name) -> str:
         return self._quoted.get(node.id, node.id)
@@ -148,7 +206,7 @@ class Expression:
                 return 1 - reduce(_both, (1 - self._truth(part) for part in parts))
             case ast.Compare(left, ops, others):
                 values = [self._value(part) for part in (left, *others)]
-                return reduce(_both, map(self._compare, values, ops, values[1:]))
+                return reduce(_both, map(self._relate, values, ops, values[1:]))
             case ast.Call(ast.Name(name), arguments):
                 return self._call(name, arguments)
         raise TypeError(f"{ast.unparse(node)} has no value")
@@ -164,14 +222,25 @@ class Expression:
         """1 or 0, or NaN where it is unknown."""
         return np.abs(np.sign(self._number(node)))
 
-    def _compare(self, left: Any, op: ast.cmpop, right: Any) -> Any:
-        membership = isinstance(op, ast.In | ast.NotIn)
-        if not isinstance(left, pd.Series) and (membership or isinstance(left, list)):
+    def _relate(self, left: Any, op: ast.cmpop, right: Any) -> Any:
+        """One comparison. A list, which may hold columns, is gone through row by row."""
+        if isinstance(left, list):
             left, right = right, left
-        if isinstance(right, list) or (membership and isinstance(right, pd.Series)):
-            if not membership and not isinstance(op, ast.Eq | ast.NotEq):
-                raise TypeError("a list goes with `in` or `not in`")
-            return 1.0 * (left.isin(right) == isinstance(op, ast.In | ast.Eq))
+        if not isinstance(right, list):
+            ordering = isinstance(op, ast.Lt | ast.LtE | ast.Gt | ast.GtE)
+            left, right = as_dates([left, right], ordering)
+            return self._compare(left, op, right)
+        if not isinstance(op, ast.In | ast.NotIn | ast.Eq | ast.NotEq):
+            raise TypeError("a list goes with `in` or `not in`")
+        columns = [each for each in right if isinstance(each, pd.Series)]
+        subject, *written = as_dates([left, *(each for each in right if not isinstance(each, pd.Series))], False)
+        tests = [self._compare(subject, ast.In(), written), *(self._relate(left, ast.Eq(), each) for each in columns)]
+        absent = reduce(_both, (1 - test for test in tests))
+        return 1 - absent if isinstance(op, ast.In | ast.Eq) else absent
+
+    def _compare(self, left: Any, op: ast.cmpop, right: Any) -> Any:
+        if isinstance(right, list):
+            return np.float64(1) * (left.isin(right) if isinstance(left, pd.Series) else left in right)
         return np.float64(1) * _COMPARISONS[type(op)](left, right)
 
     def _call(self, name: str, arguments: list[ast.expr]) -> Any:
@@ -191,6 +260,16 @@ def constants(operands: list[ast.expr]) -> list[Any]:
     parts = (part for each in operands for part in getattr(each, "elts", [each]))
     signless = (part.operand if isinstance(part, ast.UnaryOp) else part for part in parts)
     return [part.value for part in signless if isinstance(part, ast.Constant)]
+
+
+def _is_misread(name: str, written: str) -> bool:
+    """Whether a name that needs backticks stands without them."""
+    plain = re.fullmatch(r"[^\W\d]\w*(\.\w+)*", name) and not keyword.iskeyword(name)
+    return bool(not plain and re.search(r"\w", name) and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", written))
+
+
+def _backticks(name: str) -> str:
+    return f"A name that is no plain word goes between backticks, as in `{name}`"
 
 
 def _both(left: Any, right: Any) -> Any:
