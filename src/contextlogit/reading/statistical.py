@@ -13,6 +13,7 @@ from contextlogit.reading.table import Column, Source, Table, as_text, locate
 from contextlogit.reading.unpack import Content, code_page
 
 Program = Literal["Stata", "SPSS"]
+_DAY_MILLISECONDS = 86_400_000
 
 
 def program_of(head: bytes) -> Program | None:
@@ -58,6 +59,9 @@ class StatisticalSource(Source):
             if self.about.readstat_variable_types[title] == "float" and values.dtype.kind == "f":
                 values = values.astype(np.float32)
             calendar = calendar_of(self.about.original_variable_types[title] or "")
+            if calendar and pd.api.types.infer_dtype(values) == "time":  # ReadStat drops a date that is not shown.
+                counts = self._read(usecols=[title], row_limit=len(stored), disable_datetime_conversion=True)[0][title]
+                values = counts if counts.max() > _DAY_MILLISECONDS else values
             if calendar and values.dtype.kind in "iuf":
                 table.calendars[column] = calendar
             if labels:

@@ -18,7 +18,8 @@ def as_dates(values: list[Any], ordering: bool) -> list[Any]:
     Text that cannot be read for sure is still compared as text for equality, but never put in order.
     """
     stored = any(isinstance(each, pd.Series) and each.dtype.kind == "M" for each in values)
-    if not stored and not all(map(_looks_like_dates, values)):
+    deciding = [each for each in values if isinstance(each, pd.Series)] if ordering else values
+    if not stored and not (deciding and all(map(_looks_like_dates, deciding))):
         return values
     zoned = any(isinstance(each, str) and has_zone(each) for each in values)
     try:
@@ -45,9 +46,10 @@ def to_dates(value: Any, zoned: bool = False) -> Any:
 
 def _looks_like_dates(value: Any) -> bool:
     if isinstance(value, pd.Series) and value.dtype.kind == "O":
-        sample = value.dropna()[:_SAMPLE_ROWS]
-        return bool(len(sample) and sample.map(_looks_like_dates).mean() > 0.5)
-    return isinstance(value, str) and (is_date(value) or is_date(f"{value}-01"))
+        sample = value.iloc[:: len(value) // _SAMPLE_ROWS + 1].dropna().astype("str")
+        sample = sample[sample.str.contains(r"\d")]
+        return bool(len(sample) and sample.map(_looks_like_dates).mean() > 0.9)
+    return isinstance(value, str) and (is_date(value) or re.fullmatch(r"\d{4}-(0?\d|1[012])", value) is not None)
 
 
 def _read(texts: pd.Series, zoned: bool) -> pd.Series:
