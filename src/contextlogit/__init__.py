@@ -44,6 +44,8 @@ _HOMES = {
     "plot_binned": "report.panels",
     "plot_utility_curves": "report.panels",
     "plot_context_curves": "report.panels",
+    "Analysis": "sections.base",
+    "Section": "sections.base",
     "run": "experiment.run",
     "ChoiceDataModule": "data.module",
     "TableDataModule": "data.tabular",
