@@ -12,6 +12,7 @@ evidence: null  # Test for context effects against a flexible model. null does s
 evidence_effort: 1  # That test samples large data. This multiplies the sample, the time and the memory.
 better: null  # Which way is better, for dominance: '{price:lower}'. null follows the signs of the MNL.
 holdout: true  # Also fit on the first 60% and score the last 20%.
+full_fit: true  # false skips the fit to all the data, and keeps the held-out one. A neural model is then trained once.
 folds: null  # Also cross-validate in this many folds: by chooser, or forward in time.
 errors: classical  # Or robust, or clustered by chooser.
 resume: null  # The folder of an interrupted run, whose fits this one takes up.

@@ -25,7 +25,7 @@ from contextlogit.sections.state import StudyState
 from contextlogit.solvers.driver import Driver
 from contextlogit.solvers.solvers import solver_for
 
-_OF_THE_RUN = ("format", "seed", "data", "seconds", "warnings", "failed", "tables", "figures", "sections")
+_OF_THE_RUN = ("format", "seed", "full_fit", "data", "seconds", "warnings", "failed", "tables", "figures", "sections")
 
 
 @dataclass
@@ -79,14 +79,18 @@ class Study:
     def carry_out(self, choices: ChoiceSets, driver: Driver) -> Findings:
         state, sections = self.state, {}
         state.driver, result = driver, state.result
-        result |= {"format": RESULT_FORMAT, "seed": self.settings.seed, "data": _described(self.data.name, choices)}
+        result |= {"format": RESULT_FORMAT, "seed": self.settings.seed, "full_fit": self.settings.full_fit}
+        result["data"] = _described(self.data.name, choices)
         result |= dict.fromkeys([*_built_in_keys(), *self.settings.analysis])
         result |= {"seconds": self.seconds, "warnings": state.notes, "failed": []}
+        if self.settings.holdout and self.settings.full_fit:
+            with self._timed("holdout"), spared("holdout", result):
+                state.fit_held_out()
         with self._timed("fit"):
-            fit = state.fit_all()
+            fit = state.fit()
         for name, analysis in self.analyses.items():
             with self._timed(name, *(["analysis"] if name in self.settings.analysis else [])), spared(name, result):
-                found = as_list(analysis.run(fit, choices))
+                found = as_list(analysis.run(fit, state.fitted_sets))
                 for section in found:
                     result |= finite({name: section.summary} if section.summary is not None else {})
                     result |= finite(dict(section.beside))

@@ -26,7 +26,7 @@ class HeldOut(Analysis):
             _ = self.study.data.split
 
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
-        if not self.study.keys.holdout:
+        if self.study.held_out is None:
             return None
         scores, each_choice = holdout.score(*self.study.held_out, self.study.data.split, self.study.clustered)
         section = _worded(self.study.result, scores)
@@ -131,7 +131,7 @@ class Ranking(Analysis):
     by_default = True
 
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
-        if not self.study.keys.holdout or not isinstance(self.study.data, LinkDataModule):
+        if self.study.held_out is None or not isinstance(self.study.data, LinkDataModule):
             return None
         summary = ranking(self.study.held_out[0], self.study.data)
         first, *rest = self.restored(self.study.result | {"ranking": summary})

@@ -32,6 +32,7 @@ class RunKeys:
     evidence_effort: float = 1
     better: dict[str, str] | None = None
     holdout: bool = True
+    full_fit: bool = True
     folds: int | None = None
     errors: Errors = "classical"
     seed: int = 0
@@ -39,6 +40,8 @@ class RunKeys:
     def __post_init__(self) -> None:
         if not 0 <= self.seed < 2**32:
             raise ContextLogitError(f"seed must be from 0 to {2**32 - 1} (got {self.seed}).")
+        if not self.full_fit and not self.holdout:
+            raise ContextLogitError("full_fit=false keeps only the held-out fit, so it needs holdout=true.")
         if self.folds is not None and self.folds < 2:
             raise ContextLogitError(f"folds must be 2 or more, or null (got {self.folds}).")
 
@@ -49,6 +52,7 @@ class StudyState:
 
     Attributes:
         baseline: the fit that the model is compared with, once it is made.
+        held_out: the model and its baseline, fitted to the training split.
         result: what `result.json` will hold, from the analyses that have run.
         notes: the run's warnings.
     """
@@ -58,6 +62,7 @@ class StudyState:
     data: ChoiceDataModule
     driver: Driver = field(init=False)
     baseline: Fit | None = None
+    held_out: tuple[ChoiceModel, ChoiceModel | None] | None = None
     result: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -79,23 +84,33 @@ class StudyState:
         """Whether a chooser's choices are taken together in the errors of held-out figures."""
         return self.keys.errors == "clustered" or (self.model.is_panel and self.data.choices.choosers is not None)
 
-    def fit_all(self) -> Fit:
-        """The baseline and then the model, fitted to all the data."""
-        choices, errors = self.data.choices, self.keys.errors
-        if (simpler := self._new_baseline()) is not None:
-            self.baseline = fit_with(self._for_baseline(self.driver, simpler, "baseline"), simpler, choices, errors)
-        fit = fit_with(self.driver, self.model, choices, errors, self.baseline)
-        self.notes += fit.warnings
-        if simpler is not None:
-            self.notes += not_converged(simpler, f"The {simpler.title} baseline")
-        return fit
+    @property
+    def fitted_sets(self) -> ChoiceSets:
+        """Those of the fit that the run keeps."""
+        return self.data.choices if self.keys.full_fit else self.data.split.train
 
-    @cached_property
-    def held_out(self) -> tuple[ChoiceModel, ChoiceModel | None]:
-        """The model and its baseline, fitted to the training split."""
+    def fit_held_out(self) -> None:
+        """It comes first, since a dear search can then start from its optimum. The other way round would leak."""
         parts = self.data.split
         choose_smoothing(self.model, self.data.choices, self.keys.seed)
-        return self.refit(parts.train, "holdout", parts.validation)
+        self.held_out = self.refit(parts.train, "holdout", parts.validation)
+
+    def fit(self) -> Fit:
+        """The baseline and then the model, for the fit that the run keeps."""
+        driver, stage, (start, baseline_start) = self.driver, "baseline", self.held_out or (None, None)
+        if not self.keys.full_fit:
+            driver = replace(driver, stage="holdout_fit", main_stage="holdout_fit")
+            driver, stage = replace(driver, validation=self.data.split.validation), "holdout_baseline"
+        choices, errors = self.fitted_sets, self.keys.errors
+        if (simpler := self._new_baseline()) is not None:
+            own_driver = replace(self._for_baseline(driver, simpler, stage), start=baseline_start)
+            self.baseline = fit_with(own_driver, simpler, choices, errors)
+            self.notes += not_converged(simpler, f"The {simpler.title} baseline")
+        fit = fit_with(replace(driver, start=start), self.model, choices, errors, self.baseline)
+        self.notes += fit.warnings
+        if not self.keys.full_fit:
+            self.held_out = self.model, simpler
+        return fit
 
     def refit(
         self, train: ChoiceSets, stage: str, validation: ChoiceSets | None = None

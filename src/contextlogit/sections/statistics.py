@@ -16,6 +16,7 @@ from contextlogit.sections.base import Analysis, Result, Section, Sections
 
 _EFFECTS_IN_WORDS, _MOST_TERMS = 5, 200
 _KEY = "NLL is the negative log-likelihood. AIC and BIC add a charge for each parameter. Lower is better."
+_TRAINING_ONLY = "With full_fit=false, these figures, the coefficients and the saved model are for the training split."
 _ERRORS = {
     "classical": "Standard errors are classical: they take the choices to be independent, given the model.",
     "robust": "Standard errors are robust: they hold even if the model is wrong, for independent choices.",
@@ -30,7 +31,7 @@ class Statistics(Analysis):
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
         summary, baseline, table = fit.summary(), self.study.baseline, fit.coefficients()
         beside = {"baseline": baseline and baseline.summary(), "terms": _terms(fit, table)}
-        section = self.restored({"fit": summary, **beside})
+        section = self.restored(self.study.result | {"fit": summary, **beside})
         section.summary, section.beside = summary, beside | {"largest_effects": _largest(fit, table)}
         section.logged = {"nll_per_choice": fit.nll / len(choices)}
         if len(entries := table.query("parameter == 'A'")):
@@ -44,8 +45,8 @@ class Statistics(Analysis):
             f"The {model_title(fit)} was fitted by maximum likelihood. {_ERRORS[fit['errors']]}",
             "McFadden's ρ² is 0 for a model that gives each item of a set the same chance, and 1 for a perfect one.",
         ]
-        grid = Grid.of(rows, key=_KEY, on_screen=True)
-        return Section("How well does it fit?", shown=[grid], method=method, place="check")
+        grid, lines = Grid.of(rows, key=_KEY, on_screen=True), [] if result.get("full_fit", True) else [_TRAINING_ONLY]
+        return Section("How well does it fit?", lines, shown=[grid], method=method, place="check")
 
 
 def _row(fit: Result) -> dict[str, str]:
