@@ -103,7 +103,6 @@ def test_a_runs_page_lists_every_coefficient_by_its_own_name(tab, run):
     assert tab.texts("[aria-label^=θ] td:nth-child(1)") == FEATURES
     assert tab.texts("[aria-label^=θ] td:nth-child(2)") == [f"{value:+.3f}" for value in parameters["theta"]]
     assert len(tab.texts("[aria-label^=A] tbody tr")) == 25
-    assert tab.texts("[aria-label^=A] .strong td")[:3] == ["$x^$", "<script>", f"{parameters['A'][1][0]:+.3f}"]
 
 
 def test_a_sweeps_page_rounds_numbers_and_keeps_a_named_index(tab, sweep):

@@ -11,16 +11,14 @@ from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 from pytorch_lightning import Trainer
 
 from contextlogit import shards
 from contextlogit.errors import ContextLogitError
 from contextlogit.experiment.distributed import all_ranks
-from contextlogit.experiment.grammar import escaped
 from contextlogit.experiment.outputs import write_run
-from contextlogit.experiment.settings import Settings, checked
+from contextlogit.experiment.settings import Settings, checked, instantiated
 from contextlogit.experiment.signals import exiting_on_signals, stop_behind
 from contextlogit.experiment.study import Findings, Study
 from contextlogit.experiment.tracking.loggers import Tracker, tracking
@@ -77,7 +75,7 @@ def _other_rank(settings: Settings, folder: Path, checkpoints: Path) -> None:
 
 def _trainer(settings: Settings) -> tuple[dict[str, Any], list[str]]:
     """The Trainer's arguments, and notes on any that were changed."""
-    options = instantiate(escaped(settings.trainer), _convert_="all")
+    options = instantiated(settings.trainer)
     checked(Trainer, dict.fromkeys(options.keys() - Trainer.__init__.__annotations__), "trainer.")
     return on_usable_devices(options)
 

@@ -38,10 +38,15 @@ class Settings(RunKeys):
         return cls(**checked(cls, ours, ""))
 
 
+def instantiated(config: dict[str, Any], **options: Any) -> Any:
+    """Hydra's `instantiate`, for a config that is resolved already. It would expand a `${...}` in a name twice more."""
+    return instantiate(escaped(escaped(config)), _convert_="all", **options)
+
+
 def build(section: str, config: dict[str, Any]) -> Any:
     """The object that a config with a `_target_` describes."""
     try:
-        make: partial[Any] = instantiate(escaped(config), _partial_=True, _convert_="all")
+        make: partial[Any] = instantiated(config, _partial_=True)
     except InstantiationException as error:
         raise ContextLogitError(
             f"Cannot load {section}._target_ {config.get('_target_')!r}: {error.__cause__}"

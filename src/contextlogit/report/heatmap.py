@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from contextlogit.fitting.coefficients import DIVERGES, LOST
-from contextlogit.report.style import GREY, INK, caption, short, styled
+from contextlogit.report.style import GREY, INK, caption, entitle, short, styled
 from contextlogit.report.verdict import holding
 
 _MOST_WITH_NUMBERS = 12
@@ -69,7 +69,7 @@ def plot_heatmap(coefficients: pd.DataFrame, title: str | None = None, evidence:
     if coefficients["status"].isin([LOST, DIVERGES]).any():
         key += " Grey cannot be estimated."
     caption(figure, key)
-    figure.suptitle(title or ("Context effects" if effects is not None else "Coefficients"), wrap=True)
+    entitle(figure, title or ("Context effects" if effects is not None else "Coefficients"))
     return figure
 
 

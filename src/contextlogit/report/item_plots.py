@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from contextlogit.report.heatmap import COLOURS
-from contextlogit.report.style import BLUE, GREY, INK, caption, short, styled
+from contextlogit.report.style import BLUE, GREY, INK, caption, entitle, short, styled
 from contextlogit.report.words import label_of
 
 _MOST_COEFFICIENTS = 40
@@ -55,7 +55,7 @@ def plot_coefficients(coefficients: pd.DataFrame, title: str) -> Figure:
     axis.plot(shown["estimate"], places, "o", color=BLUE)
     axis.set_yticks(places, [short(label_of(row), 40) for row in shown.to_dict("records")])
     axis.set(ylim=(len(shown) - 0.5, -0.5), xlabel="Estimate, on standardised features")
-    figure.suptitle(title, wrap=True)
+    entitle(figure, title)
     key = "Lines are 95% intervals." if shown["ci_low"].notna().any() else "This fit has no intervals."
     caption(figure, key + " The rest are in coefficients.csv." * (len(coefficients) > len(shown)))
     return figure

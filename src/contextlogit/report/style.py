@@ -52,6 +52,11 @@ def short(name: object, most: int = 26) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
 
 
+def entitle(figure: Figure, text: str) -> None:
+    """Wrapped here, since matplotlib's own wrapping reads dollar signs as mathematics."""
+    figure.suptitle(textwrap.fill(text, int(figure.get_figwidth() * 10)))
+
+
 def caption(figure: Figure, text: str) -> Text:
     """A key under the figure, so that it can be read alone."""
     return figure.supxlabel(textwrap.fill(text, int(figure.get_figwidth() * 14)), color="#444444")

@@ -40,6 +40,8 @@ class RunKeys:
     def __post_init__(self) -> None:
         if not 0 <= self.seed < 2**32:
             raise ContextLogitError(f"seed must be from 0 to {2**32 - 1} (got {self.seed}).")
+        if not 1 <= self.evidence_effort < float("inf"):
+            raise ContextLogitError(f"evidence_effort must be a number, 1 or more (got {self.evidence_effort}).")
         if not self.full_fit and not self.holdout:
             raise ContextLogitError("full_fit=false keeps only the held-out fit, so it needs holdout=true.")
         if self.folds is not None and self.folds < 2:
