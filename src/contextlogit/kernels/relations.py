@@ -25,6 +25,8 @@ PAIRWISE = ("attraction", "compromise", "similarity")
 DIRECTED = ("rank", "regret", "range", "normalisation")
 # Other shapes that a relation may take: the item dominates any; it is dominated; it is between on every feature.
 SHAPES = {"dominates": "attraction", "dominated": "attraction", "between": "compromise"}
+# The distances, in deviations, from a dominated item to the items that dominate it. Zero for any other.
+DECOY_DISTANCES = ("nearest", "farthest")
 # People do not compare larger sets pair by pair. There the pairwise relations, whose cost is the square of the size,
 # are zero; and rank and regret are scaled to what this many items would give.
 FEWEST_ITEMS, MOST_ITEMS = 3, 30
@@ -82,7 +84,7 @@ def relation_columns(
     names: Sequence[str] = PAIRWISE + DIRECTED,
     wanted: np.ndarray | None = None,
 ) -> np.ndarray:
-    """(names, rows) each relation's term, or that of one of SHAPES.
+    """(names, rows) each relation's term, or one of SHAPES or DECOY_DISTANCES.
 
     Args:
         x: (attributes, rows) in their own units, a set's rows next to each other.
@@ -100,7 +102,9 @@ def relation_columns(
     x, sizes, found = yardstick.standardised(x), np.ascontiguousarray(sizes, dtype=np.int64), {}
     if set(names) - set(DIRECTED):
         values = _pairwise(x, sizes, np.array(yardstick.better, float))
-        found |= dict(zip((*PAIRWISE, *SHAPES), values if wanted is None else values[:, rows], strict=True))
+        found |= dict(
+            zip((*PAIRWISE, *SHAPES, *DECOY_DISTANCES), values if wanted is None else values[:, rows], strict=True)
+        )
     if set(names) & set(DIRECTED):
         values = _directed(x, sizes, rows, np.array(yardstick.slopes, float), np.array(yardstick.log_ranges, float))
         found |= dict(zip(DIRECTED, values, strict=True))
@@ -114,9 +118,9 @@ def compared_sizes(sizes: np.ndarray, compared: np.ndarray) -> np.ndarray:
 
 @compiled()
 def _pairwise(x: np.ndarray, sizes: np.ndarray, better: np.ndarray) -> np.ndarray:
-    """(6, rows) PAIRWISE and then SHAPES."""
+    """(8, rows) PAIRWISE, SHAPES and DECOY_DISTANCES."""
     d = len(x)
-    values, distances = np.zeros((6, x.shape[1])), np.zeros((MOST_ITEMS, MOST_ITEMS))
+    values, distances = np.zeros((8, x.shape[1])), np.zeros((MOST_ITEMS, MOST_ITEMS))
     end = 0
     for size in sizes:
         start, end = end, end + size
@@ -131,12 +135,14 @@ def _pairwise(x: np.ndarray, sizes: np.ndarray, better: np.ndarray) -> np.ndarra
                     leads |= better[k] * gap > 0
                     lags |= better[k] * gap < 0
                     square += gap * gap
+                distance = distances[i - start, j - start] = np.sqrt(square)
+                total += distance
                 if leads != lags:
                     winner, loser = (i, j) if leads else (j, i)
                     values[0, winner] += 1
+                    values[6, loser] = min(values[6, loser], distance) if values[4, loser] else distance
+                    values[7, loser] = max(values[7, loser], distance)
                     values[3, winner] = values[4, loser] = 1
-                distances[i - start, j - start] = np.sqrt(square)
-                total += np.sqrt(square)
         decay = size * (size - 1) / total if total > 0 else 0.0  # 2 / the mean distance.
         for i in range(start, end):
             for j in range(start, i):

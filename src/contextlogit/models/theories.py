@@ -4,7 +4,8 @@
 """
 
 import math
-from collections.abc import Callable, Sequence
+import pkgutil
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +13,12 @@ import torch
 from torch import Tensor
 
 from contextlogit.errors import ContextLogitError
-from contextlogit.kernels.relations import DIRECTED, FEWEST_ITEMS, MOST_ITEMS, PAIRWISE
+from contextlogit.kernels.relations import DIRECTED, FEWEST_ITEMS, MOST_ITEMS, PAIRWISE, SHAPES
 from contextlogit.models.batch import Batch
 
 OwnTheory = Callable[[Batch], Tensor | np.ndarray]
+# Functions, or `module:function` for each. In a list they go by their own names.
+OwnTheories = Mapping[str, OwnTheory | str] | Sequence[OwnTheory | str] | OwnTheory | str | None
 
 
 @dataclass(frozen=True)
@@ -121,6 +124,35 @@ def theory_of(name: str) -> Theory:
 def telling_apart(names: Sequence[str]) -> str:
     """What a study would need, to choose among theories that explain this one equally well."""
     return " ".join(f"To single out {name}, add {theory_of(name).needs}." for name in names)
+
+
+def own_theories(given: OwnTheories) -> dict[str, OwnTheory]:
+    """Theories of one's own, by name. It imports code, so never call it on what a saved file holds."""
+    listed = [given] if isinstance(given, str) or callable(given) else given or []
+    pairs = listed.items() if isinstance(listed, Mapping) else [(None, each) for each in listed]
+    found: dict[str, OwnTheory] = {}
+    for given_name, each in pairs:
+        function = _imported(each) if isinstance(each, str) else each
+        if not callable(function):
+            raise ContextLogitError(f"A theory of your own must be a function of a Batch (got {each!r:.60}).")
+        name = given_name or getattr(function, "__name__", "")
+        if not isinstance(name, str) or not (given_name or name.isidentifier()):
+            raise ContextLogitError(
+                f"A theory goes by its function's name, so write it with def, or name it in a dict (got {each!r:.60})."
+            )
+        if name in THEORIES or name in SHAPES or found.setdefault(name, function) is not function:
+            raise ContextLogitError(f"There is already a theory called {name!r}. Give yours another name.")
+    return found
+
+
+def _imported(name: str) -> object:
+    try:
+        return pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise ContextLogitError(
+            f"Cannot load the theory {name}: {error}. Write it as module:function. Its module must be installed, or on "
+            "PYTHONPATH."
+        ) from None
 
 
 def own_column(name: str, theory: OwnTheory, batch: Batch) -> np.ndarray:
