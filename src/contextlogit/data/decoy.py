@@ -19,6 +19,9 @@ class DecoyDataModule(ChoiceDataModule):
     Args:
         people, trials: how many choosers, and how many choices each makes.
         attraction: the utility that a product gains by dominating another. 0 gives no context effect.
+
+    >>> len(cl.DecoyDataModule(people=10, trials=5).choices)
+    50
     """
 
     def __init__(
@@ -39,7 +42,11 @@ class DecoyDataModule(ChoiceDataModule):
         self.people, self.trials, self.attraction = people, trials, attraction
 
     def table(self) -> pd.DataFrame:
-        """The study as an experimenter would save it: a row for each product on offer."""
+        """The study as an experimenter would save it: a row for each product on offer.
+
+        >>> list(cl.DecoyDataModule(people=10).table())
+        ['person', 'trial', 'price', 'quality', 'chosen']
+        """
         random, n = np.random.default_rng(self.seed), self.people * self.trials
         person = np.arange(self.people).repeat(self.trials)
         budget = random.uniform([40, 35], [80, 60], (n, 2))
