@@ -11,6 +11,7 @@ seed: 0  # Seeds the intermediary's draw, the split and the starts.
 evidence: null  # Test for context effects against a flexible model. null does so if the model has context.
 evidence_effort: 1  # That test samples large data. This multiplies the sample, the time and the memory.
 better: null  # Which way is better, for dominance: '{price:lower}'. null follows the signs of the MNL.
+theories: null  # Theories of your own for that test, as '[module:function]'.
 holdout: true  # Also fit on the first 60% and score the last 20%.
 full_fit: true  # false skips the fit to all the data, and keeps the held-out one. A neural model is then trained once.
 folds: null  # Also cross-validate in this many folds: by chooser, or forward in time.

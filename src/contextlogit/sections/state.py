@@ -31,6 +31,7 @@ class RunKeys:
     evidence: bool | None = None
     evidence_effort: float = 1
     better: dict[str, str] | None = None
+    theories: dict[str, Any] | list[Any] | str | None = None
     holdout: bool = True
     full_fit: bool = True
     folds: int | None = None
