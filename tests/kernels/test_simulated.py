@@ -6,10 +6,10 @@ from scipy.special import expit
 from contextlogit.kernels.basis import Order
 from contextlogit.kernels.simulated import cpu, plain
 from contextlogit.kernels.simulated.draws import person_shifts, sobol_points
-from contextlogit.kernels.simulated.inputs import People, Rows, Slopes, Tastes
+from contextlogit.kernels.simulated.inputs import Items, People, Slopes, Tastes
 
 
-def problem(lognormal, draws, sets_each=(3, 1, 4), columns=4, seed=0):
+def problem(lognormal, draws, sets_each=(3, 1, 4), columns=4, seed=0, correlated=False):
     """Column k has taste k. A lognormal first taste scales the last column too, as it would a hinge."""
     generator, random, count = torch.Generator().manual_seed(seed), len(lognormal), sum(sets_each)
 
@@ -21,14 +21,16 @@ def problem(lognormal, draws, sets_each=(3, 1, 4), columns=4, seed=0):
     values[ptr[:-1]], fixed[ptr[:-1]] = 0, 0
     scaled_by = torch.tensor([k if k < random and lognormal[k] else -1 for k in range(columns)])
     scaled_by[-1] = scaled_by[0]
-    term = torch.tensor([0] * columns + [1, 1, 2] + [0] * random)
-    column = torch.tensor([*range(columns), 0, 2, 1, *range(columns, columns + random)])
+    places = torch.tril_indices(random, random) if correlated else torch.arange(random).expand(2, -1)
+    spreads = places.shape[1]
+    term = torch.tensor([0] * columns + [1, 1, 2] + [0] * spreads)
+    column = torch.tensor([*range(columns), 0, 2, 1, *range(columns, columns + spreads)])
     terms = torch.cat([torch.ones(count, 1), normal(count, 2)], 1)
     people = len(sets_each)
     return (
-        Rows(fixed, values, ptr),
+        Items(fixed, values, ptr),
         People(torch.tensor([0, *np.cumsum(sets_each)]), normal(people).exp(), person_shifts(people, random)),
-        Tastes(normal(random), torch.tensor(lognormal), sobol_points(random, draws)),
+        Tastes(normal(spreads), places, torch.tensor(lognormal), sobol_points(random, draws)),
         Slopes(terms, term, column, scaled_by),
     )
 
@@ -43,8 +45,9 @@ def problem(lognormal, draws, sets_each=(3, 1, 4), columns=4, seed=0):
         ([False, False], 256, Order.VALUE),
     ],
 )
-def test_the_compiled_kernel_agrees_with_autograd(lognormal, draws, order):
-    rows, _, tastes, _ = inputs = problem(lognormal, draws, seed=draws)
+@pytest.mark.parametrize("correlated", [False, True])
+def test_the_compiled_kernel_agrees_with_autograd(lognormal, draws, order, correlated):
+    rows, _, tastes, _ = inputs = problem(lognormal, draws, seed=draws, correlated=correlated)
     slow = plain.likelihood(*inputs, order)
     torch.testing.assert_close(cpu.likelihood(*inputs, order, light=0), slow, atol=1e-7, rtol=1e-7)
     quick = cpu.likelihood(*inputs, order)
@@ -65,8 +68,10 @@ def test_a_long_history_and_huge_utilities_stay_finite():
 def test_the_draws_agree_with_quadrature(lognormal):
     z, weights = np.polynomial.hermite_e.hermegauss(150)
     exact = weights @ expit(0.5 - (np.exp(0.8 * z) if lognormal else 0.8 * z)) / weights.sum()
-    rows = Rows(torch.tensor([0, 0.5]).double(), torch.tensor([[0.0], [-1]]).double(), torch.tensor([0, 2]))
-    tastes = Tastes(torch.tensor([0.8]).double(), torch.tensor([lognormal]), sobol_points(1, 1024))
+    rows = Items(torch.tensor([0, 0.5]).double(), torch.tensor([[0.0], [-1]]).double(), torch.tensor([0, 2]))
+    tastes = Tastes(
+        torch.tensor([0.8]).double(), torch.zeros(2, 1).long(), torch.tensor([lognormal]), sobol_points(1, 1024)
+    )
     assert float(cpu.probabilities(rows, tastes)[1]) == pytest.approx(exact, abs=2e-4)
 
 

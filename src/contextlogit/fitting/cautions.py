@@ -1,7 +1,6 @@
 """Reasons not to trust a fit, in words that name the features and a remedy."""
 
 import copy
-import math
 from collections.abc import Iterator
 
 import pandas as pd
@@ -11,19 +10,16 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.errors import first_few
 from contextlogit.fitting.coefficients import LOST, largest_effects
 from contextlogit.fitting.identifiability import features_in, sparsest
-from contextlogit.fitting.random_cautions import random_cautions
 from contextlogit.fitting.separation import separating_columns
 from contextlogit.fitting.uncertainty import Uncertainty
 from contextlogit.kernels.null_space import null_space
 from contextlogit.models.base import ChoiceModel
 from contextlogit.models.exact import ExactModel
-from contextlogit.models.mnl import MNL
 from contextlogit.models.objective import MOST_FOR_AUTOGRAD
-from contextlogit.models.standardisation import weight_unit
+from contextlogit.models.standardisation import Standardisation
 from contextlogit.solvers.solve import refit
 
 _MOST_NAMES = 25
-_MOST_FOR_A_QUICK_FIT = 50_000
 
 
 def not_converged(model: ChoiceModel, what: str) -> list[str]:
@@ -43,7 +39,7 @@ def not_converged(model: ChoiceModel, what: str) -> list[str]:
 
 
 def cautions(model: ChoiceModel, choices: ChoiceSets, known: Uncertainty | None, table: pd.DataFrame) -> list[str]:
-    found = not_converged(model, f"The {model.title} fit")
+    found = not_converged(model, f"The {model.title} fit") + model.notes()
     found += (
         _exact(model, choices, known, table) if isinstance(model, ExactModel) else _any(model, choices, known, table)
     )
@@ -53,16 +49,14 @@ def cautions(model: ChoiceModel, choices: ChoiceSets, known: Uncertainty | None,
 
 
 def _exact(model: ExactModel, choices: ChoiceSets, known: Uncertainty | None, table: pd.DataFrame) -> Iterator[str]:
-    if model.is_mixture:
-        yield from _empty_components(model, choices)
-        yield from _needless_components(model, choices)
+    yield from model.heterogeneity.cautions(choices, known, refit)
     if known is None:
         why = "is not at a minimum" if model.has_hessian else "has no Hessian"
         yield f"This {model.title} {why}, so it has no standard errors and no check for separation."
         return
     yield from _redundant_features(model, choices, known)
-    yield from _runaway_components(model, known) if model.is_mixture else _separation(model, known)
-    yield from random_cautions(model, choices, known)
+    if model.layout.components == 1:
+        yield from _separation(model, known)
     if model.is_penalised:
         yield "A penalty shrinks the estimates, so their errors, intervals and p-values are only a guide."
     yield from _tailoring(table)
@@ -101,43 +95,15 @@ def _compares_rows(model: ChoiceModel, sets: ChoiceSets) -> bool:
     return not torch.allclose(before, after, atol=1e-4)
 
 
-def _needless_components(model: ExactModel, choices: ChoiceSets) -> Iterator[str]:
-    coefficients, count = model.dense().flatten(1), model.layout.components
-    repeats = int((torch.cdist(coefficients, coefficients, p=torch.inf) < 0.02).tril(-1).any(1).sum())
-    if count > 1 and not model.has_context and (repeats or len(choices) <= _MOST_FOR_A_QUICK_FIT):
-        single = MNL(l2=model.l2).build_on(model.design)
-        refit(single, choices)
-        gain = (single.nll(choices) - model.nll(choices)) / weight_unit(choices)
-        observations = float(choices.set_weights().sum()) / weight_unit(choices)
-        if 2 * gain < model.layout.block * math.log(observations):  # By BIC, not even a second class would pay.
-            yield (
-                f"The data support one class: all {count} together lower the MNL's NLL by only {abs(gain):.1f}. "
-                "Their weights and the differences between them mean nothing. Use model=mnl."
-            )
-            return
-    if repeats:
-        yield (
-            f"Some of the {count} components came out identical, so their weights mean nothing. "
-            f"The data support at most {count - repeats}."
-        )
-
-
 def _redundant_features(model: ExactModel, choices: ChoiceSets, known: Uncertainty) -> Iterator[str]:
     design, layout = model.design, model.layout
-    if known.lost.shape[1] <= (layout.components > 1):  # A mixture's logits can always shift together.
+    is_coefficient = layout.by_parameter(torch.ones(design.columns, design.contexts)) > 0
+    if not (lost := int(torch.linalg.matrix_rank(known.lost[is_coefficient], atol=1e-3))):
         return
     likelihood, d = model.likelihood(choices), design.features
     redundant = sparsest(null_space(likelihood.gram[:d, :d], likelihood.weight, choices.columns.dtype))
     for direction in redundant.T:
-        names = [name for name, share in zip(design.names, direction, strict=True) if abs(share) > 1e-5]
-        if len(names) == 1:
-            yield (
-                f"{names[0]} never varies within a set, so it has no coefficient. "
-                "In a table, data.by_item gives it one for each item."
-            )
-        else:
-            yield f"{first_few(names, _MOST_NAMES)} are collinear within sets, so they have no errors. Drop one."
-    lost = known.lost.shape[1] - (layout.components > 1)
+        yield _collinear(design.scales, (direction.abs() > 1e-5).nonzero()[:, 0].tolist())
     if lost > redundant.shape[1] * layout.components:
         involved = features_in(known.lost.norm(dim=1), design, layout, known.tolerance)
         steady = [name for name, varies in zip(design.names, design.scales.varies[:d], strict=True) if not varies]
@@ -150,40 +116,39 @@ def _redundant_features(model: ExactModel, choices: ChoiceSets, known: Uncertain
         )
 
 
+def _collinear(scales: Standardisation, places: list[int]) -> str:
+    """About features of which some sum is the same for all the items of each set."""
+    names = first_few((scales.names[place] for place in places), _MOST_NAMES)
+    others = [scales.names[place] for place in places if place not in scales.constants]
+    if not others:
+        return (
+            f"The items of {names} never share a set with the other items, so the two groups cannot be compared, and "
+            "those constants have no errors. Their differences, and predictions within a group, still hold. Fit one "
+            "group at a time with data.query, or add sets that mix them."
+        )
+    if len(places) == 1:
+        return (
+            f"{names} never varies within a set, so it has no coefficient. "
+            "In a table, data.by_item gives it one for each item."
+        )
+    if len(others) < len(places):
+        return (
+            f"{names} are collinear within sets, so they have no errors. The constants already hold all that stays "
+            f"the same for an item. Drop {'one of ' if len(others) > 1 else ''}{first_few(others, _MOST_NAMES)}, or "
+            "use data.constants=false."
+        )
+    return f"{names} are collinear within sets, so they have no errors. Drop one."
+
+
 def _separation(model: ExactModel, known: Uncertainty) -> Iterator[str]:
-    if known.diverging.shape[1]:
-        involved = features_in(known.diverging.norm(dim=1), model.design, model.layout, 0.05)["on"]
+    reach = known.diverging.norm(dim=1)
+    if involved := features_in(reach, model.design, model.layout, 0.05)["on"]:
         names = first_few(separating_columns(model, known) or involved, _MOST_NAMES)
         yield (
             f"Separation: the {model.title} predicts some choices perfectly, so its optimum is at infinity in the "
             f"coefficients of {names}. Those that diverge have no errors. "
             "model.l2=0.001 keeps them finite."
         )
-
-
-def _empty_components(model: ExactModel, choices: ChoiceSets) -> Iterator[str]:
-    shares = model.unpack()["pi"]
-    empty = (shares < 1e-3) | (shares * len(choices) < 1)
-    if empty.any():
-        yield (
-            f"The {model.title} has {_components(empty)} all but empty, of weight "
-            f"{shares[empty].max():.1g} or less, so those coefficients mean little. The data need fewer components."
-        )
-
-
-def _runaway_components(model: ExactModel, known: Uncertainty) -> Iterator[str]:
-    layout, reach = model.layout, known.diverging.norm(dim=1)
-    runaway = (layout.blocks(reach) > 0.05).any(1)
-    if runaway.any():
-        names = features_in(reach, model.design, layout, 0.05)["on"]
-        yield (
-            f"The {model.title} has {_components(runaway)} that would run off to infinity without a "
-            f"penalty, in the coefficients of {first_few(names)}. Those have no errors. Try a larger model.l2."
-        )
-
-
-def _components(marked: torch.Tensor) -> str:
-    return f"{'components' if marked.sum() > 1 else 'a component'} ({first_few(marked.nonzero()[:, 0].tolist())})"
 
 
 def _tailoring(table: pd.DataFrame) -> list[str]:

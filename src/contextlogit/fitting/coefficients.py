@@ -11,6 +11,8 @@ from scipy import stats
 from contextlogit.fitting.separation import separating_columns
 from contextlogit.fitting.uncertainty import Uncertainty, delta_method, propagated
 from contextlogit.models.base import ChoiceModel
+from contextlogit.models.parts import Part
+from contextlogit.tables.names import readable_names
 
 LEVEL = 0.05
 ESTIMATED, FIXED, LOST, DIVERGES = "estimated", "zero", "not identified", "diverges"
@@ -18,15 +20,16 @@ ESTIMATED, FIXED, LOST, DIVERGES = "estimated", "zero", "not identified", "diver
 
 def coefficient_table(model: ChoiceModel, uncertainty: Uncertainty | None) -> pd.DataFrame:
     """Rows follow `model.unpack()`, each part in row-major order. See docs/results.md for the columns."""
-    labels = model.coefficient_labels()
+    labels, described = model.coefficient_labels(), model.parts()
+    parts = [described[each.parameter] for each in labels]
     fields: list[list[Any]] = [[each[field] for each in labels] for field in range(5)]
     parameter, on, of, component, knot = fields
-    standard, original = _estimates(model, uncertainty, False), _estimates(model, uncertainty, True)
+    standard, original = (_estimates(model, parts, uncertainty, original_units) for original_units in (False, True))
     scale = dict(zip(model.standardisation.names, model.standardisation.scale.tolist(), strict=False))
-    tastes = ("theta", "B") if model.is_exact else model.feature_slopes
-    unit = np.array([scale.get(each.of or each.on or "", np.nan) if each[0] in tastes else np.nan for each in labels])
-    for estimates in (standard, original):  # A weight or spread of zero is on the boundary, where Wald's test fails.
-        estimates["p_value"][np.isin(parameter, ["pi", "sd", "sd_of_log"] if model.is_panel else "pi")] = np.nan
+    unit = np.array([scale.get(each.of or each.on or "", np.nan) for each in labels])
+    unit[[not part.is_taste for part in parts]] = np.nan
+    readable = readable_names(model.schema)
+    words = _numbered_if_repeated([part.describe(each, readable) for part, each in zip(parts, labels, strict=True)])
     tested, p_holm = np.isin(parameter, "A") & ~np.isnan(standard["p_value"]), np.full(len(labels), np.nan)
     p_holm[tested] = holm(standard["p_value"][tested])
     status, _ = standard.pop("status"), original.pop("status")
@@ -41,6 +44,7 @@ def coefficient_table(model: ChoiceModel, uncertainty: Uncertainty | None) -> pd
         | {"p_holm": p_holm, "significant": pd.arrays.BooleanArray(p_holm < LEVEL, ~tested), "status": status}
         | {f"{name}_original": values for name, values in original.items()}
         | {f"{name}_average_set": standard[name] / unit for name in ("estimate", "std_error")}
+        | {"label": words}
     )
 
 
@@ -52,8 +56,7 @@ def covariance_table(model: ChoiceModel, uncertainty: Uncertainty, original_unit
     for part, *places in model.coefficient_labels():
         given = [f"{each:g}" if isinstance(each, float) else str(each) for each in places if each is not None]
         names.append(f"{part}[{', '.join(given)}]" if given else part)
-    index = pd.Series(names)
-    index += (repeat := index.groupby(names).cumcount()).map(" #{}".format).where(repeat > 0, "")  # A spline's bends.
+    index = _numbered_if_repeated(names)
     return pd.DataFrame((jacobian @ uncertainty.covariance @ jacobian.T).numpy(), index=index, columns=index)
 
 
@@ -71,21 +74,31 @@ def largest_effects(table: pd.DataFrame) -> pd.DataFrame:
     return entries.sort_values("estimate", key=abs, ascending=False, kind="stable")
 
 
+def _numbered_if_repeated(names: list[str]) -> list[str]:
+    """As the names of a spline's bends are."""
+    repeats = pd.Series(names, dtype=object).groupby(names).cumcount()
+    return [f"{name} #{repeat}" if repeat else name for name, repeat in zip(names, repeats, strict=True)]
+
+
 def _flat(model: ChoiceModel, original_units: bool) -> Callable[[torch.Tensor], torch.Tensor]:
     return lambda vector: torch.cat(
         [vector[:0]] + [part.flatten() for part in model.unpack(vector, original_units=original_units).values()]
     )
 
 
-def _estimates(model: ChoiceModel, uncertainty: Uncertainty | None, original_units: bool) -> dict[str, np.ndarray]:
+def _estimates(
+    model: ChoiceModel, parts: list[Part], uncertainty: Uncertainty | None, original_units: bool
+) -> dict[str, np.ndarray]:
     estimate, error, lost, diverging = delta_method(_flat(model, original_units), model, uncertainty)
-    error[error == 0] = np.nan  # Not a parameter: held at zero by model.effects or by the L1 penalty.
+    error[error == 0] = np.nan  # Not a parameter: held at zero by model.effects or the L1 penalty, or a reference.
     reach = stats.norm.isf(LEVEL / 2) * error
+    null = np.array([part.null for part in parts], dtype=float)
+    least, most = np.array([part.within or (-np.inf, np.inf) for part in parts]).reshape(-1, 2).T
     return {
         "estimate": estimate,
         "std_error": error,
-        "ci_low": estimate - reach,
-        "ci_high": estimate + reach,
-        "p_value": 2 * stats.norm.sf(np.abs(estimate / error)),
+        "ci_low": np.maximum(estimate - reach, least),
+        "ci_high": np.minimum(estimate + reach, most),
+        "p_value": 2 * stats.norm.sf(np.abs((estimate - null) / error)),
         "status": np.select([lost, diverging, (estimate == 0) & np.isnan(error)], [LOST, DIVERGES, FIXED], ESTIMATED),
     }

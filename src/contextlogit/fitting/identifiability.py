@@ -11,6 +11,7 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.kernels import logit
 from contextlogit.kernels.basis import Basis, Order, triangle_places
 from contextlogit.kernels.null_space import null_space
+from contextlogit.models.base import ChoiceModel
 from contextlogit.models.design import Design
 from contextlogit.models.exact import ExactModel
 from contextlogit.models.kernel_likelihood import KernelLikelihood
@@ -40,8 +41,20 @@ class Identifiability:
 
 
 def identifiability(choices: ChoiceSets) -> Identifiability:
-    """Check whether these sets identify an LCL. The choices made from them play no part."""
+    """Check whether these sets identify an LCL. The choices made from them play no part.
+
+    >>> found = cl.identifiability(choices)
+    >>> found.rank, found.needed
+    (12, 12)
+    """
     return check(Design.learn(choices), choices)
+
+
+def of_model(model: ChoiceModel, choices: ChoiceSets) -> Identifiability | None:
+    """The same for a built model that has the LCL's theta and A; None for any other."""
+    if not isinstance(model, ExactModel) or not {"theta", "A"} <= model.parts().keys():
+        return None
+    return check(model.design, choices, model)
 
 
 def check(design: Design, choices: ChoiceSets, model: ExactModel | None = None) -> Identifiability:
@@ -74,10 +87,7 @@ def sparsest(directions: Tensor) -> Tensor:
 
 def features_in(direction: Tensor, design: Design, layout: Layout, least: float = 1e-5) -> dict[str, list[str]]:
     """The features whose coefficients a direction moves, and the set means and controls through which it does."""
-    moved = (layout.dense(direction, design.contexts).abs() > least * direction.abs().max()).any(0)
-    on = {name: None for name, used in zip(design.column_names, moved.any(1), strict=True) if used}
-    of = {name: None for name, used in zip(design.context_names, moved.any(0), strict=True) if used and name}
-    return {"on": list(on), "of": list(of)}
+    return design.names_in(layout.dense(direction, design.contexts), least * float(direction.abs().max()))
 
 
 def _rank(gram: Tensor, likelihood: KernelLikelihood) -> int:
@@ -89,8 +99,9 @@ def _rich_sets_span(likelihood: KernelLikelihood) -> bool:
     d, basis = likelihood.design.features, Basis.plain(likelihood.design.features)
     least = 1e-5 if likelihood.choices.columns.dtype == torch.float32 else 1e-11
     gram = likelihood.context.new_zeros(d + 1, d + 1)
-    for sets, context, weights in likelihood.chunks(10 * d * d):
-        large = (sets.sizes > d) & (weights > 0)
+    for chunk in likelihood.chunks(10 * d * d):
+        sets, context = chunk.choices, chunk.context
+        large = (sets.sizes > d) & (chunk.weights > 0)
         found = logit.moments(sets[large], basis, context.new_zeros(1, int(large.sum()), d), Order.HESSIAN)
         covariance = found.covariance[0][:, triangle_places(d)]
         scale = covariance.diagonal(dim1=1, dim2=2).rsqrt().nan_to_num(posinf=0)

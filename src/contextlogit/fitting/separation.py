@@ -12,7 +12,7 @@ def separating_columns(model: ChoiceModel, known: Uncertainty | None) -> list[st
 
     The sets that they decide say nothing about any other coefficient, so some of those may be left undetermined too.
     """
-    if known is None or not known.diverging.shape[1] or not isinstance(model, ExactModel) or model.is_mixture:
+    if known is None or not known.diverging.shape[1] or not isinstance(model, ExactModel) or model.layout.logits:
         return []
     layout, unknown = model.layout, torch.linalg.qr(torch.cat([known.lost, known.diverging], 1)).Q
     count = len(layout.column)

@@ -1,4 +1,4 @@
-"""What a unit of each feature is worth: to each class or the median person, and to each chooser given their choices."""
+"""Each feature's marginal utility: to each class or the median person, and to each chooser given their choices."""
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,7 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
 from contextlogit.models.base import ChoiceModel
 from contextlogit.models.exact import ExactModel
-from contextlogit.models.panels.people import PanelLikelihood, people_of
-from contextlogit.models.panels.random_layout import RandomLayout
+from contextlogit.models.heterogeneity.people import people_of
 
 
 def marginal_utilities(model: ExactModel, vector: Tensor, values: Tensor) -> Tensor:
@@ -33,30 +32,14 @@ def posterior_tastes(model: ChoiceModel, choices: ChoiceSets) -> pd.DataFrame:
         )
     if choices.choosers is None or not choices.has_choices:
         raise ContextLogitError("A chooser's tastes are learnt from their choices, so the sets need both.")
-    likelihood, vector, scales = model.likelihood(choices, shared=False), model.vector.detach(), model.standardisation
-    person, d, layout = people_of(choices), scales.features, model.layout
-    counts = person.bincount()
+    scales, person = model.standardisation, people_of(choices)
+    counts, d = person.bincount(), scales.features
     values = scales.mean.repeat(len(counts), 1)
     if choices.controls is not None:
         values[:, d:] = torch.zeros_like(values[:, d:]).index_add(0, person, choices.controls) / counts[:, None]
-    slopes = marginal_utilities(model, vector, values)
-    posterior = likelihood.posterior(vector) if isinstance(likelihood, PanelLikelihood) else values[:, :1] * 0 + 1
-    if isinstance(layout, RandomLayout):
-        varied, classes, (taste, square) = layout.random, {}, posterior.unbind(1)
-        medians, unit = slopes[0][:, varied], scales.scale[varied]
-        mean = torch.where(layout.lognormal, medians * taste, medians + taste / unit)
-        deviation = (square - taste**2).clamp(min=0).sqrt() * torch.where(layout.lognormal, medians.abs(), 1 / unit)
-    else:
-        varied, classes = torch.arange(d), {f"component_{k}": chance for k, chance in enumerate(posterior.T)}
-        mean = torch.einsum("pk,kpd->pd", posterior, slopes)
-        deviation = torch.einsum("pk,kpd->pd", posterior, (slopes - mean) ** 2).sqrt()
-    columns = [("chooser", _ids(choices)), ("choices", counts), *classes.items()]
-    for place, feature in enumerate(varied):
-        columns += [
-            (f"{scales.names[feature]}_mean", mean[:, place]),
-            (f"{scales.names[feature]}_sd", deviation[:, place]),
-        ]
-    return pd.DataFrame({name: np.asarray(column) for name, column in columns})
+    tastes = model.heterogeneity.posterior_tastes(choices, marginal_utilities(model, model.vector.detach(), values))
+    columns = {"chooser": _ids(choices), "choices": counts, **tastes}
+    return pd.DataFrame({name: np.asarray(column) for name, column in columns.items()})
 
 
 def _ids(choices: ChoiceSets) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import torch
 from torch import Tensor
 
+import contextlogit
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
 from contextlogit.models.autograd_likelihood import AutogradLikelihood, at_vector, item_log_probabilities
@@ -15,9 +16,9 @@ from contextlogit.models.batch import Batch, batch_of, fields_read
 from contextlogit.models.known_labels import KnownLabels
 from contextlogit.models.likelihood import Likelihood
 from contextlogit.models.objective import MOST_FOR_AUTOGRAD, Objective
+from contextlogit.models.parts import Label, Part
 from contextlogit.models.saving import Saveable
 from contextlogit.models.standardisation import Standardisation
-from contextlogit.models.terms.term import Label
 from contextlogit.models.training import Progress
 
 _STEPS = {"train": "training_step", "test": "test_step", "predict": "predict_step"}
@@ -56,12 +57,16 @@ class ChoiceModel(Saveable):
         """Make the parameters for features with these names. They are then cast to float64."""
 
     def utility(self, batch: Batch) -> Tensor:
-        """(rows,) what each item is worth. A softmax within each set gives the probabilities."""
+        """(rows,) each item's utility. A softmax within each set gives the probabilities."""
         raise NotImplementedError
 
     def baseline(self) -> "ChoiceModel | None":
         """A smaller model that this one contains, not yet fitted. Naming one allows the likelihood-ratio test."""
         return None
+
+    def compared_with(self) -> "ChoiceModel | None":
+        """What a run fits beside it: its baseline, or else the MNL."""
+        return self.baseline() or contextlogit.MNL()
 
     def check(self, batch: Batch) -> None:
         """Raise if the model does not suit the training data. It gets a few of the sets, before any fitting."""
@@ -69,6 +74,18 @@ class ChoiceModel(Saveable):
     def reported(self) -> dict[str, Tensor]:
         """What the coefficient table shows, as functions of the parameters. By default, the parameters if few."""
         return dict(self.named_parameters()) if sum(map(Tensor.numel, self.parameters())) <= MOST_FOR_AUTOGRAD else {}
+
+    def parts(self) -> dict[str, Part]:
+        """The words for each part of the coefficient table, in its order."""
+        return {name: Part(name, is_taste=name in self.feature_slopes) for name in self.unpack()}
+
+    def notes(self) -> list[str]:
+        """About settings that have no effect."""
+        return []
+
+    def keys_to_choose(self) -> dict[str, tuple[Any, ...]]:
+        """The settings that a fit is to choose on held-out data, with their candidates, the simplest first."""
+        return {}
 
     @property
     def control_names(self) -> list[str]:
@@ -91,8 +108,23 @@ class ChoiceModel(Saveable):
 
     @property
     def has_context(self) -> bool:
-        """Whether an item's worth may depend on the others."""
+        """Whether an item's utility may depend on the others."""
         return True
+
+    @property
+    def has_effects(self) -> bool:
+        """Whether it estimates one d x d matrix A, of the set's means on the coefficients."""
+        return False
+
+    @property
+    def shares_solver_with_baseline(self) -> bool:
+        """Only the paper's pairs do. Another baseline gets its usual one, since stopping short would flatter us."""
+        return False
+
+    @property
+    def batch_objection(self) -> str | None:
+        """Why it cannot be fitted on mini-batches, if it cannot."""
+        return "mini-batches would cut a person's choices apart" if self.is_panel else None
 
     @property
     def is_panel(self) -> bool:

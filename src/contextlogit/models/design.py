@@ -7,11 +7,13 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
-from contextlogit.choices import ChoiceSets
+from contextlogit.choices import ChoiceSets, Labels
+from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.kernels.basis import Basis
+from contextlogit.models.keys import Settings
 from contextlogit.models.standardisation import Standardisation
 from contextlogit.models.terms import TERMS, SetMeans, Tastes
-from contextlogit.models.terms.term import Settings, Term
+from contextlogit.models.terms.term import Term
 
 
 class Design:
@@ -47,17 +49,31 @@ class Design:
 
     @classmethod
     def learn(cls, choices: ChoiceSets, settings: Settings | None = None) -> Self:
-        scales = Standardisation.learn(choices)
-        terms = (kind.learn(scales, choices, settings or {}) for kind in TERMS)
+        scales, settings = Standardisation.learn(choices), settings or {}
+        terms = (kind.learn(scales, choices, settings) for kind in TERMS if kind.always_learnt or kind.is_on(settings))
         return cls(scales, [term for term in terms if term is not None])
 
     @classmethod
-    def unscaled(cls, names: list[str]) -> Self:
-        return cls(Standardisation.none(names), [Tastes(), SetMeans()])
+    def given(cls, names: list[str], outside: str | None, theta: Tensor, settings: Settings) -> Self:
+        """For features as they are, and a model whose tastes are given."""
+        if outside is not None and outside not in names:
+            raise ContextLogitError(f"outside names {outside!r}, which is no feature. {suggest(outside, names)}")
+        scales = Standardisation.none(names)
+        if outside is not None:
+            scales.outside = names.index(outside)
+            scales.constants = [scales.outside]
+        others = [kind for kind in TERMS if kind.keys and kind.is_on(settings) and not kind.always_learnt]
+        terms = [kind.given(scales, theta, settings[kind.keys[0].name]) for kind in others]
+        return cls(scales, [Tastes(), SetMeans(scales.outside), *terms])
 
     @classmethod
     def restored(cls, scales: Standardisation, state: dict[str, dict[str, Any]]) -> Self:
         kinds = {kind.part: kind for kind in TERMS}
+        if unknown := [part for part in state if part not in kinds]:
+            raise ContextLogitError(
+                f"This checkpoint has a term called {unknown[0]!r}, which this contextlogit lacks. "
+                "Open it with the code that wrote it."
+            )
         return cls(scales, [kinds[part](**fields) for part, fields in state.items()])
 
     def state(self) -> dict[str, dict[str, Any]]:
@@ -77,7 +93,7 @@ class Design:
         """The sets for the kernel: the features, the columns that terms compute, and last any known utility."""
         if not self.copies(sets):
             return sets
-        sets = self.scales.with_outside_shifted(sets.compacted())
+        sets = self.scales.with_outside_shifted(_compacted_with_items(sets))
         computed = (term.columns(self.scales, sets).to(sets.columns) for term in self.computed)
         columns = torch.cat([sets.columns, *computed])
         if sets.signs is not None:  # To pick the worst item is to pick the best by minus each column.
@@ -130,6 +146,22 @@ class Design:
         assert shift is not None
         gains = [shift, *(term.outside_gain(self.scales, shift) for term in self.terms)]
         return torch.cat(gains)
+
+    def names_in(self, dense: Tensor, least: float) -> dict[str, list[str]]:
+        """The columns (`on`) and contexts (`of`) in which some of these (K, D, m) values are larger than `least`."""
+        moved = (dense.abs() > least).any(0)
+        on = {name: None for name, used in zip(self.column_names, moved.any(1), strict=True) if used}
+        of = {name: None for name, used in zip(self.context_names, moved.any(0), strict=True) if used and name}
+        return {"on": list(on), "of": list(of)}
+
+
+def _compacted_with_items(sets: ChoiceSets) -> ChoiceSets:
+    """A term's columns may depend on the items' labels."""
+    compact, labels = sets.compacted(), sets.labels
+    if labels is not None and labels.item_codes is not None:
+        codes = labels.item_codes[sets.stored_rows().cpu().numpy()]
+        compact.labels = Labels(labels.set_ids, labels.item_names, codes, chooser_ids=labels.chooser_ids)
+    return compact
 
 
 def _append(names: list[Any], more: list[str]) -> slice | None:

@@ -1,8 +1,8 @@
-"""The exact family: models that are linear in their parameters, fitted by the compiled kernel."""
+"""The exact family: a utility that is a sum of terms, and one way that people differ in their coefficients."""
 
-import math
+import copy
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import torch
 from numpy.typing import ArrayLike
@@ -10,92 +10,75 @@ from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError, first_few
-from contextlogit.models.base import ChoiceModel
 from contextlogit.models.design import Design
+from contextlogit.models.heterogeneity import FixedTastes, Heterogeneity
+from contextlogit.models.heterogeneity.base import Improve
 from contextlogit.models.kernel_likelihood import KernelLikelihood
+from contextlogit.models.keyed_model import KeyedModel
 from contextlogit.models.layout import Layout, layout_from
 from contextlogit.models.objective import MOST_FOR_A_HESSIAN, Objective
-from contextlogit.models.saving import plain
+from contextlogit.models.parts import Label, Part
 from contextlogit.models.standardisation import Standardisation
-from contextlogit.models.terms.term import Label, Term
+from contextlogit.models.terms.set_means import effects_mask
+from contextlogit.models.terms.term import Term
 from contextlogit.models.training import Progress
 
 # The kernel takes the place of these, so a subclass's own would go unused.
 _REPLACED = ("create", "utility", "forward", "reported", "nll", "probabilities", "log_probabilities")
 
 
-class ExactModel(ChoiceModel):
-    """One logit whose utility is a sum of terms. Its settings choose the terms, and which of them are free."""
+class ExactModel(KeyedModel):
+    """Its settings choose the terms and the heterogeneity. All its parameters lie in one vector.
 
-    kind: ClassVar[str]  # The built-in model that can load this one's checkpoints.
-    is_exact, default_solver = True, "newton"
+    Attributes:
+        design: the terms, as learnt from the training sets.
+        layout: where each coefficient lies in `vector`.
+    """
+
+    default_solver = "newton"
     design: Design
     layout: Layout
     vector: torch.nn.Parameter
 
-    def __init__(self, **settings: Any) -> None:
-        for key, value in settings.items():
-            if key in ("l2", "l1", "smoothing") and value is not None and not 0 <= value < math.inf:
-                raise ContextLogitError(f"model.{key} must be zero or more (got {value}).")
-            if key in ("rank", "knots", "components", "restarts") and value is not None and value < 1:
-                raise ContextLogitError(f"model.{key} must be 1 or more (got {value}).")
-        # A subclass is saved as the built-in model that it extends, so these settings are all that it needs.
-        self._arguments = plain(settings), []
-        super().__init__()
+    @property
+    def heterogeneity(self) -> Heterogeneity:
+        return next(kind for kind in self.heterogeneities if kind.is_on(self.settings))(self)
 
     @property
-    def settings(self) -> dict[str, Any]:
-        return self._arguments[0]
-
-    def change(self, **settings: Any) -> Self:
-        """Change settings in place. One that adds or removes a term takes effect at the next `build`."""
-        self.settings.update(settings)
-        self.hparams.update(settings)
-        return self.release()
+    def is_panel(self) -> bool:
+        return self.heterogeneity.is_panel
 
     @property
-    def has_context(self) -> bool:
-        return self.baseline() is not None
-
-    @property
-    def is_penalised(self) -> bool:
-        """Whether a penalty shrinks the estimates."""
-        return self.l2 > 0 or self.is_sparse
-
-    @property
-    def l2(self) -> float:
-        return self.settings["l2"]
-
-    @property
-    def is_sparse(self) -> bool:
-        """Whether it has an L1 penalty."""
-        return bool(self.settings.get("l1"))
-
-    @property
-    def is_low_rank(self) -> bool:
-        return bool(self.settings.get("rank"))
+    def is_convex(self) -> bool:
+        heterogeneity = self.heterogeneity
+        return heterogeneity.is_convex or (heterogeneity.has_many_optima and self.layout.components == 1)
 
     @property
     def has_hessian(self) -> bool:
         """Before it is built, whether it could have."""
         return not self.is_low_rank and not (self.is_built and self.layout.size > MOST_FOR_A_HESSIAN)
 
-    @property
-    def is_convex(self) -> bool:
-        return self.layout.components == 1
+    def free_effects(self, names: list[str]) -> Tensor:
+        """(d, d) booleans: which entries of A are estimated. A subclass may override this.
 
-    def _free_settings(self, design: Design) -> Mapping[str, Any]:
-        """What the terms are asked which of their coefficients are free."""
-        return self.settings
-
-    def _layout(self, design: Design) -> Layout:
-        free, settings = torch.zeros(design.columns, design.contexts, dtype=torch.bool), self._free_settings(design)
-        for term, block in design.each_block(free):
-            block[:] = term.free(settings)
-        return Layout(torch.arange(design.contexts)[None], free.T)
+        >>> cl.LCL(effects={"price": ["speed"]}).free_effects(["price", "speed"]).tolist()
+        [[False, False], [True, False]]
+        """
+        return effects_mask(self.settings.get("effects"), names)
 
     def _build(self, choices: ChoiceSets, seed: int) -> None:
+        self.learnt = self.heterogeneity.learn(choices)
         self.build_on(Design.learn(choices, self.settings))
+
+    def _fixed_layout(self, design: Design) -> Layout:
+        """Of the coefficients that the settings free, if everyone had the same."""
+        free, settings = torch.zeros(design.columns, design.contexts, dtype=torch.bool), dict(self.settings)
+        if settings.get("context") and not self.is_low_rank:
+            settings["acts_on"] = self.free_effects(design.names)
+        for term, block in design.each_block(free):
+            if term.is_on(settings) or not term.is_context:  # So a baseline can share its model's design.
+                block[:] = term.free(settings)
+        return Layout(torch.arange(design.contexts)[None], free.T)
 
     def build_on(self, design: Design, layout: Layout | None = None) -> Self:
         """Like `build`, with scales and terms that are already known."""
@@ -107,11 +90,26 @@ class ExactModel(ChoiceModel):
                 "computed by a compiled kernel, which would ignore that. Subclass contextlogit.ChoiceModel instead, "
                 "and write create and utility."
             )
-        self.standardisation, self.design, self.layout = design.scales, design, layout or self._layout(design)
+        for term in design.terms:
+            if term.is_on(self.settings):
+                term.bind(self.settings)
+        self.standardisation, self.design = design.scales, design
+        self.layout = layout or self.heterogeneity.layout(design, self._fixed_layout(design))
+        if self.settings.get("random") and self.is_panel:  # TEMPORARY
+            from contextlogit.models.panels.random_layout import RandomLayout
+
+            self.layout = RandomLayout(self.layout, self.heterogeneity)
         self.progress, self._objective = Progress(), None
         zeros = torch.zeros(self.layout.components, design.columns, design.contexts, dtype=torch.float64)
         self.vector = torch.nn.Parameter(self.layout.flatten(zeros))
+        self.layout.extras(self.vector.data)[:] = self.heterogeneity.first_values()
         return self
+
+    def with_fixed_tastes(self) -> Self:
+        """A copy with the same terms, in which people do not differ. It is built, and not fitted."""
+        fixed = copy.deepcopy(self)
+        fixed.heterogeneities = [FixedTastes]
+        return fixed.build_on(self.design)
 
     def set_vector(self, vector: Tensor) -> Self:
         with torch.no_grad():
@@ -124,46 +122,86 @@ class ExactModel(ChoiceModel):
         """(K, D, m) the coefficient of every column and context."""
         return self.layout.dense(self.vector.detach().cpu() if vector is None else vector, self.design.contexts)
 
+    def start(self, choices: ChoiceSets, baseline: "ExactModel | None", improve: Improve | None, seed: int = 0) -> None:
+        """Move to where a descent starts. `improve` roughly fits simpler models; without it the start is cold."""
+        if improve is not None:
+            self.heterogeneity.start(choices, baseline, improve, seed)
+        if self.layout.rank is not None:
+            factor = self.vector.data[-self.design.features * self.layout.rank :]
+            factor.normal_(std=0.1, generator=torch.Generator().manual_seed(seed))
+
     def start_from(self, other: "ExactModel") -> Self:
-        """Take over the coefficients of a model of the same sets, as far as they are free here."""
+        """Take over the parameters of a model of the same sets, as far as they are free here."""
         theirs = {term.part: block for term, block in other.design.each_block(other.dense())}
         dense = torch.zeros_like(self.dense())
         for term, block in self.design.each_block(dense):
             if term.part in theirs and theirs[term.part].shape[1:] == block.shape[1:]:
                 block[:] = theirs[term.part]
-        return self.set_vector(self.layout.flatten(dense, other.layout.log_shares(other.vector.detach().cpu())))
+        vector = self.layout.flatten(dense)
+        for section in (Layout.logit_coefficients, Layout.extras):
+            own, others = (section(model.layout, model.vector.detach().cpu()) for model in (self, other))
+            section(self.layout, vector).copy_(others if others.shape == own.shape else own)
+        return self.set_vector(vector)
 
-    def _given(self, dense: Tensor, names: list[str] | None, pi: ArrayLike | None = None) -> Self:
+    @classmethod
+    def _given(
+        cls,
+        dense: Tensor,
+        names: list[str] | None,
+        terms: Mapping[str, Mapping[str, float] | None],
+        outside: str | None = None,
+        **settings: Any,
+    ) -> Self:
+        """From (K, d, 1 + d) coefficients of the features, and those of other `terms` by their columns' names."""
         names = [f"x{place}" for place in range(dense.shape[1])] if names is None else list(names)
-        shares = torch.ones(1) if pi is None else shaped(pi, "pi", len(dense))
-        if len(names) != dense.shape[1] or not (shares > 0).all() or abs(shares.sum() - 1) > 1e-6:
-            raise ContextLogitError(f"Give {dense.shape[1]} names, and positive mixture weights that sum to 1.")
-        return self.build_on(Design.unscaled(names)).set_vector(self.layout.flatten(dense, shares.log()))
+        if len(names) != dense.shape[1]:
+            raise ContextLogitError(f"Give {dense.shape[1]} names, one for each feature (got {len(names)}).")
+        given = {key: values for key, values in terms.items() if values}
+        model = cls(**settings, **{key: list(values) for key, values in given.items()})
+        model.build_on(design := Design.given(names, outside, dense[0, :, 0], model.settings))
+        dense = torch.nn.functional.pad(dense, (0, 0, 0, design.columns - len(names)))
+        for term, block in design.each_block(dense):
+            if values := term.keys and given.get(term.keys[0].name):
+                block[..., 0] = shaped([values[name] for name in term.column_names(design.scales)], term.part, -1)
+        return model.set_vector(model.layout.flatten(dense))
 
     def _free_terms(self) -> list[Term]:
         """Those with a coefficient that this model estimates."""
+        self._require_built()
         reach = self.dense(torch.ones(self.layout.size, dtype=torch.float64))
         return [term for term, block in self.design.each_block(reach) if block.any()]
 
     def unpack(self, vector: Tensor | None = None, *, original_units: bool = False) -> dict[str, Tensor]:
-        """The parameters by name, on standardised features unless `original_units`."""
-        self._require_built()
-        vector = self.vector.detach().cpu() if vector is None else vector
-        dense = self.design.in_original_units(self.dense(vector)) if original_units else self.dense(vector)
-        return self._named(dense, self.layout.log_shares(vector).exp())
+        """The parameters by name, on standardised features unless `original_units`.
 
-    def _named(self, dense: Tensor, shares: Tensor) -> dict[str, Tensor]:
-        blocks = ((term, dense[0, *self.design.blocks[term.part]]) for term in self._free_terms())
-        return {term.part: block if term.context_names(self.design.scales) else block[:, 0] for term, block in blocks}
+        >>> {name: tuple(values.shape) for name, values in fit.model.unpack().items()}
+        {'theta': (3,), 'A': (3, 3)}
+        """
+        terms, design = self._free_terms(), self.design
+        vector = self.vector.detach().cpu() if vector is None else vector
+        dense = design.in_original_units(self.dense(vector)) if original_units else self.dense(vector)
+        blocks = {}
+        for term in terms:
+            block = dense[:, *design.blocks[term.part]]
+            blocks[term.part] = block if term.context_names(design.scales) else block[..., 0]
+        return self.heterogeneity.unpack(blocks, vector, original_units)
 
     def coefficient_labels(self) -> list[Label]:
-        return [label for term in self._free_terms() for label in term.labels(self.design.scales)]
+        labels = [label for term in self._free_terms() for label in term.labels(self.design.scales)]
+        return self.heterogeneity.labels(labels)
+
+    def parts(self) -> dict[str, Part]:
+        return self.heterogeneity.parts({term.part: term.described() for term in self._free_terms()})
+
+    def prediction_notes(self, choices: ChoiceSets) -> list[str]:
+        return [*super().prediction_notes(choices), *self.heterogeneity.prediction_notes(choices)]
 
     def _each_parameter(self, value_of: Any) -> Tensor:
-        """(P,) a value for each parameter, from its term. Zero for one of no term, such as a mixture's weight."""
+        """(P,) a value for each parameter, from its term. Zero for one of no term, such as a class's logit."""
         values = torch.zeros(self.design.columns, self.design.contexts, dtype=torch.float64)
         for term, block in self.design.each_block(values):
-            block[:] = value_of(term)
+            if term.is_on(self.settings) or term.always_learnt or not term.is_context:
+                block[:] = value_of(term)
         return self.layout.by_parameter(values)
 
     def context_parameters(self) -> Tensor:
@@ -175,10 +213,10 @@ class ExactModel(ChoiceModel):
         return self._each_parameter(lambda term: term.penalty(self.settings)[0])
 
     def penalties(self) -> tuple[Tensor, Tensor]:
-        return self.settings["l2"] + self.term_ridge(), self._each_parameter(lambda t: t.penalty(self.settings)[1])
+        return self.l2 + self.term_ridge(), self._each_parameter(lambda term: term.penalty(self.settings)[1])
 
     def _likelihood(self, choices: ChoiceSets, shared: bool) -> KernelLikelihood:
-        return KernelLikelihood(self.design, self.layout, choices, shared)
+        return self.heterogeneity.likelihood(choices, shared)
 
     def likelihood(self, choices: ChoiceSets, shared: bool = True) -> KernelLikelihood:
         return super().likelihood(choices, shared)  # type: ignore[return-value]
@@ -187,22 +225,17 @@ class ExactModel(ChoiceModel):
         return Objective(likelihood, *self.penalties(), (lambda: likelihood.gram) if self.has_hessian else None)
 
     def _mean_loss(self, batch: Any) -> Tensor:
+        if self.batch_objection:
+            raise ContextLogitError(f"This {self.title} needs solver=newton or solver=lbfgs: {self.batch_objection}.")
         weights, ridge = batch.set_weights(), self.penalties()[0].to(self.vector)
         return -weights @ self(batch) / weights.sum().clamp(min=1e-30) + ridge @ self.vector.square() / 2
 
-    def _kind(self) -> str:
-        return self.kind
-
     def _saved(self) -> dict[str, Any]:
-        return super()._saved() | {"terms": self.design.state(), "layout": self.layout.state()}
-
-    def _restore(self, saved: dict[str, Any]) -> None:
-        if saved["kind"] == self.kind:  # The saved terms say all, so a model with other settings can take them on.
-            self.change(**saved["settings"])
-        super()._restore(saved)
+        shape = {"terms": self.design.state(), "layout": self.layout.state(), "heterogeneity": self.learnt}
+        return super()._saved() | shape
 
     def _reshape(self, scales: Standardisation, saved: dict[str, Any]) -> None:
-        held, progress = getattr(self, "vector", None), self.progress
+        held, progress, self.learnt = getattr(self, "vector", None), self.progress, saved["heterogeneity"]
         self.build_on(Design.restored(scales, saved["terms"]), layout_from(saved["layout"])).progress = progress
         if held is not None and held.shape == self.vector.shape:  # An optimiser may hold it.
             self.vector = held

@@ -1,15 +1,16 @@
 """The exact family's likelihood, through the compiled kernel."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar
 
 import torch
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.kernels import logit
-from contextlogit.kernels.basis import Moments, Order, triangle_places
+from contextlogit.kernels.basis import Moments, Order
 from contextlogit.kernels.null_space import null_space
 from contextlogit.models.design import Design
 from contextlogit.models.layout import Layout
@@ -22,23 +23,40 @@ _KEPT_VALUES = 100_000_000
 _LARGE_VALUES, _MOST_SAMPLED, _SETS_A_PARAMETER = 10_000_000, 40_000, 60
 
 
-class Chunk(NamedTuple):
+@dataclass
+class Chunk:
+    """Some sets, with their (m, n) contexts and (n,) weights. Each set is one independent observation."""
+
     choices: ChoiceSets
     context: Tensor
     weights: Tensor
 
+    @property
+    def firsts(self) -> Tensor | slice:
+        """Each observation's first set."""
+        return slice(None)
+
+    def summed(self, values: Tensor) -> Tensor:
+        """Along the last axis, from sets to observations."""
+        return values
+
+    def repeated(self, values: Tensor) -> Tensor:
+        """Along the last axis, from observations to sets."""
+        return values
+
 
 class KernelLikelihood(Likelihood):
-    """The gradient alone comes from autograd, for any layout. The Hessian is analytic, for linear ones.
+    """Fixed tastes, and the base of the other likelihoods.
 
-    For one component it is the sum over sets of (z z^T) kron Cov. A mixture's is the sum of those, weighted by
-    the responsibilities, less the covariance of the components' scores.
+    The gradient alone comes from autograd, for any layout. The Hessian is analytic, for linear ones.
     """
+
+    can_sample: ClassVar[bool] = True  # Whether `_of` gives the same likelihood for some of the sets.
 
     def __init__(self, design: Design, layout: Layout, choices: ChoiceSets, shared: bool = True) -> None:
         super().__init__(choices, shared)
         self.design, self.layout, self.basis = design, layout, design.basis_for(choices)
-        self.context = design.context(choices)[:, self.shard.places]
+        self.context = self._contexts(choices)[:, self.shard.places]
         self.scale = design.column_scale.to(self.context.device)
         self._widens_chunks = design.copies(choices) and self.shard.sets.items * len(self.basis.source) > _KEPT_VALUES
         self._sets = self.shard.sets if self._widens_chunks else design.with_columns(self.shard.sets)
@@ -47,17 +65,23 @@ class KernelLikelihood(Likelihood):
         alone = order == Order.COMPLETE and self.layout.components == 1
         return super().__call__(vector, Order.HESSIAN if alone else order)
 
+    def _contexts(self, choices: ChoiceSets) -> Tensor:
+        return self.design.context(choices)
+
+    def _of(self, choices: ChoiceSets) -> "KernelLikelihood":
+        return KernelLikelihood(self.design, self.layout, choices, self.shard.shared)
+
     @cached_property
     def sample(self) -> "KernelLikelihood | None":
         """For large data, the likelihood of an even sample of the sets, if those determine all that could be."""
         count = len(self.choices)
         stride = count // max(min(count // 16, _MOST_SAMPLED), _SETS_A_PARAMETER * self.layout.size)
-        if stride < 4 or self.choices.items * len(self.scale) < _LARGE_VALUES or type(self) is not KernelLikelihood:
+        if stride < 4 or self.choices.items * len(self.scale) < _LARGE_VALUES or not self.can_sample:
             return None
         # Drawn, since every k-th set could fall in step with a survey's design.
         places = torch.randint(stride, (count // stride,), generator=torch.Generator().manual_seed(0))
         places += stride * torch.arange(len(places))
-        sample = KernelLikelihood(self.design, self.layout, self.choices[places], self.shard.shared)
+        sample = self._of(self.choices[places])
         lost = null_space(sample.gram, sample.weight, self.dtype).shape[1]
         return sample if lost <= self.layout.size - self.layout.independent else None
 
@@ -70,6 +94,15 @@ class KernelLikelihood(Likelihood):
         if self.sample is not None:
             return self.sample.gram * (self.weight / self.sample.weight)
         return self(torch.zeros(self.layout.size, dtype=torch.float64), Order.COMPLETE).complete
+
+    def _gram_of_coefficients(self) -> Tensor:
+        """`gram`, without the layout's extra parameters."""
+        fixed = Layout(self.layout.contexts, self.layout.free)
+        return KernelLikelihood(self.design, fixed, self.choices, self.shard.shared).gram
+
+    def groups(self, values_a_set: int, values_a_row: int = 0) -> Iterator[Chunk]:
+        """Chunks that hold whole observations."""
+        return self.chunks(values_a_set, values_a_row)
 
     def chunks(self, values_a_set: int, values_a_row: int = 0) -> Iterator[Chunk]:
         """This rank's sets, a few at a time."""
@@ -95,109 +128,100 @@ class KernelLikelihood(Likelihood):
         return (self._second_order if order >= Order.COMPLETE else self._first_order)(vector.to(self.scale), order)
 
     def _of_choices(self, vector: Tensor) -> Iterator[Tensor]:
-        return (self._log_probability(vector, chunk) for chunk in self._light_chunks())
+        return (self._log_likelihoods(vector, chunk) for chunk in self._light_groups())
 
     def _of_items(self, vector: Tensor) -> Iterator[tuple[ChoiceSets, Tensor]]:
-        layout, vector = self.layout, vector.to(self.scale)
-        for chunk in self.chunks(layout.components * len(self.scale), values_a_row=layout.components):
+        components, vector = self.layout.components, vector.to(self.scale)
+        for chunk in self.chunks(components * len(self.scale), values_a_row=components):
             sets, beta = chunk.choices, self.coefficients(vector, chunk)
             chosen = logit.moments(sets, self.basis, beta, Order.VALUE).log_probability
             joint = logit.utilities(sets, self.basis, beta)
-            for each, shift in zip(joint, chosen + layout.log_shares(vector)[:, None], strict=True):
+            for each, shift in zip(joint, chosen + self._log_shares(vector, chunk), strict=True):
                 each += shift.repeat_interleave(sets.sizes)
             yield sets, joint[0] if len(joint) == 1 else joint.logsumexp(0)
 
     def scores(self, vector: Tensor) -> Iterator[tuple[ChoiceSets, Tensor]]:
         vector = vector.to(self.scale)
-        for chunk in self.chunks(2 * self.layout.components * self.layout.free.numel()):
-            found, _, responsibility = self._moments(vector, chunk, Order.GRADIENT)
-            scores = self._component_scores(chunk.context[self.layout.contexts], found) * responsibility[:, None]
-            if self.layout.components > 1:
-                scores[:, -1] += self.layout.log_shares(vector).exp()[:, None]
-            yield chunk.choices, scores.flatten(0, 1).T
+        for chunk in self.groups(2 * self.layout.free.numel()):
+            yield chunk.choices, self._component_scores(chunk, self._moments(vector, chunk, Order.GRADIENT))[0].T
 
-    def _light_chunks(self) -> Iterator[Chunk]:
-        return self.chunks(3 * self.layout.components * len(self.scale))
+    def _light_groups(self) -> Iterator[Chunk]:
+        return self.groups(3 * self.layout.components * len(self.scale))
 
-    def _log_probability(self, vector: Tensor, chunk: Chunk) -> Tensor:
-        each = logit.log_probability(chunk.choices, self.basis, self.coefficients(vector, chunk))
-        return each[0] if len(each) == 1 else (each + self.layout.log_shares(vector)[:, None].to(each)).logsumexp(0)
+    def _log_shares(self, vector: Tensor, chunk: Chunk) -> Tensor | float:
+        """(K, n) the log of each component's chance of making each choice."""
+        return 0.0
+
+    def _log_likelihoods(self, vector: Tensor, chunk: Chunk) -> Tensor:
+        """Of each of the chunk's observations, differentiable in the vector."""
+        return logit.log_probability(chunk.choices, self.basis, self.coefficients(vector, chunk))[0]
 
     def _first_order(self, vector: Tensor, order: Order) -> list[Tensor]:
         nll, gradient = vector.new_zeros(()), torch.zeros_like(vector)
         with torch.set_grad_enabled(order == Order.GRADIENT):
             vector.requires_grad_(order == Order.GRADIENT)
-            for chunk in self._light_chunks():
-                part = -chunk.weights @ self._log_probability(vector, chunk)
+            for chunk in self._light_groups():
+                part = -chunk.weights[chunk.firsts] @ self._log_likelihoods(vector, chunk)
                 nll += part.detach()
                 if order == Order.GRADIENT:
                     gradient += torch.autograd.grad(part, vector)[0]
         return [nll, gradient if order == Order.GRADIENT else gradient[:0], gradient[:0], gradient[:0]]
 
-    def _moments(self, vector: Tensor, chunk: Chunk, order: Order) -> tuple[Moments, Tensor, Tensor]:
-        """The kernel's results, each choice's log-probability, and the (K, n) responsibilities."""
-        each, gradient, covariance = logit.moments(chunk.choices, self.basis, self.coefficients(vector, chunk), order)
-        columns = len(self.scale)  # Without the offsets. Their products come last, and are dropped once summed.
-        found = Moments(each, gradient[..., :columns].contiguous(), covariance)
-        if self.layout.components == 1:
-            return found, each[0], torch.ones_like(each)
-        joint = each + self.layout.log_shares(vector)[:, None]
-        mixed = joint.logsumexp(0)
-        # Products of smaller ones would be subnormal, which is slow.
-        return found, mixed, (joint - mixed).clamp_(min=-200).exp_()
-
-    def _component_scores(self, contexts: Tensor, found: Moments) -> Tensor:
-        """(K, block, n) each component's own gradient, with -1 for its logit."""
-        layout = self.layout
-        scores = (contexts[:, :, None] * (found.gradient / self.scale).mT.contiguous()[:, None]).flatten(1, 2)
-        if not layout.free.all():
-            scores = scores[:, layout.free.flatten()]
-        return scores if layout.components == 1 else torch.nn.functional.pad(scores, (0, 0, 0, 1), value=-1.0)
-
     def _second_order(self, vector: Tensor, order: Order) -> list[Tensor]:
-        layout, mixture = self.layout, self.layout.components > 1
-        scored = mixture and order == Order.HESSIAN
-        components, (contexts, columns) = layout.components, layout.free.shape
-        context_pairs, column_pairs = contexts * (contexts + 1) // 2, columns * (columns + 1) // 2
-        nll, shares = vector.new_zeros(()), vector.new_zeros(components)
-        slopes = vector.new_zeros(components, contexts, columns)
-        products = vector.new_zeros(components, context_pairs, column_pairs)
-        within = vector.new_zeros(components, layout.block, layout.block)
-        between = vector.new_zeros(layout.size, layout.size)
-        for chunk in self.chunks(components * (context_pairs + column_pairs + 2 * columns + 3 * layout.block * scored)):
-            found, log_probability, responsibility = self._moments(vector, chunk, Order.HESSIAN)
-            z, weights = chunk.context[layout.contexts], responsibility * chunk.weights
-            weighted = z * weights[:, None]
-            pairs = z.new_empty(components, context_pairs, z.shape[-1])
-            for p in range(contexts):
-                torch.mul(weighted[:, p, None], z[:, : p + 1], out=pairs[:, p * (p + 1) // 2 : (p + 1) * (p + 2) // 2])
-            nll -= chunk.weights @ log_probability
-            slopes += weighted @ found.gradient
-            products += (found.covariance.mT @ pairs.mT).mT[..., :column_pairs]  # The faster way round.
-            shares += weights.sum(1)
-            if scored:  # The two contexts of the scores' covariance, over which component made the choice.
-                scores = self._component_scores(z, found).mul_(chunk.weights.sqrt())
-                shared = scores * responsibility[:, None]
-                within.baddbmm_(shared, scores.mT)
-                between.addmm_(shared.flatten(0, 1), shared.flatten(0, 1).T)
-        scale = self.scale[layout.column]
-        gradient = slopes[:, layout.context, layout.column] / scale
-        blocks = products.flatten(1)[:, self._places] / (scale * scale[:, None])
-        if not mixture:
-            return [nll, gradient[0], blocks[0], blocks[0]]
-        pi, weight = layout.log_shares(vector).exp(), shares.sum()
-        gradient = torch.cat([gradient, (weight * pi - shares)[:, None]], 1).flatten()
-        complete = torch.block_diag(*torch.nn.functional.pad(blocks, (0, 1, 0, 1)))
-        logits = slice(layout.block - 1, None, layout.block)
-        complete[logits, logits] = weight * (pi.diag() - pi * pi[:, None])
-        return [nll, gradient, complete - torch.block_diag(*within) + between if scored else complete[:0], complete]
+        nll, sums = vector.new_zeros(()), ComponentSums(self.layout, self.scale)
+        for chunk in self.groups(sums.values_a_set):
+            moments = self._moments(vector, chunk, Order.HESSIAN)
+            nll -= chunk.weights @ moments.log_probability[0]
+            sums.add(chunk.context, chunk.weights[None], moments)
+        hessian = sums.hessians()[0]
+        return [nll, sums.gradients()[0], hessian, hessian]
 
-    @cached_property
-    def _places(self) -> Tensor:
-        """Where each entry of a component's Hessian lies among the summed products."""
-        layout, (contexts, columns) = self.layout, self.layout.free.shape
-        context_pair = triangle_places(contexts)[layout.context[:, None], layout.context]
-        return (
-            context_pair * (columns * (columns + 1) // 2)
-            + triangle_places(columns)[layout.column[:, None], layout.column]
-        )
+    def _moments(self, vector: Tensor, chunk: Chunk, order: Order) -> Moments:
+        """The kernel's results. The gradient leaves out any offsets, whose products come last in the covariance."""
+        each, gradient, covariance = logit.moments(chunk.choices, self.basis, self.coefficients(vector, chunk), order)
+        return Moments(each, gradient[..., : len(self.scale)].contiguous(), covariance)
+
+    def _component_scores(self, chunk: Chunk, moments: Moments) -> Tensor:
+        """(K, coefficients, n) the gradient of each set's NLL, if each component had made the choice."""
+        layout, slopes = self.layout, (moments.gradient / self.scale).mT.contiguous()
+        scores = (chunk.context[layout.contexts][:, :, None] * slopes[:, None]).flatten(1, 2)
+        return scores if layout.free.all() else scores[:, layout.free.flatten()]
+
+    def _item_columns(self, sets: ChoiceSets) -> Tensor:
+        """(rows, columns of `basis`) written out, less those of each set's chosen item. For work without the kernel."""
+        device = sets.columns.device
+        x = sets.features[:, self.basis.source.to(device)].double().maximum(self.basis.floor.to(device))
+        return x - x[sets.ptr[:-1] + sets.chosen].repeat_interleave(sets.sizes, 0)
+
+
+class ComponentSums:
+    """Each component's gradient and Hessian in its own coefficients, summed over chunks of sets.
+
+    With contexts z, and the columns' covariance under the probabilities, a set's Hessian is (z z^T) kron Cov. Both
+    factors are symmetric, so only the products of their lower triangles are summed.
+    """
+
+    def __init__(self, layout: Layout, scale: Tensor) -> None:
+        self.layout, self.scale = layout, scale[layout.column]
+        contexts, columns = layout.free.shape
+        self.context_pairs, self.column_pairs = contexts * (contexts + 1) // 2, columns * (columns + 1) // 2
+        self.values_a_set = layout.components * (self.context_pairs + self.column_pairs + 2 * columns)
+        self._slopes = scale.new_zeros(layout.components, contexts, columns)
+        self._products = scale.new_zeros(layout.components, self.context_pairs, self.column_pairs)
+
+    def add(self, context: Tensor, weights: Tensor, moments: Moments) -> None:
+        """For (m, n) contexts, and the (K, n) weight of each set in each component."""
+        z = context[self.layout.contexts]
+        weighted, pairs = z * weights[:, None], z.new_empty(len(z), self.context_pairs, z.shape[-1])
+        for p in range(z.shape[1]):
+            torch.mul(weighted[:, p, None], z[:, : p + 1], out=pairs[:, p * (p + 1) // 2 : (p + 1) * (p + 2) // 2])
+        self._slopes += weighted @ moments.gradient
+        self._products += (moments.covariance.mT @ pairs.mT).mT[..., : self.column_pairs]  # The faster way round.
+
+    def gradients(self) -> Tensor:
+        """(K, coefficients)"""
+        return self._slopes[:, self.layout.context, self.layout.column] / self.scale
+
+    def hessians(self) -> Tensor:
+        """(K, coefficients, coefficients)"""
+        return self._products.flatten(1)[:, self.layout.hessian_places] / (self.scale * self.scale[:, None])

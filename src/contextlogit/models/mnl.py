@@ -1,57 +1,45 @@
 """The multinomial logit."""
 
+from collections.abc import Mapping
 from typing import Self
 
 import torch
 from numpy.typing import ArrayLike
 
 from contextlogit.models.exact import ExactModel, shaped
-from contextlogit.models.single_logit import DRAWS, Random, SingleLogit
-
-KNOTS = 5
 
 
-class MNL(SingleLogit):
-    """P(i | C) is a softmax of theta^T x_i, so no choice set changes what matters.
+class MNL(ExactModel):
+    """P(i | C) is a softmax of theta^T x_i.
 
-    Args:
-        l2: the objective is mean NLL + (l2 / 2) |parameters|^2.
-        curves: give each feature a piecewise-linear utility.
-        knots: the most knots in a curve.
-        products: add the product of each pair of an item's features.
-        relations: any of `attraction`, `compromise` and `similarity`: terms that compare an item with the others.
-        random: features whose coefficients differ between choosers, as `{"time": "normal"}`. The other
-            distributions are `lognormal` and `negative_lognormal`.
-        draws: how many quasi-random draws of each chooser's coefficients simulate the likelihood.
+    Its arguments are the keys of `model=mnl`, which docs/models.md lists. They add terms, such as `curves=True`, and
+    let people differ, as `random={"time": "normal"}` does.
+
+    >>> cl.fit(cl.MNL(), choices).coefficients()["on"].tolist()
+    ['price', 'speed', 'wine']
     """
 
     kind = name = "mnl"
-
-    def __init__(
-        self,
-        *,
-        l2: float = 0.0,
-        curves: bool = False,
-        knots: int = KNOTS,
-        products: bool = False,
-        relations: list[str] | None = None,
-        random: Random | None = None,
-        draws: int = DRAWS,
-    ) -> None:
-        super().__init__(
-            l2=l2, curves=curves, knots=knots, products=products, relations=relations, random=random, draws=draws
-        )
+    takes_context = False
 
     @classmethod
-    def given(cls, theta: ArrayLike, *, names: list[str] | None = None) -> Self:
-        """A model with known parameters, on features as they are."""
+    def given(
+        cls,
+        theta: ArrayLike,
+        *,
+        names: list[str] | None = None,
+        outside: str | None = None,
+        **terms: Mapping[str, float] | None,
+    ) -> Self:
+        """A model with known parameters, on features as they are.
+
+        Args:
+            outside: the 0/1 feature that marks the option to choose nothing.
+            terms: the coefficients of other terms, by name, as in `relations={"attraction": 0.8}`.
+
+        >>> pair = cl.ChoiceSets([[0.0], [1.0]], [0, 2], None, ["price"])
+        >>> cl.MNL.given([-1.0], names=["price"]).probabilities(pair).numpy().round(2)
+        array([0.73, 0.27])
+        """
         theta = shaped(theta, "theta", -1)
-        return cls()._given(torch.cat([theta[:, None], theta.new_zeros(len(theta), len(theta))], 1)[None], names)
-
-    def baseline(self) -> "MNL | None":
-        return context_free(self) if self.settings["relations"] else None
-
-
-def context_free(model: ExactModel) -> MNL:
-    """The MNL with the model's own settings, less its relations."""
-    return MNL(**{key: model.settings[key] for key in MNL().settings if key != "relations"})
+        return cls._given(torch.nn.functional.pad(theta[None, :, None], (0, len(theta))), names, terms, outside)

@@ -16,7 +16,7 @@ from contextlogit.models.standardisation import Standardisation
 from contextlogit.models.titles import title_of
 from contextlogit.models.training import Progress, Trainable
 
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 
 
 class Saveable(Trainable):
@@ -33,7 +33,7 @@ class Saveable(Trainable):
 
     def __init__(self) -> None:
         super().__init__()
-        self._keep_settings(self._arguments[0])
+        self._keep_settings(self.described_settings())
         self.schema: dict[str, Any] | None = None
         self.known = KnownLabels()
 
@@ -50,7 +50,7 @@ class Saveable(Trainable):
 
     def described_settings(self) -> dict[str, Any]:
         """The constructor's arguments, as far as they are plain values."""
-        return dict(self._arguments[0])
+        return plain(self._arguments[0])
 
     def extra_repr(self) -> str:
         return ", ".join(f"{key}={value!r}" for key, value in self.described_settings().items())
@@ -130,7 +130,33 @@ def saved_part(checkpoint: dict[str, Any]) -> dict[str, Any]:
             f"This checkpoint has format {saved['format']}, and this contextlogit reads up to {CHECKPOINT_FORMAT}. "
             "Upgrade contextlogit."
         )
-    return _from_format_1(saved) if saved["format"] == 1 else saved
+    if saved["format"] == 1:
+        saved = _from_format_1(saved)
+    return _from_format_2(saved) if saved["format"] < 3 else saved
+
+
+def _from_format_2(saved: dict[str, Any]) -> dict[str, Any]:
+    """Format 2's layouts left out the standard deviations, and its nested logit had neither terms nor a layout."""
+    if saved["kind"] == "nested":
+        return _nested_from_format_2(saved)
+    if random := saved["settings"].get("random"):
+        saved = saved | {"layout": saved["layout"] | {"extra": len(random)}}
+    return saved | {"heterogeneity": {}}
+
+
+def _nested_from_format_2(saved: dict[str, Any]) -> dict[str, Any]:
+    """Its parameters were theta, a (d, c) matrix for the controls, and the log of each lambda."""
+    d, c = (len(saved["standardisation"][key]) for key in ("names", "control_names"))
+    nests = len(saved["settings"]["nests"])
+    contexts = torch.tensor([[0, *range(1 + d, 1 + d + c)]])
+    layout = {"contexts": contexts, "free": torch.ones(1 + c, d, dtype=torch.bool), "extra": nests}
+    terms: dict[str, Any] = {"theta": {}, "A": {}} | ({"controls": {}} if c else {})
+    if known := saved.get("uncertainty"):
+        order = torch.arange(d + d * c + nests)
+        order[d : d + d * c] = d + torch.arange(d * c).view(d, c).T.flatten()
+        known = known | {key: known[key][order] for key in ("lost", "diverging")}
+        saved = saved | {"uncertainty": known | {"covariance": known["covariance"][order][:, order]}}
+    return saved | {"terms": terms, "layout": layout, "heterogeneity": {}}
 
 
 def _from_format_1(saved: dict[str, Any]) -> dict[str, Any]:
@@ -180,6 +206,8 @@ def plain(value: Any) -> Any:
         return value.item()
     if value is None or type(value) in (bool, int, float, str):
         return value
+    if isinstance(value, str):
+        return str.__str__(value)
     if isinstance(value, Mapping):
         return {plain(key): plain(each) for key, each in value.items()}
     if isinstance(value, Sequence) and not isinstance(value, str | bytes):

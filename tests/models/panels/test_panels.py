@@ -10,8 +10,7 @@ from torch.testing import assert_close
 import contextlogit as cl
 from contextlogit.fitting.fit import fit_at_optimum
 from contextlogit.kernels.basis import Order
-from contextlogit.models.panels import people
-from contextlogit.solvers.few_draws import start_on_few_draws
+from contextlogit.models.heterogeneity import people
 from contextlogit.solvers.solve import refit
 from tests.support import quiet_fit, random_sets
 
@@ -88,7 +87,7 @@ def test_a_panel_with_both_tastes_and_context_gives_back_both_and_covers():
     truth, tables = np.r_[THETA, A.flatten(), SPREADS], []
     for seed in range(60):
         choices, model = panel(seed=seed)[0], cl.LCL(random=RANDOM, draws=128)
-        start_on_few_draws(model.build(choices), choices, None)
+        model.build(choices).start(choices, None, refit)
         assert refit(model, choices)
         tables.append(fit_at_optimum(model, choices, "classical").coefficients())
     estimates, errors = (np.array([each[f"{key}_original"] for each in tables]) for key in ("estimate", "std_error"))

@@ -15,12 +15,12 @@ NEGLIGIBLE = 1e-11  # A draw with a smaller share of the posterior is left out o
 
 
 @compiled()
-def scratch(rows: Arrays, random: int) -> Arrays:
+def scratch(rows: Arrays, random: int, spreads: int) -> Arrays:
     """For a block of draws: the factors, the normal draws, and what `softmax` fills."""
     largest, ptr = 0, rows[2]
     for s in range(len(ptr) - 1):
         largest = max(largest, ptr[s + 1] - ptr[s])
-    return np.ones((1 + 2 * random, BLOCK)), np.zeros((random, BLOCK)), np.zeros((2 + largest, BLOCK))
+    return np.ones((1 + random + spreads, BLOCK)), np.zeros((random, BLOCK)), np.zeros((2 + largest, BLOCK))
 
 
 @compiled()
@@ -48,15 +48,24 @@ def _cell(block: np.ndarray, column: int, r: int) -> Pointer:
 @compiled(_nrt=False)
 def draw(tastes: Arrays, shift: np.ndarray, numbers: np.ndarray, factors: np.ndarray, z: np.ndarray) -> int:
     """Fill in the draws with these numbers, the tastes, and their derivatives in the spreads. Returns how many."""
-    spread, lognormal, points, table = tastes
-    for k in range(len(spread)):
+    (spread, places, lognormal, points, table), like = tastes, address(z)
+    for k in range(len(z)):
         for r in range(len(numbers)):
             z[k, r] = table[np.uint32(points[k, np.uint64(numbers[r])] ^ shift[k])]
         for r in range(0, len(numbers), LANES):
-            normal = _get(z, k, r)
-            taste = normal * splat(address(z), spread[k])
-            _set(factors, 1 + k, r, exp(taste) if lognormal[k] else taste)
-            _set(factors, 1 + len(spread) + k, r, normal * _get(factors, 1 + k, r) if lognormal[k] else normal)
+            _set(factors, 1 + k, r, splat(like, 0.0))
+    for e in range(len(spread)):
+        k, source = places[0, e], places[1, e]
+        for r in range(0, len(numbers), LANES):
+            _set(factors, 1 + k, r, _get(factors, 1 + k, r) + _get(z, source, r) * splat(like, spread[e]))
+    for k in range(len(z)):
+        for r in range(0, len(numbers) if lognormal[k] else 0, LANES):
+            _set(factors, 1 + k, r, exp(_get(factors, 1 + k, r)))
+    for e in range(len(spread)):
+        k, source = places[0, e], places[1, e]
+        for r in range(0, len(numbers), LANES):
+            normal = _get(z, source, r)
+            _set(factors, 1 + len(z) + e, r, normal * _get(factors, 1 + k, r) if lognormal[k] else normal)
     return len(numbers)
 
 
@@ -167,7 +176,7 @@ def add_scores(
     rows: Arrays, s: int, slopes: Arrays, count: int, factors: Any, work: Any, means: np.ndarray, block: np.ndarray
 ) -> None:
     """Turn `work` into probabilities, put each column's mean under them in `means`, and add to each draw's scores."""
-    (_, values, ptr), (terms, term, column, factor), like = rows, slopes, address(work)
+    (_, values, ptr), (terms, term, column, factor, stored), like = rows, slopes, address(work)
     size, columns, items = ptr[s + 1] - ptr[s], values.shape[1], at(address(values), ptr[s] * values.shape[1])
     for r in range(0, count, LANES):
         share = splat(like, 1.0) / _get(work, 1, r)
@@ -182,7 +191,7 @@ def add_scores(
             _set(means, j, r, left)
             _set(means, j, r + LANES, right)
     for p in range(len(term)):
-        j, line, context = column[p], factor[column[p]], splat(like, terms[s, term[p]])
+        j, line, context = stored[column[p]], factor[column[p]], splat(like, terms[s, term[p]])
         for r in range(0, count, LANES):
             score = _cell(block, p, r)
             store(score, 0, load(score, 0) + context * _get(means, j, r) * _get(factors, line, r))
@@ -190,10 +199,10 @@ def add_scores(
 
 @compiled(_nrt=False)
 def set_information(
-    rows: Arrays, s: int, factor: Any, count: int, factors: Any, work: Any, means: Any, shares: Any, gram: Any, out: Any
+    rows: Arrays, s: int, slopes: Any, count: int, factors: Any, work: Any, means: Any, shares: Any, gram: Any, out: Any
 ) -> None:
     """The lower triangle of the covariance of the utilities' derivatives within a set, averaged over the draws."""
-    (_, values, ptr), (block, weights, sums, products) = rows, gram
+    (_, values, ptr), (factor, stored), (block, weights, sums, products) = rows, slopes[3:], gram
     for j in range(len(out)):
         for k in range(j + 1):
             out[j, k] = 0
@@ -201,9 +210,9 @@ def set_information(
         for r in range(0, count, LANES):
             _set(weights, 0, r, _get(shares, 0, r) * _get(work, 2 + i, r))
         for j in range(len(out)):
-            value, line = splat(address(work), values[ptr[s] + i, j]), factor[j]
+            value, line = splat(address(work), values[ptr[s] + i, stored[j]]), factor[j]
             for r in range(0, count, LANES):
-                store(_cell(block, j, r), 0, (value - _get(means, j, r)) * _get(factors, line, r))
+                store(_cell(block, j, r), 0, (value - _get(means, stored[j], r)) * _get(factors, line, r))
         sum_products(address(block), address(weights), len(sums), -(-count // LANES), address(sums), address(products))
         for j in range(len(out)):
             for k in range(j + 1):
@@ -212,7 +221,7 @@ def set_information(
 
 @compiled(_nrt=False)
 def add_information(slopes: Arrays, s: int, weight: float, information: np.ndarray, complete: np.ndarray) -> None:
-    terms, term, column, _ = slopes
+    terms, term, column = slopes[:3]
     for p in range(len(term)):
         context = weight * terms[s, term[p]]
         for q in range(p + 1):

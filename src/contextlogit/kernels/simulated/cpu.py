@@ -18,39 +18,41 @@ from contextlogit.kernels.jit import compiled, torch_threads
 from contextlogit.kernels.simulated import blocks
 from contextlogit.kernels.simulated.blocks import BLOCK
 from contextlogit.kernels.simulated.draws import quantiles
-from contextlogit.kernels.simulated.inputs import People, Rows, Simulated, Slopes, Tastes
+from contextlogit.kernels.simulated.inputs import Items, People, Simulated, Slopes, Tastes
 
 GROUPS = 32
 LIGHT = 0.01  # Draws with less than this of an even share are left out of the costliest part of the Hessian.
 
 
 def likelihood(
-    rows: Rows, people: People, tastes: Tastes, slopes: Slopes, order: Order, light: float = LIGHT
+    rows: Items, people: People, tastes: Tastes, slopes: Slopes, order: Order, light: float = LIGHT
 ) -> Simulated:
     """Each person's simulated log-likelihood, and its derivatives. With `light=0` the Hessian too is exact."""
-    count, size, random = len(people.weights), len(slopes.term), len(tastes.spread)
+    count, size, random = len(people.weights), len(slopes.term), len(tastes.lognormal)
+    (taste, draw), columns = tastes.places, len(slopes.scaled_by)
     groups, zeros = min(GROUPS, count), rows.fixed.new_zeros
     each = zeros(count), zeros(count, size), zeros(count, 2, random)
     second = size if order >= Order.COMPLETE else 0
     sums = zeros(groups, second, second), zeros(groups, second and size + random, second and size + random)
-    # A column's derivative is its value times a row of the block of factors: 1, a taste, or a taste's derivative.
-    factor = torch.cat([1 + slopes.scaled_by, 1 + random + torch.arange(random)])
-    inputs = _arrays(*rows), _arrays(*people), _arrays(*tastes, quantiles()), _arrays(*slopes[:3], factor)
+    # A column's derivative is a stored value times a row of the factors: 1, a taste, or a taste's derivative.
+    factor = torch.cat([1 + slopes.scaled_by, 1 + random + torch.arange(len(taste))])
+    stored = torch.cat([torch.arange(columns), columns + taste])
+    inputs = _arrays(*rows), _arrays(*people), _arrays(*tastes, quantiles()), _arrays(*slopes[:3], factor, stored)
     with torch_threads():
         _all_people(*inputs, _arrays(*each), _arrays(*sums), int(order), float(light))
     if not second:
         return Simulated(*each, zeros(size, size), zeros(size, size))
     complete, products = (part.sum(0).tril() + part.sum(0).tril(-1).T for part in sums)
-    # A lognormal taste is curved in its spread: the second derivative is z times the first.
-    own = torch.cat([slopes.scaled_by, torch.arange(random)])[slopes.column] == torch.arange(random)[:, None]
+    # A lognormal taste is curved in its spreads: the second derivative is z times the first.
+    own = torch.cat([slopes.scaled_by, taste])[slopes.column] == taste[:, None]
     curved = zeros(size, size)
-    curved[-random:] = products[size:, :size] * own * tastes.lognormal[:, None]
-    curved = curved + curved.tril(-1).T
+    curved[-len(taste) :] = products[size + draw, :size] * own * tastes.lognormal[taste, None]
+    curved = curved.tril() + curved.tril(-1).T
     variance = products[:size, :size] - each[1].T * people.weights @ each[1]
     return Simulated(*each, complete + curved - variance, complete)
 
 
-def probabilities(rows: Rows, tastes: Tastes) -> Tensor:
+def probabilities(rows: Items, tastes: Tastes) -> Tensor:
     """(rows,) each item's probability for a person of whom nothing is known. All sets get the same draws."""
     found = torch.zeros_like(rows.fixed)
     with torch_threads() as threads:
@@ -70,8 +72,8 @@ def _all_sets(rows: Arrays, tastes: Arrays, found: np.ndarray, threads: int) -> 
 
 @compiled()
 def _some_sets(thread: int, threads: int, rows: Arrays, tastes: Arrays, found: np.ndarray) -> None:
-    ptr, (random, draws) = rows[2], tastes[2].shape
-    factors, z, work = blocks.scratch(rows, random)
+    ptr, (random, draws) = rows[2], tastes[3].shape
+    factors, z, work = blocks.scratch(rows, random, len(tastes[0]))
     numbers, shift = np.arange(draws), np.zeros(random, np.int32)
     for first in range(0, draws, BLOCK):
         count = blocks.draw(tastes, shift, numbers[first : first + BLOCK], factors, z)
@@ -93,8 +95,8 @@ def _some_people(
     group: int, rows: Any, people: Any, tastes: Any, slopes: Any, each: Any, sums: Any, order: int, light: float
 ) -> None:
     (ptr, weights, shifts), (log_likelihood, scores, posterior) = people, each
-    (random, draws), size, columns = tastes[2].shape, scores.shape[1], rows[1].shape[1]
-    factors, z, work = blocks.scratch(rows, random)
+    (random, draws), size, columns = tastes[3].shape, scores.shape[1], len(slopes[3])
+    factors, z, work = blocks.scratch(rows, random, len(tastes[0]))
     numbers, kept, logs, shares = np.arange(draws), np.arange(draws + 1), np.zeros(draws), np.zeros(BLOCK)
     of_set, of_person = blocks.gram_scratch(columns), blocks.gram_scratch(size + random)
     means, information = np.zeros((columns, BLOCK)), np.zeros((columns, columns))
@@ -115,6 +117,6 @@ def _some_people(
                 blocks.add_scores(rows, s, slopes, count, factors, work, means, of_person[0])
                 if order >= Order.COMPLETE and first < heavy:
                     some = min(count, heavy - first)
-                    blocks.set_information(rows, s, slopes[3], some, factors, work, means, shares, of_set, information)
+                    blocks.set_information(rows, s, slopes, some, factors, work, means, shares, of_set, information)
                     blocks.add_information(slopes, s, weights[person] / mass, information, sums[0][group])
             blocks.add_person(count, shares, of_person, weights[person], scores[person], sums[1][group])

@@ -1,7 +1,8 @@
 """What both back ends of the simulated kernel take and give.
 
-With standard normal draws z_k, a person's R tastes are t_k = spread_k z_k, or exp(spread_k z_k) if lognormal.
-Item i is then worth fixed_i + sum over k of loading_ik t_k. Everything is in float64.
+With standard normal draws z, a person's R tastes are t_k = (L z)_k, or exp((L z)_k) if lognormal. L is diagonal
+where tastes are independent, and otherwise lower triangular. Its E free entries are called spreads.
+Item i's utility is then fixed_i + sum over k of loading_ik t_k. Everything is in float64.
 """
 
 from typing import NamedTuple
@@ -10,14 +11,24 @@ from torch import Tensor
 
 
 class Tastes(NamedTuple):
-    """spread, lognormal: (R,). points: (R, draws), from `sobol_points`."""
+    """spread: (E,). places: (2, E) their rows and columns in L. lognormal: (R,). points: (R, draws), of Sobol."""
 
     spread: Tensor
+    places: Tensor
     lognormal: Tensor
     points: Tensor
 
+    def cholesky(self) -> Tensor:
+        """(R, R) L."""
+        return self.spread.new_zeros(2 * self.lognormal.shape).index_put(tuple(self.places), self.spread)
 
-class Rows(NamedTuple):
+    def of(self, z: Tensor) -> Tensor:
+        """(R, people) the tastes for these standard normal draws."""
+        normal = self.cholesky() @ z
+        return normal.exp().where(self.lognormal[:, None], normal)
+
+
+class Items(NamedTuple):
     """The items of n sets, each less its set's chosen item.
 
     fixed: (rows,) the part of the utility that no taste touches.
@@ -39,10 +50,10 @@ class People(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """How utility depends on the P parameters, of which the last R are the spreads.
+    """How utility depends on the P parameters, of which the last E are the spreads.
 
-    Parameter p moves the coefficient of `column[p]` in set s by `terms[s, term[p]]`. A spread's column is its
-    loading, and its term is 1. `scaled_by`, (D,), is the lognormal taste that multiplies each column, or -1.
+    Parameter p moves the coefficient of `column[p]` in set s by `terms[s, term[p]]`. Spread e has the column
+    D + e, and its term is 1. `scaled_by`, (D,), is the lognormal taste that multiplies each column, or -1.
     """
 
     terms: Tensor

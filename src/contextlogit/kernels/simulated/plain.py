@@ -7,24 +7,24 @@ from torch import Tensor
 
 from contextlogit.kernels.basis import Order
 from contextlogit.kernels.simulated.draws import quantiles
-from contextlogit.kernels.simulated.inputs import People, Rows, Simulated, Slopes, Tastes
+from contextlogit.kernels.simulated.inputs import Items, People, Simulated, Slopes, Tastes
 
 
-def likelihood(rows: Rows, people: People, tastes: Tastes, slopes: Slopes, order: Order) -> Simulated:
+def likelihood(rows: Items, people: People, tastes: Tastes, slopes: Slopes, order: Order) -> Simulated:
     """See `cpu.likelihood`. The derivatives are autograd's."""
-    random, size = len(tastes.spread), len(slopes.term)
+    random, spreads, size = len(tastes.lognormal), len(tastes.spread), len(slopes.term)
     zero = rows.fixed.new_zeros(size)
 
     def each_draw(step: Tensor, person: int) -> tuple[Tensor, Tensor, list[Tensor]]:
         """After a step in the parameters: each draw's log-likelihood, its tastes, and each set's utilities."""
-        t = _tastes(tastes._replace(spread=tastes.spread + step[-random:]), people.shifts[person])
+        t = _tastes(tastes._replace(spread=tastes.spread + step[-spreads:]), people.shifts[person])
         factors = torch.cat([t, torch.ones_like(t[:1])])[slopes.scaled_by]
         utilities = []
         for s in range(people.ptr[person], people.ptr[person + 1]):
             items = slice(rows.ptr[s], rows.ptr[s + 1])
             x, loadings = rows.values[items, :-random], rows.values[items, -random:]
-            moves = (step * slopes.terms[s, slopes.term])[:-random]
-            change = zero.new_zeros(x.shape[1]).index_add(0, slopes.column[:-random], moves)
+            moves = (step * slopes.terms[s, slopes.term])[:-spreads]
+            change = zero.new_zeros(x.shape[1]).index_add(0, slopes.column[:-spreads], moves)
             utilities.append(rows.fixed[items, None] + loadings @ t + (x * change) @ factors)
         return -torch.stack([each.logsumexp(0) for each in utilities]).sum(0), t, utilities
 
@@ -50,13 +50,12 @@ def likelihood(rows: Rows, people: People, tastes: Tastes, slopes: Slopes, order
     return found
 
 
-def probabilities(rows: Rows, tastes: Tastes) -> Tensor:
+def probabilities(rows: Items, tastes: Tastes) -> Tensor:
     """See `cpu.probabilities`."""
-    utility = rows.fixed[:, None] + rows.values[:, -len(tastes.spread) :] @ _tastes(tastes, tastes.points[:, 0] * 0)
+    utility = rows.fixed[:, None] + rows.values[:, -len(tastes.lognormal) :] @ _tastes(tastes, tastes.points[:, 0] * 0)
     return torch.cat([utility[first:last].softmax(0).mean(1) for first, last in pairwise(rows.ptr.tolist())])
 
 
 def _tastes(tastes: Tastes, shift: Tensor) -> Tensor:
     """(R, draws)"""
-    normal = tastes.spread[:, None] * quantiles()[tastes.points ^ shift[:, None]]
-    return torch.where(tastes.lognormal[:, None], normal.exp(), normal)
+    return tastes.of(quantiles()[tastes.points ^ shift[:, None]])

@@ -5,14 +5,17 @@ from typing import Self
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
+from contextlogit.models.keys import Settings
 from contextlogit.models.standardisation import Standardisation
-from contextlogit.models.terms.term import Settings, Term, uncentred
+from contextlogit.models.terms.term import Term, uncentred
 
 
 class Controls(Term):
     """Each control shifts each feature's coefficient."""
 
     part = "controls"
+    heading, wording = "How tastes depend on the chooser", "{on}, by {of}"
+    sentence = "Each is the change in a feature's coefficient for one more unit of a fact about the chooser."
 
     @classmethod
     def learn(cls, scales: Standardisation, choices: ChoiceSets, settings: Settings) -> Self | None:

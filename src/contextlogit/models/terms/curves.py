@@ -8,15 +8,19 @@ import torch
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
+from contextlogit.errors import ContextLogitError
 from contextlogit.kernels import logit
 from contextlogit.kernels.basis import Basis, Order
+from contextlogit.models.keys import POSITIVE, Key, Settings
 from contextlogit.models.outside import outside_column
+from contextlogit.models.parts import Label
 from contextlogit.models.standardisation import Standardisation, weight_unit
-from contextlogit.models.terms.term import Label, Settings, Term, quantiles
+from contextlogit.models.terms.term import Term, quantiles
 from contextlogit.shards import Shard
 
 # A slope could be infinite in a piece with few chosen items, or past a knot where items are hardly ever passed over.
 _FEWEST_A_PIECE, _FEWEST_PASSED_OVER = 10, 3
+_MOST_KNOTS = 1000
 
 
 @dataclass
@@ -24,13 +28,22 @@ class Curves(Term):
     """A piecewise-linear utility for each feature: a hinge, max(x[feature], knot), for each change of slope."""
 
     part = "curves"
+    keys = Key("curves", bool, False), Key("knots", int, 5, POSITIVE)
+    heading, wording = "Curved utility", "{on}: change of slope at {knot:.4g}"
+    sentence = "Each is the change in a feature's coefficient for values above a knot."
     features: Tensor
     knots: Tensor
 
     @classmethod
+    def check(cls, settings: Settings) -> None:
+        if settings["knots"] > _MOST_KNOTS:
+            raise ContextLogitError(
+                f"model.knots can be at most {_MOST_KNOTS:,} (got {settings['knots']:,}). Each knot is a parameter "
+                "for each feature, and 5 to 10 follow most curves."
+            )
+
+    @classmethod
     def learn(cls, scales: Standardisation, choices: ChoiceSets, settings: Settings) -> Self | None:
-        if not settings.get("curves"):
-            return None
         features, knots = hinge_knots(scales.with_outside_shifted(choices), settings["knots"])
         return cls(features, knots) if len(knots) else None
 

@@ -7,8 +7,10 @@ import torch
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
+from contextlogit.models.keys import Key, Settings
+from contextlogit.models.parts import Label
 from contextlogit.models.standardisation import Standardisation
-from contextlogit.models.terms.term import Label, Settings, Term
+from contextlogit.models.terms.term import Term
 
 _SETS_AT_ONCE = 500
 
@@ -18,13 +20,14 @@ class Products(Term):
     """The product of each pair of an item's own standardised features. It is no context effect."""
 
     part = "products"
+    keys = (Key("products", bool, False),)
+    heading, wording = "Features that work together", "{on} times {of}"
+    sentence = "Each is the change in one feature's coefficient for one more unit of another, in the same item."
     first: Tensor
     second: Tensor
 
     @classmethod
     def learn(cls, scales: Standardisation, choices: ChoiceSets, settings: Settings) -> Self | None:
-        if not settings.get("products"):
-            return None
         first, second = torch.triu_indices(scales.features, scales.features, 1)
         # The product of two levels of a category is zero, and that of a label and its own slope repeats the slope.
         repeats = torch.ones(3, len(first), dtype=torch.bool)

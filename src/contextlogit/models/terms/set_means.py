@@ -1,13 +1,19 @@
 """The LCL's context effects."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
+import torch
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
+from contextlogit.errors import ContextLogitError, suggest
+from contextlogit.models.keys import Key, Settings
 from contextlogit.models.standardisation import Standardisation
-from contextlogit.models.terms.term import Settings, Term, uncentred
+from contextlogit.models.terms.term import Term, uncentred
+
+CONTEXT = Key("context", Literal["linear", "spline", None], None)
+Effects = dict[str, list[str] | str]
 
 
 @dataclass
@@ -17,8 +23,20 @@ class SetMeans(Term):
     `settings["acts_on"]` is the (d, d) mask of the free entries of A, in a model that has any.
     """
 
-    part, is_context = "A", True
+    part, is_context, always_learnt = "A", True, True
+    keys = CONTEXT, Key("effects", Effects | None, None)
+    heading, wording = "How tastes depend on the set", "{on}, by the set's mean of {of}"
+    sentence = "Each is the change in a feature's coefficient for one more unit of the set's mean of a feature."
     outside: int | None = None  # The feature that marks the option to choose nothing, which has no set mean.
+
+    @classmethod
+    def switch(cls) -> str:
+        return "model.context=linear"
+
+    @classmethod
+    def check(cls, settings: Settings) -> None:
+        if settings["effects"] is not None and not any(settings["effects"].values()):
+            raise ContextLogitError("model.effects frees no entry of A. For no context at all, use model=mnl.")
 
     @classmethod
     def learn(cls, scales: Standardisation, choices: ChoiceSets, settings: Settings) -> Self:
@@ -43,3 +61,15 @@ class SetMeans(Term):
 
     def in_original_units(self, scales: Standardisation, block: Tensor) -> tuple[Tensor, Tensor]:
         return uncentred(scales, block, slice(scales.features))
+
+
+def effects_mask(effects: Effects | None, names: list[str]) -> Tensor:
+    """(d, d) booleans: the entries of A that `model.effects` frees."""
+    free = torch.full((len(names), len(names)), effects is None)
+    for source, given in (effects or {}).items():
+        of, *targets = map(str, [source, given] if isinstance(given, str) else [source, *given])
+        for name in (of, *targets):
+            if name not in names:
+                raise ContextLogitError(f"model.effects names {name!r}, which is no feature. {suggest(name, names)}")
+        free[[names.index(on) for on in targets], names.index(of)] = True
+    return free

@@ -8,10 +8,13 @@ from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
+from contextlogit.models.keys import NOT_NEGATIVE, Key, Settings
 from contextlogit.models.standardisation import Standardisation
-from contextlogit.models.terms.term import Settings, Term, quantiles
+from contextlogit.models.terms.set_means import CONTEXT
+from contextlogit.models.terms.term import Term, quantiles
 
 _SPLINE_QUANTILES = [0.02, 0.2, 0.4, 0.6, 0.8, 0.98]
+_SMOOTHINGS = tuple(10.0**exponent for exponent in range(0, -9, -1))  # From all but straight to all but free.
 
 
 @dataclass
@@ -19,12 +22,21 @@ class Splines(Term):
     """Each feature's coefficient follows a natural cubic spline in each set mean. Its straight part is A's."""
 
     part, is_context = "splines", True
+    keys = CONTEXT, Key("smoothing", float | None, None, NOT_NEGATIVE, _SMOOTHINGS)
+    heading, wording = "How context effects bend", "{on}: a bend in the effect of the set's mean of {of}"
+    sentence = "These mean little one by one. Read the curves that they add up to."
     splines: list[dict[str, Any]]
 
     @classmethod
+    def is_on(cls, settings: Settings) -> bool:
+        return settings.get("context") == "spline"
+
+    @classmethod
+    def switch(cls) -> str:
+        return "model.context=spline"
+
+    @classmethod
     def learn(cls, scales: Standardisation, choices: ChoiceSets, settings: Settings) -> Self | None:
-        if settings.get("context") != "spline":
-            return None
         means, weights = scales.standardised(scales.set_values(choices)).cpu(), choices.set_weights().cpu()
         splines = [spline for q in range(scales.features) if (spline := _spline(q, means[q], weights))]
         return cls(splines) if splines else None
@@ -49,9 +61,11 @@ class Splines(Term):
         return "acts_on" in settings and settings["acts_on"][:, self.followed]
 
     def penalty(self, settings: Settings) -> tuple[float, float]:
-        if settings.get("smoothing", 0.0) is None:
+        if not self.is_on(settings):
+            return 0.0, 0.0
+        if settings["smoothing"] is None:
             raise ContextLogitError("Give the spline a smoothing, or let contextlogit.fit choose one.")
-        return settings.get("smoothing", 0.0), 0.0
+        return settings["smoothing"], 0.0
 
 
 def _spline(feature: int, values: Tensor, weights: Tensor) -> dict[str, Any] | None:

@@ -3,43 +3,53 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
+from contextlogit.errors import ContextLogitError
 from contextlogit.kernels.basis import Basis
+from contextlogit.models.keys import HasKeys, Settings
+from contextlogit.models.parts import Label, Part
 from contextlogit.models.standardisation import Standardisation
-
-Settings = Mapping[str, Any]
-
-
-class Label(NamedTuple):
-    """What the coefficient table calls a parameter."""
-
-    parameter: str
-    on: str | None = None
-    of: str | None = None
-    component: int | None = None
-    knot: float | None = None
 
 
 @dataclass
-class Term:
+class Term(HasKeys):
     """A block of coefficients: some columns of the item rows, times some contexts of the set.
 
     A term without columns of its own acts on the features, and one without contexts is the same in every set.
     Its fields are its saved state, so they hold plain values and tensors only.
+
+    Attributes:
+        part: its name in the coefficient table and in checkpoints.
+        keys: its arguments to every exact model. The first switches it on.
+        is_context: whether it makes an item's utility depend on the other items. A baseline has no such term.
+        heading, sentence, wording: see `Part`.
+        always_learnt: whether a design holds it even when it is off.
     """
 
-    part: ClassVar[str]  # Its name in the coefficient table and in checkpoints.
-    is_context: ClassVar[bool] = False  # Whether it makes an item's worth depend on the other items.
+    part: ClassVar[str]
+    is_context: ClassVar[bool] = False
+    heading: ClassVar[str] = ""
+    sentence: ClassVar[str] = ""
+    wording: ClassVar[str | None] = None
+    always_learnt: ClassVar[bool] = False
 
     @classmethod
     def learn(cls, scales: Standardisation, choices: ChoiceSets, settings: Settings) -> Self | None:
-        """The term for these training sets, or None if the model's settings do not ask for it."""
+        """The term for these training sets, or None if they leave it no coefficient."""
         return cls()
+
+    @classmethod
+    def given(cls, scales: Standardisation, theta: Tensor, names: list[str]) -> Self:
+        """The term with these columns, for a model whose parameters are given and that has seen no sets."""
+        raise ContextLogitError(f"The {cls.part} of a model are learnt from choice sets, so they cannot be given.")
+
+    def bind(self, settings: Settings) -> None:
+        """Take from the settings what no checkpoint can hold, such as a function."""
 
     def column_names(self, scales: Standardisation) -> list[str]:
         return []
@@ -64,7 +74,7 @@ class Term:
         return standardised[:0]
 
     def free(self, settings: Settings) -> Tensor | bool:
-        """Which of its (columns, contexts) coefficients a model estimates. A baseline frees no context term."""
+        """Which of its (columns, contexts) coefficients a model estimates."""
         return True
 
     def penalty(self, settings: Settings) -> tuple[float, float]:
@@ -86,6 +96,17 @@ class Term:
         """In the row-major order of its block."""
         of: list[Any] = self.context_names(scales) or [None]
         return [Label(self.part, *pair) for pair in itertools.product(self.column_names(scales) or scales.names, of)]
+
+    def jumps(self) -> list[str]:
+        """Those of its columns that change only in jumps. Elasticities hold them still."""
+        return []
+
+    def spans(self, scales: Standardisation, sets: ChoiceSets) -> Mapping[str, np.ndarray]:
+        """Measures on which it is known only over the fitted range: (2, n) each set's least and greatest, or NaN."""
+        return {}
+
+    def described(self) -> Part:
+        return Part(self.heading or self.part, self.sentence, self.wording, self.is_context)
 
 
 def uncentred(scales: Standardisation, block: Tensor, values: slice) -> tuple[Tensor, Tensor]:

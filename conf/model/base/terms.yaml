@@ -1,0 +1,5 @@
+# The terms that any of mnl, lcl, mixed_logit, dlcl and nested may add to its utility. See docs/models.md.
+curves: false  # Give each feature a piecewise-linear utility, in the baseline too.
+knots: 5  # The most knots in a curve.
+products: false  # Add the product of each pair of an item's features, in the baseline too.
+relations: null  # Terms that compare an item with the others: '[attraction,compromise,similarity]'.
