@@ -122,9 +122,9 @@ def _collinear(scales: Standardisation, places: list[int]) -> str:
     others = [scales.names[place] for place in places if place not in scales.constants]
     if not others:
         return (
-            f"The items of {names} never share a set with the other items, so the two groups cannot be compared, and "
-            "those constants have no errors. Their differences, and predictions within a group, still hold. Fit one "
-            "group at a time with data.query, or add sets that mix them."
+            f"The items with the constants {names} never share a set with the others, so the two groups cannot be "
+            "compared, and those constants have no errors. Predictions within a group still hold. For errors, fit one "
+            "group at a time, by a data.query that keeps its items; or add sets that mix the groups."
         )
     if len(places) == 1:
         return (

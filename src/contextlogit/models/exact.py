@@ -213,7 +213,9 @@ class ExactModel(KeyedModel):
         return self._each_parameter(lambda term: term.penalty(self.settings)[0])
 
     def penalties(self) -> tuple[Tensor, Tensor]:
-        return self.l2 + self.term_ridge(), self._each_parameter(lambda term: term.penalty(self.settings)[1])
+        ridge = self.l2 + self.term_ridge()
+        self.layout.extras(ridge).add_(self.heterogeneity.ridge)
+        return ridge, self._each_parameter(lambda term: term.penalty(self.settings)[1])
 
     def _likelihood(self, choices: ChoiceSets, shared: bool) -> KernelLikelihood:
         return self.heterogeneity.likelihood(choices, shared)

@@ -36,10 +36,12 @@ class Heterogeneity(HasKeys):
     Attributes:
         is_convex: whether the NLL is convex in the vector.
         has_many_optima: whether a fit must search from several starts.
+        ridge: an L2 weight on its extra parameters, besides `l2`.
     """
 
     is_convex: ClassVar[bool] = False
     has_many_optima: ClassVar[bool] = False
+    ridge: ClassVar[float] = 0.0
 
     def __init__(self, model: "ExactModel") -> None:
         self.model, self.settings = model, model.settings

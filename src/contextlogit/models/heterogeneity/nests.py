@@ -25,6 +25,7 @@ class Nests(Heterogeneity):
     """The logarithm of each nest's lambda is an extra parameter. The only item of a nest stands alone."""
 
     keys = (Key("nests", dict[str, Any] | None, None),)
+    ridge = 1e-6  # Too small to move a lambda that the data settle. One that they do not would slide to 0 for ever.
 
     @classmethod
     def is_on(cls, settings: Settings) -> bool:
