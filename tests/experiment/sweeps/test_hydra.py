@@ -37,7 +37,8 @@ def test_a_failed_trial_is_listed_and_trials_on_different_choices_get_a_caution(
     assert "The trials differ in seed" in done.out
 
     done = dry_sweep(tmp_path, *OPTUNA, f"seed={REFUSED}", "model.l2=interval(0,0.1)")
-    assert (done.code, list(summary(tmp_path)["status"])) == (1, ["failed"] * 2)
+    assert (done.code, list(summary(tmp_path)["status"])) == (1, ["finished"] * 4 + ["failed"] * 2)
+    assert list(summary(tmp_path)["folder"].tail(2).sort_values()) == ["search-2/0", "search-2/1"]
     assert "The search stopped early: No such luck." in done.err
 
 

@@ -18,9 +18,8 @@ def test_a_sweep_ends_with_a_row_for_each_job(tmp_path):
         ["synthetic-lcl", 3, "finished", 1003]
     ]
     assert all((folder / name / "result.json").is_file() for name in table["folder"])
-    assert ["lcl", "synthetic-lcl", "0.01", "199.99", "best", "1,003.00", "finished"] in map(
-        str.split, done.out.splitlines()
-    )
+    shown = ["lcl", "synthetic-lcl", "0", "200.01", "199.99", "1,003.00", "chosen"]
+    assert shown in map(str.split, done.out.splitlines())
     assert "jobs that have no model.l1 run without" in done.out
     assert "3 jobs: 3 finished." in (folder / "report.html").read_text()
 

@@ -1,10 +1,7 @@
 """From a sweep's command line to its jobs, each with a digest of its whole config, and a folder."""
 
-import hashlib
 import itertools
-import json
 import re
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +11,9 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf
 
 from contextlogit.errors import ContextLogitError
+from contextlogit.experiment import digests
 from contextlogit.experiment.overrides import as_typed, explaining, key_of, settle, unknown_key
 from contextlogit.experiment.sweeps.jobs import Job
-
-# These cannot change a result, so they play no part in telling jobs apart.
-_INCIDENTAL = ("hydra", "logger", "experiment", "resume")
 
 
 def grid(overrides: list[str], loader: ConfigLoader) -> dict[str, list[str]]:
@@ -58,8 +53,8 @@ class Planner:
                 config = self.loader.load_sweep_config(self.master, job.overrides)
                 settle(config, config.hydra)
                 _as_launched(config, number)
-                job.digest = _digest(config)
-                job.folder = _subdir(config) or _folder_name(config, job.digest)
+                job.digest = digests.job_digest(identify(job, config, config.hydra))
+                job.folder = _subdir(config) or _folder_name(job)
         except ContextLogitError as error:
             lacking = unknown_key(error.__cause__)
             kept = [each for each in job.overrides if key_of(each) != lacking]
@@ -69,10 +64,8 @@ class Planner:
                 return self.compose(job, number)
             job.refusal = " ".join(str(error).split())
         else:
-            job.labels = labels(config, config.hydra)
             return config
-        typed = {key_of(each): each.partition("=")[2] for each in job.overrides}
-        job.labels = {key: typed.get(key) for key in ("model", "data", "seed")}
+        job.labels = {key: job.typed.get(key) for key in ("model", "data", "seed")}
         return None
 
     def prepare(self, jobs: list[Job]) -> list[Job]:
@@ -92,10 +85,14 @@ class Planner:
         return list(distinct.values())
 
 
-def labels(config: DictConfig, hydra: DictConfig) -> dict[str, Any]:
+def identify(job: Job, config: DictConfig, hydra: DictConfig) -> dict[str, Any]:
+    """Give the job what places it in the tables. Returns its config as plain values."""
+    plain = {key: _resolved(config, key) for key in map(str, config) if key not in digests.INCIDENTAL}
     choices = hydra.runtime.choices
     data = config.data.get("name") or choices.get("data")
-    return {"model": choices.get("model"), "data": data, "seed": config.get("seed")}
+    job.labels = {"model": choices.get("model"), "data": data, "seed": config.get("seed")}
+    job.setting_digest, job.data_digest = digests.setting_digest(plain), digests.data_digest(plain)
+    return plain
 
 
 def _as_launched(config: DictConfig, number: int) -> None:
@@ -105,11 +102,15 @@ def _as_launched(config: DictConfig, number: int) -> None:
     HydraConfig.instance().set_config(config)
 
 
-def _subdir(config: DictConfig) -> str | None:
-    """`hydra.sweep.subdir`, if the user has set it."""
+def names_its_folders(config: DictConfig) -> bool:
+    """Whether the user has set `hydra.sweep.subdir`."""
     written: Any = OmegaConf.to_container(config.hydra.sweep)
     typed = "hydra.sweep.subdir" in map(key_of, as_typed(config.hydra.overrides.hydra))
-    if not typed and written["subdir"] == "${hydra.job.num}":
+    return typed or written["subdir"] != "${hydra.job.num}"
+
+
+def _subdir(config: DictConfig) -> str | None:
+    if not names_its_folders(config):
         return None
     subdir = Path(str(config.hydra.sweep.subdir))
     if not subdir.parts or subdir.is_absolute() or ".." in subdir.parts:
@@ -127,37 +128,11 @@ def _refuse_shared_folders(jobs: list[Job]) -> None:
             )
 
 
-def _digest(config: DictConfig) -> str:
-    """Job numbers shift when a sweep's lists change. A digest of everything that decides the result does not."""
-    plain = {key: _resolved(config, key) for key in sorted(map(str, config)) if key not in _INCIDENTAL}
-    identity = [version("contextlogit"), plain, _stamps(config.data.get("path"))]
-    return hashlib.sha256(json.dumps(identity, default=str).encode()).hexdigest()[:12]
-
-
-def _folder_name(config: DictConfig, digest: str) -> str:
-    named = labels(config, config.hydra)
-    return re.sub(r"[^\w-]+", "_", f"{named['model']}-{named['data']}", flags=re.ASCII)[:60] + f"-{digest}"
+def _folder_name(job: Job) -> str:
+    name = re.sub(r"[^\w-]+", "_", f"{job.labels['model']}-{job.labels['data']}", flags=re.ASCII)
+    return f"{name[:60]}-{job.digest}"
 
 
 def _resolved(config: DictConfig, key: str) -> Any:
     value = config[key]
-    return _whole(OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value)
-
-
-def _whole(value: Any) -> Any:
-    """`model.l2=0` is the default 0.0."""
-    if isinstance(value, dict):
-        return {str(key): _whole(each) for key, each in value.items()}
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _stamps(path: object) -> list[tuple[str, int, int]]:
-    """A user's file may be edited between two sweeps. Its size and time tell, without reading gigabytes."""
-    if not isinstance(path, str):
-        return []
-    found = Path(path).expanduser().resolve()
-    try:
-        files = sorted(each for each in found.iterdir() if each.is_file()) if found.is_dir() else [found]
-        return [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
-    except OSError:  # The job will say what is wrong with it.
-        return []
+    return OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value

@@ -8,9 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from contextlogit.experiment.digests import DESCRIBING
+
 COLUMNS = ["comparison", "place", "holdout_gap", "holdout_gap_error"]
-# These change how items are described, and leave the sets and the split alone.
-_DESCRIBING = {"features", "constants", "by_item", "base", "controls", "categorical", "paths", "max_items"}
+
+
+def held_out_sets(folder: Path) -> pd.DataFrame | None:
+    """A run's `set`, `weight` and `nll` for each test choice; None if it kept none, or they cannot be read."""
+    try:
+        parquet = folder / "holdout.parquet"
+        rows = pd.read_parquet(parquet) if parquet.is_file() else pd.read_csv(folder / "holdout.csv")
+        return rows.astype({"weight": float, "nll": float}).sort_values("set", ignore_index=True)
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
 
 
 @dataclass
@@ -24,13 +34,8 @@ class Scored:
     @cached_property
     def choices(self) -> pd.DataFrame | None:
         """A row for each test choice; None if the run kept none, or they do not add up to its result."""
-        try:
-            parquet = self.folder / "holdout.parquet"
-            rows = pd.read_parquet(parquet) if parquet.is_file() else pd.read_csv(self.folder / "holdout.csv")
-            whole = np.isclose(rows["weight"] @ rows["nll"], self.nll, rtol=1e-6)
-            return rows.sort_values("set", ignore_index=True) if whole else None
-        except (OSError, ValueError, KeyError, TypeError):
-            return None
+        rows = held_out_sets(self.folder)
+        return rows if rows is not None and np.isclose(rows["weight"] @ rows["nll"], self.nll, rtol=1e-6) else None
 
     @property
     def nll(self) -> float:
@@ -51,7 +56,7 @@ class Scored:
 def data_keys(typed: dict[str, Any]) -> dict[str, Any]:
     """The overrides that may change which choices are held out."""
     return {
-        key: value for key, value in typed.items() if key.startswith("data.") and key.split(".")[1] not in _DESCRIBING
+        key: value for key, value in typed.items() if key.startswith("data.") and key.split(".")[1] not in DESCRIBING
     }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -9,7 +10,7 @@ from omegaconf import OmegaConf
 
 from contextlogit.errors import ContextLogitError
 from contextlogit.experiment.overrides import as_typed
-from contextlogit.experiment.sweeps.jobs import SWEEP_FILE, Job, Sweep
+from contextlogit.experiment.sweeps.jobs import SWEEP_FILE, Job, Sweep, claimant
 from contextlogit.experiment.sweeps.summary import summarise
 from contextlogit.report import screen, verdict, words
 from contextlogit.report.page import write_run_page
@@ -32,7 +33,7 @@ def rebuild(folder: Path) -> None:
         raise ContextLogitError(f"There is no finished run under {folder}: none has a result.json.")
     sweeps.setdefault(folder, Sweep(folder, []))
     for sweep in sweeps.values():
-        own = {sweep.folder_of(job) for job in sweep.jobs}
+        own = {sweep.folder_of(job) for job in sweep.earlier + sweep.jobs}
         others = [
             _as_job(run, result, sweep.folder)
             for run, result in runs.items()
@@ -75,8 +76,11 @@ def _rebuild_run(folder: Path) -> words.Result:
 
 
 def _as_job(run: Path, result: words.Result, root: Path) -> Job:
+    folder = run.relative_to(root).as_posix()
+    if job := claimant(run):
+        return replace(job, folder=folder)
     overrides = []
     with suppress(OSError):  # A run made from Python has none.
         overrides = as_typed(OmegaConf.load(run / ".hydra" / "overrides.yaml"))
     labels = {"model": result["fit"]["model"], "data": result["data"]["name"], "seed": result["seed"]}
-    return Job(overrides, labels=labels, folder=run.relative_to(root).as_posix())
+    return Job(overrides, labels=labels, folder=folder)

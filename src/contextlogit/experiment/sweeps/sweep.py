@@ -6,6 +6,7 @@ a sweeper plugin or a callback, because before calling either Hydra refuses `mod
 the default model has no such key.
 """
 
+import itertools
 import logging
 import sys
 from argparse import Namespace
@@ -33,7 +34,7 @@ from contextlogit.experiment.paper import replication
 from contextlogit.experiment.signals import exiting_on_signals
 from contextlogit.experiment.sweeps.jobs import Sweep
 from contextlogit.experiment.sweeps.launch import Launch
-from contextlogit.experiment.sweeps.plan import Planner, combinations, grid
+from contextlogit.experiment.sweeps.plan import Planner, combinations, grid, names_its_folders
 from contextlogit.experiment.sweeps.summary import ADAM_GRID, summarise
 from contextlogit.experiment.sweeps.worker import trial
 
@@ -124,7 +125,7 @@ def _plan(master: DictConfig, loader: ConfigLoader, overrides: list[str]) -> Swe
 
 
 def _carry_out(sweep: Sweep, master: DictConfig, context: HydraContext, overrides: list[str]) -> int:
-    sweep.claim_folders()
+    sweep.take_over_folder()
     sweep.save()
     OmegaConf.save(master, sweep.folder / "multirun.yaml")
     if finished := sum(sweep.result(job) is not None for job in sweep.jobs):
@@ -146,6 +147,9 @@ def _carry_out(sweep: Sweep, master: DictConfig, context: HydraContext, override
 def _search(sweep: Sweep, master: DictConfig, context: HydraContext, overrides: list[str]) -> None:
     """Hand over to the config's own sweeper, and list the jobs that it ran."""
     earlier = sweep.claims()
+    if (sweep.folder / "0").exists() and not names_its_folders(master):  # A sweeper numbers its trials from 0.
+        number = next(number for number in itertools.count(2) if not (sweep.folder / f"search-{number}").exists())
+        master.hydra.overrides.hydra.append(f"hydra.sweep.subdir=search-{number}/${{hydra.job.num}}")
     logging.getLogger("alembic").setLevel(logging.WARNING)  # Importing Optuna makes it list its plugins.
     try:
         sweeper = Plugins.instance().instantiate_sweeper(hydra_context=context, task_function=trial, config=master)

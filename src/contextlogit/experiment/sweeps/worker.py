@@ -10,12 +10,13 @@ from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, read_write
+from omegaconf.errors import OmegaConfBaseException
 
 from contextlogit.errors import plain_message
 from contextlogit.experiment.overrides import as_typed, explaining
 from contextlogit.experiment.signals import stop_behind
 from contextlogit.experiment.sweeps.jobs import Job, record_failure
-from contextlogit.experiment.sweeps.plan import labels
+from contextlogit.experiment.sweeps.plan import identify
 from contextlogit.experiment.task import task
 
 STARTED = ".started"
@@ -33,7 +34,9 @@ def planned_job(numbers: dict[str | None, int], config: DictConfig) -> None:
 def trial(config: DictConfig) -> float | None:
     """A job that another sweeper chose. That sweeper gets the validation NLL, or the error."""
     hydra: Any = HydraConfig.get()
-    job = Job(as_typed(hydra.overrides.task), labels=labels(config, hydra), folder=str(hydra.sweep.subdir))
+    job = Job(as_typed(hydra.overrides.task), folder=str(hydra.sweep.subdir))
+    with suppress(OmegaConfBaseException):  # The job itself will say what cannot be resolved.
+        identify(job, config, hydra)
     job.claim(Path(hydra.runtime.output_dir))
     return _recorded(config)
 
