@@ -46,7 +46,7 @@ def test_a_dry_run_needs_no_account_and_sends_nothing(patch):
     with stand_in(patch, refuse) as requests:
         printed = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     assert requests == []
-    assert {"Models across data sets", "Convergence", "Heatmaps of A"} <= set(printed.splitlines())
+    assert {"Choosing settings", "Models across data sets", "Convergence", "Heatmaps of A"} <= set(printed.splitlines())
     assert "/menus" in printed
     assert "lines of fit/loss against fit/step" in printed
 
@@ -56,10 +56,13 @@ def test_it_saves_a_view_in_the_accounts_project_and_prints_its_address(patch, c
     assert (view["entityName"], view["projectName"]) == ("ada", "contextlogit")
     sections = view["spec"]["panelBankConfig"]["sections"]
     assert [{panel["viewType"] for panel in section["panels"]} for section in sections] == [
+        {"Run History Line Plot", "Bar Chart"},
         {"Bar Chart", "Scatter Plot"},
         {"Run History Line Plot"},
         {"Media Browser"},
     ]
+    assert view["spec"]["runSets"][0]["grouping"] == [{"section": "config", "name": "setting.value"}]
+    assert {panel["config"]["groupBy"] for panel in sections[0]["panels"]} == {"setting.value"}
     assert re.fullmatch(r"http://127\.0\.0\.1:\d+/ada/contextlogit\?nw=\w+\n", capsys.readouterr().out)
 
 

@@ -14,7 +14,7 @@ _WITHOUT = "--dry-run prints the workspace, and each run's report.html needs no 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(
         prog="contextlogit-dashboard",
-        description="Add a saved view to a W&B project: models compared across data sets, "
+        description="Add a saved view to a W&B project: settings compared on validation, models across data sets, "
         "convergence curves, and a gallery of A heatmaps.",
     )
     parser.add_argument("--project", help="default: WANDB_PROJECT, or contextlogit")

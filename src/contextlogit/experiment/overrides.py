@@ -128,7 +128,7 @@ def _no_such_key(key: str, section: DictConfig) -> str:
 
 
 def _options_with(group: str, name: str) -> list[str]:
-    """Those of our configs in a group that have this key, as they would be typed."""
+    """Those of our configs in a group that list this key themselves, as they would be typed."""
     loader = ConfigLoaderImpl(create_config_search_path(None))
-    options = [f"{group}={option}" for option in loader.get_group_options(group)]
-    return [each for each in options if name in loader.load_configuration("config", [each], RunMode.RUN)[group]]
+    files = {option: loader.repository.load_config(f"{group}/{option}") for option in loader.get_group_options(group)}
+    return [f"{group}={option}" for option, file in files.items() if file and name in file.config]

@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import pty
 import subprocess
@@ -70,7 +71,9 @@ def test_the_config_is_logged_resolved(finished):
     overview = finished["overview"]
     composed = OmegaConf.load(finished["folder"] / ".hydra" / "config.yaml")
     # W&B's reader has no key for a group that holds nothing.
-    assert overview["config"] | {"analysis": {}} == OmegaConf.to_container(composed, resolve=True)
+    logged = overview["config"] | {"analysis": {}}
+    assert logged.pop("setting").startswith("lcl on diners, model.l2=0 (")
+    assert logged == OmegaConf.to_container(composed, resolve=True)
     assert overview["config"]["data"]["seed"] == 3
 
 
@@ -81,7 +84,7 @@ def test_a_runs_name_tells_it_from_other_penalties_but_not_from_other_seeds(fini
 
 @pytest.mark.parametrize("stage", ["baseline", "fit", "holdout_baseline", "holdout_fit"])
 def test_each_stage_has_its_loss_at_every_step_on_an_axis_of_its_own(finished, stage):
-    rows = [row for row in history(finished["records"]) if f"{stage}/step" in row]
+    rows = [row for row in history(finished["records"]) if f"{stage}/loss" in row]
     losses = [row[f"{stage}/loss"] for row in rows]
     assert len(rows) > 2
     assert [row[f"{stage}/step"] for row in rows] == list(range(len(rows)))
@@ -91,6 +94,15 @@ def test_each_stage_has_its_loss_at_every_step_on_an_axis_of_its_own(finished, s
     if fit := finished["result"].get(stage):
         assert len(rows) == fit["iterations"]
         assert losses[-1] == pytest.approx(fit["nll"] / finished["result"]["data"]["choices"], rel=1e-6)
+
+
+def test_the_fit_that_is_scored_has_training_and_validation_curves_by_epoch(finished):
+    rows, result = history(finished["records"]), finished["result"]
+    train, validation = ([row for row in rows if f"holdout_fit/{key}" in row] for key in ("train_loss", "val_loss"))
+    assert [row["holdout_fit/epoch"] for row in validation] == list(range(len(train))) and len(train) > 2
+    assert [row["holdout_fit/epoch"] for row in train] == list(range(len(train)))
+    share = result["holdout"]["validation_nll"] / (result["data"]["choices"] // 5)
+    assert validation[-1]["holdout_fit/val_loss"] == pytest.approx(share, rel=1e-6)
 
 
 def test_the_final_metrics_are_those_of_the_result(finished):
@@ -151,6 +163,9 @@ def test_adams_validation_loss_is_on_the_axis_of_its_batches(patch, tmp_path):
     rows = history(records(tmp_path))
     assert [row["holdout_fit/step"] for row in rows if "holdout_fit/loss" in row] == [0, 1, 2, 3, 4, 5]
     assert [row["holdout_fit/step"] for row in rows if "holdout_fit/val_loss" in row] == [2, 5]
+    losses = [row["holdout_fit/loss"] for row in rows if "holdout_fit/loss" in row]
+    by_epoch = [row["holdout_fit/train_loss"] for row in rows if "holdout_fit/train_loss" in row]
+    assert by_epoch == pytest.approx([sum(losses[:3]) / 3, sum(losses[3:]) / 3])
 
 
 def test_a_key_that_the_server_refuses_costs_only_the_upload(patch, tmp_path, capsys):
@@ -167,12 +182,21 @@ def started(folder, labels=LABELS, config=None, **keys):
         return {"name": run.name, "type": run.job_type, "group": run.group, "id": run.id, "config": dict(run.config)}
 
 
+def test_runs_share_a_setting_only_if_they_differ_in_nothing_but_their_seed(patch, tmp_path):
+    def setting(seed, **data):
+        config = {"seed": seed, "model": {"l2": 0.1}, "data": {"seed": seed, "features": ["a"]} | data}
+        return started(tmp_path, config=config, mode="disabled")["config"]["setting"]
+
+    assert setting(0) == setting(1) != setting(0, features=["a", "b"])
+
+
 def test_wandbs_variables_outrank_our_defaults_and_a_sweeps_jobs_keep_ids_of_their_own(patch, tmp_path):
     for name, value in {"NAME": "mine", "JOB_TYPE": "probe", "RUN_GROUP": "march", "RUN_ID": "given"}.items():
         patch.setenv(f"WANDB_{name}", value)
     alone, later = started(tmp_path / "alone"), started(tmp_path / "later", name="typed")
     jobs = [started(tmp_path / name, LABELS | {"sweep": "today"}) for name in "aba"]
-    assert alone == {"name": "mine", "type": "probe", "group": "march", "id": "given", "config": {}}
+    assert list(alone.pop("config")) == ["setting"]
+    assert alone == {"name": "mine", "type": "probe", "group": "march", "id": "given"}
     assert (later["name"], jobs[0]["group"]) == ("typed", "march")
     assert len({run["id"] for run in (alone, later, *jobs[:2])}) == 4
     assert jobs[2]["id"] == jobs[0]["id"]  # A job that is queued again can resume its run.
@@ -183,24 +207,34 @@ def test_an_agent_that_sweeps_the_model_leaves_its_settings_in_the_config(patch,
     patch.setenv("WANDB_SWEEP_ID", "abc")
     patch.setenv("WANDB_SWEEP_PARAM_PATH", str(tmp_path / "agent.yaml"))
     logged = started(tmp_path, config={"model": {"l2": 0.1, "rank": 2}, "data": {"name": "trips"}})["config"]
+    del logged["setting"]
     assert logged == {"model": "lcl", "model.l2": 0.1, "model.rank": 2, "data": {"name": "trips"}}
 
 
-def test_the_evidence_is_logged_for_any_model_and_no_row_of_the_data_is(patch, tmp_path):
-    tests = {"mean": {"p_value": 0.004, "sign": None}, "attraction": None}
-    result = {"fit": {"nll": 8.0}, "data": {"choices": 4}, "warnings": [], "lrt": None}
-    result["ranking"] = {"mrr": 0.5, "part": "test", "drivers": [{"what": "recency", "features": [], "nll_rise": 1.0}]}
-    result |= {"evidence": {"answer": "weak", "named": ["mean"], "tests": tests}, "folds": {"nll": 3.0}}
-    tables = {"coefficients": pd.DataFrame({"parameter": ["taste"]}), "holdout": pd.DataFrame({"chooser": ["Ada"]})}
-    tables["tastes"] = tables["holdout"]
-    with tracking(tmp_path, {}, LABELS, **WANDB) as tracker:
-        tracker.log_results(result, tables, {})
+def test_any_sections_numbers_words_and_tables_are_logged_and_nothing_infinite_is(patch, tmp_path):
+    result = {"warnings": [], "lrt": None, "mine": {"score": 0.5, "part": "test", "named": ["mean"], "odds": math.inf}}
+    logged = {"mine": {"mean/p_value": 0.004, "ratio": -math.inf, "extra": pd.DataFrame({"what": ["recency"]})}}
+    tables = {"sizes": pd.DataFrame({"low": [-math.inf, 1.0], 7: [math.nan, math.inf]})}
+    with tracking(tmp_path, {"solver": {"max_seconds": math.inf}}, LABELS, **WANDB) as tracker:
+        tracker.logger.log_metrics({"fit/loss": math.inf}, step=0)
+        tracker.log_results(result, tables, {}, logged)
     wandb.teardown()
-    summary = records(tmp_path, "--summary")["summary"]
-    expected = {"answer": "weak", "named": ["mean"], "strength": 0.5, "mean/p_value": 0.004}
-    assert {key: summary[f"evidence/{key}"] for key in expected} == expected
-    assert (summary["ranking/mrr"], summary["ranking/part"], summary["folds/nll"]) == (0.5, "test", 3.0)
-    assert {path.name.split("_")[0] for path in tmp_path.rglob("*.table.json")} == {"coefficients", "drivers"}
+    overview = records(tmp_path, "--summary")
+    expected = {"mine/score": 0.5, "mine/part": "test", "mine/named": ["mean"], "mine/mean/p_value": 0.004}
+    assert {key: value for key, value in overview["summary"].items() if key.startswith("mine/")} == expected
+    assert overview["config"]["solver"] == {"max_seconds": "inf"}
+    files = {path.name.split("_")[0]: path for path in tmp_path.rglob("*.table.json")}
+    assert set(files) == {"sizes", "extra"}
+    assert json.loads(files["sizes"].read_text())["data"] == [[None, None], [1.0, None]]
+    assert b"Infinity" not in next(tmp_path.rglob("*.wandb")).read_bytes()
+
+
+def test_the_evidence_is_logged_and_no_row_of_the_data_is(finished):
+    summary, evidence = finished["overview"]["summary"], finished["result"]["evidence"]
+    assert (summary["evidence/answer"], summary["evidence/named"]) == (evidence["answer"], evidence["named"])
+    assert summary["evidence/strength"] == {"no": 0, "weak": 0.5, "yes": 1}[evidence["answer"]]
+    assert summary["evidence/mean/p_value"] == evidence["tests"]["mean"]["p_value"]
+    assert "holdout" in finished["result"]["tables"] and not any(key.startswith("tables/holdout") for key in summary)
 
 
 class Asked(Exception):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from contextlogit import units
 from contextlogit.experiment.digests import DESCRIBING
 
 COLUMNS = ["comparison", "place", "holdout_gap", "holdout_gap_error"]
@@ -94,13 +95,7 @@ def gap_error(run: Scored, best: Scored) -> float | None:
     """The standard error of sum w (nll - the best's nll), over independent choosers, or else choices."""
     if run.choices is None or best.choices is None:
         return None
-    weights, gaps = run.choices["weight"], run.choices["nll"] - best.choices["nll"]
-    centred = gaps - np.average(gaps, weights=weights)
-    if "chooser" in run.choices and run.choices["chooser"].notna().all():
-        sums = (weights * centred)[weights > 0].groupby(run.choices["chooser"]).sum()
-        squares, count = sums @ sums, len(sums)
-    elif run.result["fit"].get("sampling_weights"):
-        squares, count = weights**2 @ centred**2, (weights > 0).sum()
-    else:  # A weight of 2 is a repeated choice.
-        squares, count = weights @ centred**2, weights.sum()
-    return float(np.sqrt(squares * count / (count - 1))) if count > 1 else None
+    rows = run.choices
+    clusters = rows["chooser"] if "chooser" in rows and rows["chooser"].notna().all() else None
+    sampling = bool(run.result["fit"].get("sampling_weights"))
+    return units.gap_error(rows["nll"] - best.choices["nll"], rows["weight"], sampling=sampling, clusters=clusters)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from omegaconf import OmegaConf
 
@@ -12,9 +12,9 @@ from contextlogit.errors import ContextLogitError
 from contextlogit.experiment.overrides import as_typed
 from contextlogit.experiment.sweeps.jobs import SWEEP_FILE, Job, Sweep, claimant
 from contextlogit.experiment.sweeps.summary import summarise
-from contextlogit.report import screen, verdict, words
+from contextlogit.report import screen
 from contextlogit.report.page import write_run_page
-from contextlogit.report.result_files import read_result, write_csv
+from contextlogit.report.result_files import read_result
 
 _Found = TypeVar("_Found")
 
@@ -55,27 +55,18 @@ def _read_all(root: Path, name: str, read: Callable[[Path], _Found]) -> dict[Pat
     return found
 
 
-def _rebuild_run(folder: Path) -> words.Result:
+def _rebuild_run(folder: Path) -> dict[str, Any]:
     result = read_result(folder)
     if "fit" not in result:
         raise ContextLogitError(f"{folder / 'result.json'} is not a contextlogit result.")
-    table, heatmap = folder / "coefficients.csv", folder / "A.png"
-    lacks_heatmap = result["fit"].get("exact", True) and not heatmap.is_file()  # Other models never have one.
-    if (lacks_heatmap or not table.is_file()) and (folder / "model.ckpt").is_file():
-        # These import torch, which takes seconds.
-        from contextlogit.fitting.fit import load
-        from contextlogit.report.heatmap import plot_heatmap
-        from contextlogit.report.style import save
+    from contextlogit.sections.stored import reopened  # It imports torch, which a wrong folder should not wait for.
 
-        coefficients = load(folder).coefficients()
-        write_csv(coefficients, table)
-        if lacks_heatmap:
-            save(plot_heatmap(coefficients, words.title(result), verdict.for_marks(result)), heatmap)
+    result = reopened(folder, result)
     write_run_page(folder, result)
     return result
 
 
-def _as_job(run: Path, result: words.Result, root: Path) -> Job:
+def _as_job(run: Path, result: dict[str, Any], root: Path) -> Job:
     folder = run.relative_to(root).as_posix()
     if job := claimant(run):
         return replace(job, folder=folder)

@@ -24,6 +24,7 @@ from contextlogit.files import shortened
 from contextlogit.report import screen, verdict
 from contextlogit.report.page import write_sweep_page
 from contextlogit.report.result_files import write_csv
+from contextlogit.units import CLEAR
 
 ADAM_GRID, _GRID_KEYS = "adam_grid", ["solver.lr", "model.l2"]
 _MOST_HEATMAPS = 24
@@ -43,8 +44,8 @@ _SHOWN: dict[str, tuple[str, Callable[[float], str]]] = {
 # What a narrow terminal does without, in turn.
 _SPARE = ("seconds", "NLL", "held-out rank", "paper's p", "recency's MRR", "Relative rank", "NLL per choice")
 _KEY = {
-    "gap to best": "Runs with the same test sets are listed best first. A gap of less than twice its standard error "
-    "(±) may be chance.",
+    "gap to best": "Runs with the same test sets are listed best first. "
+    f"A gap of less than {CLEAR} times its standard error (±) may be chance.",
     "recency's MRR": "A higher MRR is better. Recency's is that of guessing the sender's latest partners first.",
     "paper's p": "The paper's p is that of its likelihood ratio, which any misfit of the baseline can make small.",
 }

@@ -1,12 +1,14 @@
 """Where a run's losses, metrics, tables and figures are logged."""
 
 import hashlib
+import math
 import os
 import re
 import shlex
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import chdir, contextmanager
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,17 +20,16 @@ from pytorch_lightning.utilities import rank_zero_only
 
 from contextlogit.environment import offline
 from contextlogit.errors import ContextLogitError
+from contextlogit.experiment.digests import setting_digest
 from contextlogit.experiment.overrides import as_typed
 from contextlogit.experiment.tracking.wandb_mode import DEFAULT_PROJECT, has_credentials, swept_keys, wandb_settings
 from contextlogit.experiment.working_folder import starting_folder
 from contextlogit.files import shortened
+from contextlogit.report.result_files import finite
 
 Mode = Literal["auto", "online", "offline", "disabled"]
+Logged = dict[str, dict[str, Any]]
 
-# As numbers, since a W&B panel cannot draw words.
-_ANSWERS = {"no": 0.0, "weak": 0.5, "yes": 1.0}
-# These have a row for each choice or each chooser, and the data's rows are never logged.
-_PRIVATE = ("holdout", "tastes")
 _first_with_id: dict[str, Path] = {}
 
 
@@ -39,15 +40,16 @@ class Tracker:
         self.logger = logger
 
     def log_results(
-        self, result: dict[str, Any], tables: dict[str, pd.DataFrame], figures: dict[str, Path], logged: Any = None
+        self, result: dict[str, Any], tables: dict[str, pd.DataFrame], figures: dict[str, Path], logged: Logged
     ) -> None:
+        """`logged` holds each section's numbers and tables that are for the logger alone."""
         if self.logger is not None:
-            self.logger.log_metrics(metrics(result))
+            self.logger.log_metrics(_numbers(_by_section(result, logged)))
             self.logger.save()
 
 
 class StagedWandbLogger(WandbLogger):
-    """Plots `fit/loss` against `fit/step`, and so on for each stage.
+    """Plots `fit/loss` against `fit/step` or `fit/epoch`, and so on for each stage.
 
     Lightning's one step counter starts again with each of a run's fits, and W&B needs an x axis that rises.
     """
@@ -61,16 +63,18 @@ class StagedWandbLogger(WandbLogger):
 
     @rank_zero_only
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
-        values = {key: value for key, value in metrics.items() if key != "epoch"}
+        values = _numbers({key: value for key, value in metrics.items() if key != "epoch"})
         # What a callback logs belongs to the stage whose loss came last.
-        self._stage = next((key.rpartition("/")[0] for key in values if key.endswith("/loss")), self._stage)
+        self._stage = next((key.rpartition("/")[0] for key in metrics if key.endswith("/loss")), self._stage)
         if step is not None:
-            axis = f"{self._stage}/step"
-            if axis not in self._defined:
+            axes = {f"{self._stage}/step": step}
+            if "epoch" in metrics:
+                axes[f"{self._stage}/epoch"] = int(metrics["epoch"])
+            for axis in axes.keys() - self._defined:
                 self.experiment.define_metric(axis, hidden=True)
             for key in values.keys() - self._defined:
-                self.experiment.define_metric(key, step_metric=axis)
-            values[axis] = step
+                self.experiment.define_metric(key, step_metric=f"{self._stage}/step")
+            values |= axes
             self._defined |= values.keys()
         self.experiment.log(values)
 
@@ -81,30 +85,45 @@ class WandbTracker(Tracker):
         self.run = run
 
     def log_results(
-        self, result: dict[str, Any], tables: dict[str, pd.DataFrame], figures: dict[str, Path], logged: Any = None
+        self, result: dict[str, Any], tables: dict[str, pd.DataFrame], figures: dict[str, Path], logged: Logged
     ) -> None:
-        tables = {name: table for name, table in tables.items() if name not in _PRIVATE}
-        if drivers := (result.get("ranking") or {}).get("drivers"):
-            tables["drivers"] = pd.DataFrame(drivers).filter(["what", "nll_rise"])
-        if "coefficients" in tables and len(entries := tables["coefficients"].query("parameter == 'A'")):
-            tables["A_entries"] = entries.filter(["of", "on", "estimate", "std_error", "significant"])
+        values = _by_section(result, logged)
+        extras = {key.partition("/")[2]: value for key, value in values.items() if isinstance(value, pd.DataFrame)}
         media: dict[str, Any] = {f"figures/{name}": wandb.Image(str(path)) for name, path in figures.items()}
-        for name, table in tables.items():
-            rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
-            media[f"tables/{name}"] = wandb.Table(columns=list(table.columns), data=rows, allow_mixed_types=True)
+        for name, table in (extras | tables).items():
+            rows = finite(table.astype(object).where(table.notna(), None).to_numpy().tolist())
+            media[f"tables/{name}"] = wandb.Table(columns=list(map(str, table)), data=rows, allow_mixed_types=True)
         with _tables_kept_with(self.run):
-            self.run.log(media | metrics(result))
-        self.run.summary.update(_words(result) | {"warnings": result["warnings"]})
+            self.run.log(media | _numbers(values))
+        self.run.summary.update(_words(values) | {"warnings": result["warnings"]})
 
 
-def _words(result: dict[str, Any]) -> dict[str, str | list[str]]:
-    """What the numbers cannot say, such as `evidence/answer` and `folds/scheme`."""
+def _by_section(result: dict[str, Any], logged: Logged) -> dict[str, Any]:
+    """Each section's values, by names such as `fit/nll`."""
+    sections = [*logged.items(), *((name, summary) for name, summary in result.items() if isinstance(summary, dict))]
+    return {f"{name}/{key}": value for name, values in sections for key, value in values.items()}
+
+
+def _numbers(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if isinstance(value, Real) and math.isfinite(value)}
+
+
+def _words(values: dict[str, Any]) -> dict[str, str | list[str]]:
+    """What the numbers cannot say, such as the answer and the folds' scheme."""
     return {
-        f"{part}/{key}": value
-        for part in ("evidence", "ranking", "folds")
-        for key, value in (result.get(part) or {}).items()
+        key: value
+        for key, value in values.items()
         if isinstance(value, str) or (isinstance(value, list) and all(isinstance(each, str) for each in value))
     }
+
+
+def _spelt_out(config: Any) -> Any:
+    """JSON has no infinity, so a setting such as `solver.max_seconds=inf` is logged as text."""
+    if isinstance(config, dict):
+        return {key: _spelt_out(value) for key, value in config.items()}
+    if isinstance(config, list):
+        return [_spelt_out(value) for value in config]
+    return str(config) if isinstance(config, float) and not math.isfinite(config) else config
 
 
 @contextmanager
@@ -118,23 +137,6 @@ def _tables_kept_with(run: Any) -> Iterator[None]:
     finally:
         if ours:
             del os.environ["WANDB_DATA_DIR"]
-
-
-def metrics(result: dict[str, Any]) -> dict[str, float]:
-    """The result's single numbers, by names such as `fit/nll`."""
-    found = {
-        f"{part}/{key}": value
-        for part, values in result.items()
-        if isinstance(values, dict)
-        for key, value in values.items()
-        if isinstance(value, int | float)
-    }
-    evidence = result.get("evidence") or {}
-    first = {"evidence/strength": _ANSWERS.get(evidence.get("answer", ""))}
-    for family, test in (evidence.get("tests") or {}).items():
-        first |= {f"evidence/{family}/{key}": value for key, value in (test or {}).items()}
-    numbers = {key: value for key, value in first.items() if isinstance(value, int | float)}
-    return numbers | found | {"fit/nll_per_choice": result["fit"]["nll"] / result["data"]["choices"]}
 
 
 @contextmanager
@@ -157,6 +159,7 @@ def tracking(
         yield Tracker(CSVLogger(folder, name=None, version="csv") if kind == "csv" else None)
         return
     settings = wandb_settings()
+    setting = f"{_name(labels)} ({setting_digest(config)[:6]})"  # The digest tells apart what the name leaves out.
     options = {
         "dir": folder,
         "project": project or settings.project or DEFAULT_PROJECT,
@@ -166,7 +169,7 @@ def tracking(
         "group": group or settings.run_group or labels["sweep"],
         "job_type": settings.run_job_type or labels["model"],
         "tags": tags,
-        "config": _beside(swept_keys(settings), config),
+        "config": _spelt_out(_beside(swept_keys(settings), {"setting": setting} | config)),
     }
     run, exit_code = _start(_resolved(mode, settings), options), 1
     try:
@@ -201,7 +204,7 @@ def _beside(swept: set[str], config: dict[str, Any]) -> dict[str, Any]:
 
 
 def _name(labels: dict[str, str | None]) -> str:
-    """The dashboard averages runs of one name, so penalties and solvers get names of their own and seeds do not."""
+    """Penalties and solvers get names of their own, and seeds do not."""
     typed = as_typed(HydraConfig.get().overrides.task) if HydraConfig.initialized() else []
     settings = [each.lstrip("+") for each in typed if re.match(r"\+*(model\.|solver\b)", each)]
     return ", ".join([f"{labels['model']} on {labels['data']}", *settings])

@@ -7,10 +7,21 @@ import wandb_workspaces.reports.v2 as panels
 import wandb_workspaces.workspaces as workspaces
 
 _MOST_RUNS = 100  # The paper has 22 data sets and four models; W&B's default would draw ten runs.
+# Runs that differ only in their seed have the same `setting` in their config.
+_OVER_SEEDS: dict[str, Any] = {
+    "groupby": panels.Config("setting"),
+    "groupby_aggfunc": "mean",
+    "groupby_rangefunc": "stddev",
+    "max_runs_to_show": _MOST_RUNS,
+}
+_VALIDATED = {
+    "holdout/validation_nll": "Validation NLL (lower is better, within a data set)",
+}
+_CURVES = {"train_loss": "Training loss of the fit that is scored", "val_loss": "Its validation loss"}
 _COMPARED = {
     "evidence/strength": "Are there context effects? (1 is yes, 0.5 weak, 0 no)",
-    "holdout/nll": "Held-out NLL (lower is better, within a data set)",
-    "holdout/relative_rank": "Held-out relative rank (0 is best)",
+    "holdout/nll": "Test NLL (lower is better, within a data set)",
+    "holdout/relative_rank": "Test relative rank (0 is best)",
     "folds/nll": "Cross-validated NLL, for runs with folds (lower is better, within a data set)",
     "ranking/mrr": "Mean reciprocal rank, for runs on links (1 is best)",
     "fit/nll_per_choice": "NLL for each choice",
@@ -18,7 +29,7 @@ _COMPARED = {
     "lrt/statistic": "The paper's likelihood ratio against the baseline",
     "seconds/total": "Seconds",
 }
-_PINNED = ("evidence/answer", "evidence/named", "holdout/nll", "holdout/relative_rank", "fit/nll", "fit/converged")
+_PINNED = ("evidence/answer", "evidence/named", "holdout/validation_nll", "holdout/nll", "fit/nll", "fit/converged")
 _STAGES = {
     "fit": "The model, on all the data",
     "baseline": "Its baseline, on all the data",
@@ -33,10 +44,11 @@ def workspace(entity: str, project: str, group: str | None = None) -> workspaces
         entity=entity,
         project=project,
         name="Context effects",
-        sections=[_comparison(), _convergence(), _gallery()],
+        sections=[_validation(), _comparison(), _convergence(), _gallery()],
         settings=workspaces.WorkspaceSettings(max_runs=_MOST_RUNS),
         runset_settings=workspaces.RunsetSettings(
             filters="" if group is None else f'Metric("Group") == "{_escaped(group)}"',
+            groupby=[workspaces.Config("setting")],
             # By size, which puts each data set's models side by side.
             order=[
                 workspaces.Ordering(workspaces.Summary("data/choices")),
@@ -52,26 +64,29 @@ def _escaped(text: str) -> str:
     return re.sub(r"[^\w ./-]", lambda found: f"\\U{ord(found[0]):08x}", text)
 
 
-def _comparison() -> workspaces.Section:
-    # A run's name leaves out its seed, so a bar is the mean over seeds.
-    bars = [
-        panels.BarPlot(
-            title=title,
-            metrics=[key],
-            groupby=panels.Metric("Name"),
-            groupby_aggfunc="mean",
-            groupby_rangefunc="stddev",
-            max_runs_to_show=_MOST_RUNS,
-            max_bars_to_show=_MOST_RUNS,
-        )
-        for key, title in _COMPARED.items()
+def _bars(titles: dict[str, str]) -> list[panels.BarPlot]:
+    """A bar for each setting: its mean and standard deviation over seeds."""
+    return [
+        panels.BarPlot(title=title, metrics=[key], max_bars_to_show=_MOST_RUNS, **_OVER_SEEDS)
+        for key, title in titles.items()
     ]
+
+
+def _validation() -> workspaces.Section:
+    curves = [
+        panels.LinePlot(title=title, x="holdout_fit/epoch", y=[f"holdout_fit/{key}"], title_x="Epoch", **_OVER_SEEDS)
+        for key, title in _CURVES.items()
+    ]
+    return workspaces.Section(name="Choosing settings", panels=[*curves, *_bars(_VALIDATED)], is_open=True)
+
+
+def _comparison() -> workspaces.Section:
     gain = panels.ScatterPlot(
-        title="Held-out rank: the model against its baseline",
+        title="Test rank: the model against its baseline",
         x=panels.SummaryMetric("holdout/baseline_relative_rank"),
         y=panels.SummaryMetric("holdout/relative_rank"),
     )
-    return workspaces.Section(name="Models across data sets", panels=[*bars, gain], is_open=True)
+    return workspaces.Section(name="Models across data sets", panels=[*_bars(_COMPARED), gain], is_open=True)
 
 
 def _convergence() -> workspaces.Section:
