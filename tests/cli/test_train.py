@@ -102,7 +102,7 @@ def test_a_bug_keeps_its_traceback(tmp_path, monkeypatch):
 
 
 def test_a_disk_that_fills_during_a_run_gives_one_line_and_no_result(tmp_path):
-    arguments = (*TINY, "logger=none", "holdout=false")
+    arguments = (*TINY, "logger=none", "holdout=false", "evidence=false")
     assert train(f"hydra.run.dir={tmp_path / 'roomy'}", *arguments).code == 0  # It also fills the caches.
     assert json.loads((tmp_path / "roomy" / "result.json").read_text())["fit"]["converged"]
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)

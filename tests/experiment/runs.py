@@ -3,7 +3,6 @@
 import json
 import os
 import subprocess
-import sys
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -12,6 +11,7 @@ import numpy as np
 import pytest
 import wandb
 from omegaconf import OmegaConf
+from wandb.util import get_core_path
 
 from contextlogit import ChoiceDataModule, ChoiceSets
 
@@ -36,7 +36,9 @@ def small_config(features=("price", "speed"), **keys):
 def records(folder, *flags):
     """What the one W&B run in a run's folder recorded."""
     (path,) = folder.glob("wandb/offline-run-*/*.wandb")
-    command = [sys.executable, "-m", "wandb", "leet", "inspect", "--json", *flags, str(path)]
+    # What `wandb leet inspect` runs, without a second Python.
+    command = [get_core_path(), "leet", "inspect", "--no-observability", "--json", *flags]
+    command += ["--run-file", str(path), str(path.parents[1])]
     text = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     return json.loads(text) if flags else [json.loads(line) for line in text.splitlines()]
 

@@ -22,6 +22,7 @@ from omegaconf import OmegaConf
 
 from contextlogit.cli import train as train_cli
 from contextlogit.errors import ContextLogitError
+from tests.experiment.composing import files_read_once
 
 ROOT = Path(__file__).resolve().parents[3]
 RUN_MODULE = "contextlogit.experiment.run"
@@ -41,6 +42,7 @@ def call(main, *arguments):
         mock.patch.multiple(log, handlers=[], level=log.level),
         mock.patch.object(logging, "raiseExceptions", True),
         mock.patch.object(HydraConfig.instance(), "cfg", None),
+        files_read_once(),
         redirect_stdout(out),
         redirect_stderr(err),
     ):
@@ -72,7 +74,8 @@ def dry_sweep(folder, *overrides):
 def launched(folder, launcher, callback, *overrides, **variables):
     """A sweep in a process of its own, with one of this module's callbacks. A variable that is None is unset."""
     keys = [f"hydra.sweep.dir={folder}", f"hydra/launcher={launcher}", *overrides]
-    keys += ["hydra.launcher.n_jobs=2"] * (launcher == "joblib")  # On one core it would start no worker.
+    if launcher == "joblib":
+        keys.append("hydra.launcher.n_jobs=2")  # On one core it would start no worker.
     keys.append(f"+hydra.callbacks.test._target_={__name__}.{callback.__name__}")
     variables = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT / "src"), str(ROOT)])} | variables
     return subprocess.run(

@@ -17,7 +17,8 @@ from tests.experiment.sweeps.launching import (
     sweep,
 )
 
-JOBS = ("model=lcl,mixed_logit", "model.restarts=2", "model.components=2", *TINY)
+QUICK = (*TINY, "evidence=false")
+JOBS = ("model=lcl,mixed_logit", "model.restarts=2", "model.components=2", *QUICK)
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +55,7 @@ def test_joblibs_workers_build_the_data_once_and_give_the_same_numbers(basic, tm
 
 
 def test_submitit_gives_the_same_numbers(basic, tmp_path):
-    done = sweep(tmp_path, "hydra/launcher=submitit_local", "model=lcl", "logger=none", *TINY)
+    done = sweep(tmp_path, "hydra/launcher=submitit_local", "model=lcl", "logger=none", *QUICK)
     assert done.code == 0, done.out
     assert_same_numbers(tmp_path, basic, rows=1)
 

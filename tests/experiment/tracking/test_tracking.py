@@ -292,13 +292,13 @@ def test_a_project_name_that_wandb_refuses_is_a_plain_error(patch, tmp_path):
 
 
 def test_a_disabled_run_still_gives_its_result(patch, tmp_path):
-    result = contextlogit.run(small_config(logger=WANDB | {"mode": "disabled"}), tmp_path)
+    result = contextlogit.run(small_config(logger=WANDB | {"mode": "disabled"}, evidence=False), tmp_path)
     assert result["fit"]["converged"]
     assert not list(tmp_path.rglob("*.wandb"))
 
 
 def test_the_csv_logger_has_the_same_losses_and_metrics(tmp_path):
-    result = contextlogit.run(small_config(logger={"kind": "csv"}), tmp_path)
+    result = contextlogit.run(small_config(logger={"kind": "csv"}, evidence=False), tmp_path)
     logged = pd.read_csv(tmp_path / "csv" / "metrics.csv")
     assert logged["fit/loss"].count() == result["fit"]["iterations"]
     assert logged["fit/nll"].dropna().tolist() == pytest.approx([result["fit"]["nll"]])
