@@ -7,6 +7,8 @@ _target_: contextlogit.WideDataModule
 name: wide                  # What results call the data
 situation: null             # The column of the rows' ids; null numbers them by line
 choice: null                # The column that holds the chosen item's label, or the stem of 1/0 columns
+count: null                 # In place of choice: the stem of the columns of how many people chose each item
+rank: null                  # In place of choice: the stem of the columns of each item's place
 item: null                  # What predictions call the column of labels; null is `item`
 features: []                # Stems: price finds price1, price.bus, price_bus and BUS_price
 available: null             # The stem of 1/0 columns

@@ -18,7 +18,7 @@ from contextlogit.units import Units
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from contextlogit.tables.layout import ColumnMap, Items, Label, Names, WeightType
+    from contextlogit.tables.layout import Base, ColumnMap, Items, Label, Names, Several, WeightType
     from contextlogit.tables.reread import Rereader
 
 # Above this many feature values, builders store float32: half the memory and twice the vector width.
@@ -28,10 +28,11 @@ LARGE_VALUES = 20_000_000
 EXCLUDED_UTILITY = -1e4
 
 Response = Literal["choice", "count", "rank", "best_worst", "independent", "draws"]
+SplitKind = Literal["given", "groups", "time"]
 
 _PER_SET = (
     *("starts", "sizes", "chosen", "weights", "set_numbers", "means"),
-    *("choosers", "controls", "traits", "clusters", "answers", "signs"),
+    *("choosers", "controls", "traits", "clusters", "answers", "signs", "split_keys"),
 )
 _PER_ROW = ("columns", "offsets", "paths", "excluded")
 
@@ -44,6 +45,8 @@ class Origin:
     randomised: bool = False  # Who saw which set was decided by chance.
     weight_type: Literal["frequency", "sampling"] = "frequency"
     response: Response = "choice"  # What kind of answer was given. Any other kind may list a set more than once.
+    split: SplitKind | None = None  # What `ChoiceSets.split_keys` hold,
+    split_name: str | None = None  # and the column that they came from.
     nodes: int | None = None
     edges: int | None = None
     notes: list[str] = field(default_factory=list)  # Shown among a run's warnings.
@@ -89,6 +92,7 @@ class ChoiceSets:
 
     traits: Tensor | None = None  # (n, t) facts about the chooser that some features were made from.
     clusters: Tensor | None = None  # (n,) a wider group than the chooser, whose choices may share a shock.
+    split_keys: Tensor | None = None  # (n,) the user's own part, group or time, for the split.
 
     # A ranking, a best and a worst, or several picks are one answer in several stages. Each stage is a set with all
     # the rows as they were shown, so that the context is the same throughout.
@@ -137,7 +141,7 @@ class ChoiceSets:
         frame: DataFrame,
         *,
         situation: Names,
-        choice: str,
+        choice: str | None = None,
         features: Names | None = None,
         item: str | None = None,
         available: str | None = None,
@@ -147,13 +151,22 @@ class ChoiceSets:
         query: str | None = None,
         constants: bool = False,
         by_item: Names | None = None,
-        base: Label | None = None,
+        base: Base | None = None,
         controls: Names | None = None,
         categorical: Names | None = None,
         drop_invalid: bool = False,
         derive: dict[str, str] | None = None,
         outside: Label | None = None,
         checked: Names | None = None,
+        count: str | None = None,
+        rank: str | None = None,
+        worst: str | None = None,
+        several: Several | None = None,
+        cluster: str | None = None,
+        randomised: bool = False,
+        ordered: bool = False,
+        split_column: str | None = None,
+        split_by: str | None = None,
     ) -> ChoiceSets:
         """Sets from a table with a row for each item of each set, in any order.
 
@@ -169,7 +182,8 @@ class ChoiceSets:
             query: an expression that picks the rows to use.
             constants: whether each label but `base` gets a constant.
             by_item: columns with a coefficient for each label; but for `base`, if the same across a set.
-            base: the label left out; by default the first in sorted order.
+            base: the label left out; by default the first in sorted order. Or a map from columns to the value that
+                each leaves out, as `{"seat": "basic", "mode": "car"}`.
             controls: columns about the chooser that may shift the coefficients.
             categorical: columns to turn into indicators although they hold numbers.
             drop_invalid: whether sets with no single, available chosen item are dropped, not refused.
@@ -177,6 +191,19 @@ class ChoiceSets:
             outside: the label of the option to choose nothing. It gets a constant and no features. If no row
                 has that label, it is added to every set, and is the choice of those with no chosen row.
             checked: columns whose odd values, such as a price of 999, are real and raise no doubt.
+            count: in place of `choice`, the column of how many people chose each item.
+            rank: in place of `choice`, the column of each item's place. 1 is first, and a blank is unranked.
+            worst: beside `choice`, the column that marks or names the worst item.
+            several: allows any number of picks in a set. `independent` if each item is picked on its own merits,
+                `draws` if each pick is a choice from the whole set.
+            cluster: the column of a wider group than the chooser, such as a store, whose choices may share a shock.
+            randomised: whether chance decided who saw which set.
+            ordered: whether the sets first appear in order of time, which the split then keeps.
+            split_column: a column that holds train, validation or test for each set.
+            split_by: a column of choosers or times. The split keeps the sets with one value together.
+
+        >>> cl.ChoiceSets.from_long(frame, situation="outing", choice="chosen", features=["price", "wine"]).names
+        ['price', 'wine']
         """
         return _from_frame("long", locals())
 
@@ -185,7 +212,7 @@ class ChoiceSets:
         cls,
         frame: DataFrame,
         *,
-        choice: str,
+        choice: str | None = None,
         features: Names | None = None,
         situation: Names | None = None,
         items: Items | None = None,
@@ -197,13 +224,22 @@ class ChoiceSets:
         query: str | None = None,
         constants: bool = False,
         by_item: Names | None = None,
-        base: Label | None = None,
+        base: Base | None = None,
         controls: Names | None = None,
         categorical: Names | None = None,
         drop_invalid: bool = False,
         derive: dict[str, str] | None = None,
         outside: Label | None = None,
         checked: Names | None = None,
+        count: str | None = None,
+        rank: str | None = None,
+        worst: str | None = None,
+        several: Several | None = None,
+        cluster: str | None = None,
+        randomised: bool = False,
+        ordered: bool = False,
+        split_column: str | None = None,
+        split_by: str | None = None,
     ) -> ChoiceSets:
         """Sets from a table with a row for each set. Arguments not listed are as for `from_long`.
 
@@ -216,6 +252,11 @@ class ChoiceSets:
             columns: columns that a stem does not find, as `{"price": {"bus": "fare", "walk": None}}`.
                 None is a feature of 0, or an item that is always available.
             derive: an expression that uses a stem, or `item` for the label, makes a new stem.
+            count, rank: stems too. `worst` is a column of labels or a stem, as `choice` is.
+
+        >>> trips = pd.DataFrame({"mode": ["bus", "car"], "price_bus": [2, 3], "price_car": [5, 4]})
+        >>> cl.ChoiceSets.from_wide(trips, choice="mode", features=["price"])
+        ChoiceSets(2 choices, 4 items, features=['price'])
         """
         return _from_frame("wide", locals())
 
@@ -253,7 +294,7 @@ class ChoiceSets:
         return self._mapped(lambda values: values[index].contiguous())
 
     def __repr__(self) -> str:
-        return f"ChoiceSets({len(self):,} choices, {self.items:,} items, features={self.names})"
+        return f"ChoiceSets({Units(self).choices_made:,} choices, {self.items:,} items, features={self.names})"
 
     def _mapped(self, change: Any) -> ChoiceSets:
         view = copy.copy(self)
@@ -291,14 +332,26 @@ class ChoiceSets:
         """
         if self.origin.response == "choice":
             return self
+        each = self.one_for_each_answer()
+        _, firsts, place = np.unique(each.set_numbers.cpu().numpy(), return_index=True, return_inverse=True)
+        view = each[firsts]
+        if each.weights is not None or len(view) < len(each):
+            view.weights = torch.as_tensor(np.bincount(place, each.set_weights().cpu())).to(self.sizes.device)
+        return view
+
+    def one_for_each_answer(self) -> ChoiceSets:
+        """The set that each answer was given to, with that answer's weight but without its picks.
+
+        >>> choices.one_for_each_answer().has_choices
+        False
+        """
         units = Units(self)
-        first_stages = torch.as_tensor(units.first_stages, device=self.sizes.device)
-        _, firsts, place = np.unique(self.set_numbers[first_stages].cpu(), return_index=True, return_inverse=True)
-        view = self[first_stages[firsts]]
+        view = self[units.first_stages]
         if self.weights is not None:
-            view.weights = torch.as_tensor(np.bincount(place, units.answer_weights)).to(self.weights)
+            view.weights = torch.as_tensor(units.answer_weights).to(self.weights)
         view.answers = view.signs = view.excluded = None
-        view.offsets = None if self.origin.response == "rank" else self.offsets  # A ranking's are for its ties.
+        if self.origin.response == "rank":
+            view.offsets = None  # They were for its ties.
         view.chosen, view.has_choices = torch.zeros_like(view.sizes), False
         view.origin = replace(self.origin, response="choice")
         return view
@@ -332,6 +385,12 @@ class ChoiceSets:
         """(rows,) where each item of these sets lies in `columns`."""
         shift = (self.starts - self.ptr[:-1]).repeat_interleave(self.sizes)
         return shift + torch.arange(len(shift), device=shift.device)
+
+    def outside_rows(self) -> Tensor:
+        """(rows,) whether each item is the option to choose nothing."""
+        if self.origin.outside not in self.names:
+            return self.sizes.new_zeros(self.items, dtype=torch.bool)
+        return self.columns[self.names.index(self.origin.outside), self.stored_rows()] != 0
 
     def known_utility(self) -> Tensor | None:
         """For each stored row, what is added to any model's utility, after `signs`. None if nothing is."""

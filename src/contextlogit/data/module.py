@@ -7,7 +7,7 @@ import torch
 from pytorch_lightning import LightningDataModule
 
 from contextlogit.choices import ChoiceSets
-from contextlogit.data.split import Split, split
+from contextlogit.data.split import Split, held_out_split
 
 
 class Batches:
@@ -66,7 +66,7 @@ class ChoiceDataModule(LightningDataModule):
     @cached_property
     def split(self) -> Split:
         """The sets as `train`, `validation` and `test`."""
-        return split(self.choices, self.seed)
+        return held_out_split(self.choices, self.seed)
 
     def train_dataloader(self) -> Batches:
         return Batches(self.split.train)

@@ -1,11 +1,22 @@
-"""The 60/20/20 split into training, validation and test sets, and the folds of a cross-validation."""
+"""The split into training, validation and test sets, and the folds of a cross-validation.
 
+What belongs together stays together: the stages of an answer, a chooser's answers, and a cluster's. A set that
+stands for several people is divided among the parts, as if it had been written out a person at a time.
+"""
+
+import copy
 from typing import NamedTuple
 
+import numpy as np
 import torch
+from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
+from contextlogit.units import Units
+
+_FEWEST_CLUSTERS = 10  # Fewer could not be dealt out as 60, 20 and 20 percent.
+_MOST_SHUFFLED = 10_000_000  # More people than this are divided by counts, and not one by one.
 
 
 class Split(NamedTuple):
@@ -14,52 +25,143 @@ class Split(NamedTuple):
     test: ChoiceSets
 
 
+class _Blocks(NamedTuple):
+    """Sets that no cut may separate."""
+
+    codes: Tensor  # (n,) each set's block, from 0. In time order if `ordered`.
+    ordered: bool
+    name: str | None  # What a block is, such as `chooser`. None for an answer.
+
+
+def held_out_split(choices: ChoiceSets, seed: int = 0) -> Split:
+    """The parts that `data.split_column` gives, of which validation may be empty; or else those of `split`."""
+    if choices.origin.split != "given":
+        return split(choices, seed)
+    parts = Split(*(choices[choices.split_keys == part] for part in range(3)))
+    for name in ("train", "test"):
+        if not getattr(parts, name).set_weights().any():
+            raise ContextLogitError(
+                f"No set has {name} in column {choices.origin.split_name!r}, which is data.split_column. Mark some, "
+                "or pass holdout=false to fit them all without scoring predictions."
+            )
+    return parts
+
+
+def scheme(choices: ChoiceSets) -> str:
+    """How `held_out_split` cuts these sets, in a few words."""
+    if choices.origin.split == "given":
+        return f"as column {choices.origin.split_name} says"
+    return _scheme(_blocks(choices, Units(choices)))
+
+
 def split(choices: ChoiceSets, seed: int = 0) -> Split:
     """The first floor(0.6 n) choices, the next floor(0.2 n), and the rest, as views.
 
-    Data in time order keeps it. Other data is shuffled by the seed; where there are choosers, they are
-    shuffled whole and the cuts move to the nearest gap between two of them.
+    Data in time order keeps it, and other data is shuffled by the seed. The cuts move to the nearest gap between two
+    choosers, clusters or moments.
     """
-    count = len(choices)
-    cuts = torch.tensor([count * 3 // 5, count * 3 // 5 + count // 5])
-    generator = torch.Generator().manual_seed(seed)
-    unit = f"{count} choices"
-    if choices.origin.ordered:
-        order = torch.arange(count)
-    elif choices.choosers is None:
-        order = torch.randperm(count, generator=generator)
+    units, generator = Units(choices), torch.Generator().manual_seed(seed)
+    blocks, count = _blocks(choices, units), units.choices_made
+    sizes = [count * 3 // 5, count // 5, count - count * 3 // 5 - count // 5]
+    if _is_divided(units, blocks):
+        parts = [_reweighted(units, counts) for counts in _dealt(units, sizes, generator, in_turn=False)]
     else:
-        ids, chooser = choices.choosers.unique(return_inverse=True)
-        turn = torch.randperm(len(ids), generator=generator)[chooser]
-        order = turn.argsort(stable=True)
-        ends = turn.bincount().cumsum(0)
-        cuts = ends[(ends[:, None] - cuts).abs().argmin(0)]
-        unit += f" by {len(ids)} choosers"
-    parts = order.tensor_split(cuts.tolist())
-    if any(len(part) == 0 for part in parts):
+        total = int(blocks.codes.max()) + 1
+        if blocks.ordered:
+            turns = torch.arange(total)
+        else:
+            turns = torch.randperm(total, generator=generator)
+            turns = turns if blocks.name else turns.argsort()
+        turn = turns[blocks.codes]
+        weights = torch.from_numpy(units.answer_weights) if units.counted else None
+        ends = turn[units.first_stages].bincount(weights).cumsum(0)
+        first, second = ((ends - cut).abs().argmin() for cut in (sizes[0], sizes[0] + sizes[1]))
+        parts = [choices[mask] for mask in (turn <= first, (turn > first) & (turn <= second), turn > second)]
+    if min(sizes) == 0 or any(len(part) == 0 for part in parts):
+        by = f" by {int(blocks.codes.max()) + 1} {_plural(blocks.name)}" if blocks.name else ""
         raise ContextLogitError(
-            f"{unit} are too few to split into training, validation and test sets. "
+            f"{count} choices{by} are too few to split into training, validation and test sets. "
             "Pass holdout=false to fit them all without scoring predictions."
         )
-    return Split(*(choices[part.sort().values] for part in parts))
+    return Split(*parts)
 
 
 def folds(choices: ChoiceSets, count: int, seed: int = 0) -> tuple[str, list[tuple[ChoiceSets, ChoiceSets]]]:
     """How the sets were cut, and each fold's training and test sets.
 
     Data in time order is cut into `count` + 1 stretches, and each but the first is predicted from those before it.
-    Otherwise each choice is predicted once, from the other folds, and a chooser's choices stay together.
+    Otherwise each choice is predicted once, from the other folds.
     """
-    ordered, units = choices.origin.ordered, torch.arange(len(choices))
-    by_chooser = not ordered and choices.choosers is not None
-    if choices.choosers is not None and by_chooser:
-        units = choices.choosers.unique(return_inverse=True)[1]
-    if (available := int(units.max()) + 1) < count + ordered:
-        raise ContextLogitError(
-            f"{available} {'choosers' if by_chooser else 'choices'} are too few for folds={count}. Ask for fewer."
-        )
-    if ordered:
-        stretch = units * (count + 1) // available
-        return "forward in time", [(choices[stretch < k], choices[stretch == k]) for k in range(1, count + 1)]
-    fold = torch.randperm(available, generator=torch.Generator().manual_seed(seed))[units] % count
-    return "by chooser" if by_chooser else "at random", [(choices[fold != k], choices[fold == k]) for k in range(count)]
+    units, generator = Units(choices), torch.Generator().manual_seed(seed)
+    blocks = _blocks(choices, units)
+    divided = _is_divided(units, blocks)
+    available = units.choices_made if divided else int(blocks.codes.max()) + 1
+    if available < count + blocks.ordered:
+        raise ContextLogitError(f"{available} {_plural(blocks.name)} are too few for folds={count}. Ask for fewer.")
+    if blocks.ordered:
+        stretch = blocks.codes * (count + 1) // available
+        return _scheme(blocks), [(choices[stretch < k], choices[stretch == k]) for k in range(1, count + 1)]
+    if divided:
+        tests = _dealt(units, [len(range(k, available, count)) for k in range(count)], generator, in_turn=True)
+        return _scheme(blocks), [(_reweighted(units, units.answer_weights - n), _reweighted(units, n)) for n in tests]
+    fold = torch.randperm(available, generator=generator)[blocks.codes] % count
+    return _scheme(blocks), [(choices[fold != k], choices[fold == k]) for k in range(count)]
+
+
+def _blocks(choices: ChoiceSets, units: Units) -> _Blocks:
+    def numbered(ids: Tensor) -> Tensor:
+        return ids.cpu().unique(return_inverse=True)[1]
+
+    origin = choices.origin
+    if choices.split_keys is not None and origin.split in ("groups", "time"):
+        return _Blocks(numbered(choices.split_keys), origin.split == "time", origin.split_name)
+    if origin.ordered:  # A menu's counts were all made at one time.
+        whole = origin.response == "count"
+        return _Blocks(numbered(choices.set_numbers) if whole else torch.from_numpy(units.answers), True, None)
+    clusters = choices.clusters
+    if clusters is not None and units.clusters_hold_choosers and len(clusters.unique()) >= _FEWEST_CLUSTERS:
+        return _Blocks(numbered(clusters), False, "cluster")
+    if choices.choosers is not None:
+        return _Blocks(numbered(choices.choosers), False, "chooser")
+    return _Blocks(torch.from_numpy(units.answers), False, None)
+
+
+def _scheme(blocks: _Blocks) -> str:
+    if blocks.ordered:
+        return f"in order of {blocks.name}" if blocks.name else "forward in time"
+    return f"by {blocks.name}" if blocks.name else "at random"
+
+
+def _plural(name: str | None) -> str:
+    return f"{name or 'choice'}s" if name in (None, "chooser", "cluster") else f"values of {name}"
+
+
+def _is_divided(units: Units, blocks: _Blocks) -> bool:
+    """Whether each answer's weight counts people who need not stay together."""
+    return units.counted and not blocks.ordered and blocks.name is None and bool((units.answer_weights != 1).any())
+
+
+def _dealt(units: Units, sizes: list[int], generator: torch.Generator, in_turn: bool) -> list[np.ndarray]:
+    """For parts of these sizes, how many of each answer's people go to each.
+
+    They are shuffled as their written-out choices would be, and then cut into runs, or dealt `in_turn`.
+    """
+    counts = units.answer_weights.astype(np.int64)
+    if counts.sum() > _MOST_SHUFFLED:
+        random = np.random.default_rng(generator.initial_seed())
+        return list(random.multinomial(counts, np.divide(sizes, sum(sizes))).T)
+    answer = np.arange(len(counts)).repeat(counts)
+    shuffled = torch.randperm(len(answer), generator=generator).numpy()
+    if in_turn:
+        parts = [answer[shuffled % len(sizes) == part] for part in range(len(sizes))]
+    else:
+        parts = np.split(answer[shuffled], np.cumsum(sizes)[:-1])
+    return [np.bincount(part, minlength=len(counts)) for part in parts]
+
+
+def _reweighted(units: Units, counts: np.ndarray) -> ChoiceSets:
+    """The sets with these counts for their answers, without those that nobody gave."""
+    sets = copy.copy(units.choices)
+    stage_share = units.weights / np.maximum(units.answer_weights, 1)[units.answers]
+    sets.weights = torch.from_numpy(stage_share * counts[units.answers]).to(sets.sizes.device)
+    return sets[sets.weights > 0]

@@ -12,7 +12,7 @@ from contextlogit.errors import ContextLogitError
 from contextlogit.networks.capacity import memory_bytes
 from contextlogit.reading.reader import Decimal, Delimiter, open_table
 from contextlogit.tables.build import from_table
-from contextlogit.tables.layout import MAX_ITEMS, ColumnMap, Items, Label, Layout, Names, WeightType
+from contextlogit.tables.layout import MAX_ITEMS, Base, ColumnMap, Items, Label, Layout, Names, Several, WeightType
 from contextlogit.tables.reread import with_file
 from contextlogit.tables.rows import check_size
 
@@ -25,7 +25,6 @@ class TableDataModule(ChoiceDataModule):
 
     Args:
         path: CSV, TSV, whitespace, Parquet, xlsx, Stata or SPSS, compressed or not.
-        ordered: whether the sets first appear in order of time, which the split then keeps.
         header: False if the columns have no names, and go by their 0-based positions.
         delimiter, decimal, encoding: detected if None.
         sheet: of a workbook; the first if None.
@@ -48,14 +47,22 @@ class TableDataModule(ChoiceDataModule):
     query: str | None = None
     constants: bool = False
     by_item: Names | None = None
-    base: Label | None = None
+    base: Base | None = None
     controls: Names | None = None
     categorical: Names | None = None
     drop_invalid: bool = False
     derive: dict[str, str] | None = None
     outside: Label | None = None
     checked: Names | None = None
+    count: str | None = None
+    rank: str | None = None
+    worst: str | None = None
+    several: Several | None = None
+    cluster: str | None = None
+    randomised: bool = False
     ordered: bool = False
+    split_column: str | None = None
+    split_by: str | None = None
     header: bool = True
     delimiter: Delimiter | None = None
     decimal: Decimal | None = None
@@ -72,12 +79,10 @@ class TableDataModule(ChoiceDataModule):
         if self.path is None:
             row = "each item of each choice set" if self.shape == "long" else "each choice set"
             raise ContextLogitError(f"Set data.path to a table with a row for {row}.")
-        names = [field.name for field in fields(Layout) if field.name != "shape"]
+        names = [field.name for field in fields(Layout) if field.name not in ("shape", "base_levels")]
         layout = Layout.of(self.shape, **{name: getattr(self, name, None) for name in names})
         options = {key: getattr(self, key) for key in ("header", "delimiter", "decimal", "encoding", "sheet")}
-        choices = read_choices(Path(self.path).expanduser(), layout, options, self.max_items)
-        choices.origin.ordered = self.ordered
-        return choices
+        return read_choices(Path(self.path).expanduser(), layout, options, self.max_items)
 
 
 @dataclass(kw_only=True, eq=False)

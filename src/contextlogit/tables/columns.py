@@ -130,7 +130,7 @@ def set_columns(choices: ChoiceSets, names: Sequence[str], key: str) -> pd.DataF
     table = FrameSource(_reread(choices, choices.stored_rows().cpu().numpy(), needed, steps)).read(needed)
     for step in steps:
         step.fill(table, len(table), lambda _: table)
-    inside = ~_outside_rows(choices)
+    inside = ~choices.outside_rows().cpu().numpy()
     by_set = table.frame.loc[inside, list(names)].groupby(np.arange(len(choices)).repeat(choices.sizes.cpu())[inside])
     faults = {"a blank": by_set.count().lt(by_set.size(), axis=0), "several values": by_set.nunique() > 1}
     for fault, found in faults.items():
@@ -174,12 +174,6 @@ def _from_features(choices: ChoiceSets, layout: Layout, coding: Coding) -> pd.Da
             values = np.where(highest != 0, highest, lowest).repeat(sizes)
         frame[column] = values if categories is None else pd.Series(categories).array.take(values.astype(int))
     return frame
-
-
-def _outside_rows(choices: ChoiceSets) -> np.ndarray:
-    if choices.origin.outside not in choices.names:
-        return np.zeros(choices.items, dtype=bool)
-    return (choices.columns[choices.names.index(choices.origin.outside), choices.stored_rows()] != 0).cpu().numpy()
 
 
 def _overridden(values: pd.Series, override: ArrayLike) -> pd.Series:

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.errors import ContextLogitError, first_few, suggest
+from contextlogit.reading.numbers import parse_truth
 from contextlogit.reading.table import Table
-from contextlogit.tables.labels import in_order, places_among, spelt_alike
+from contextlogit.tables.labels import in_order, place_of, places_among, spelt_alike
 from contextlogit.tables.layout import Coding, Layout
 from contextlogit.tables.rows import SetRows, TableRows
 
@@ -30,6 +31,7 @@ class Variable:
 
     values: np.ndarray
     categories: list[str] | None = None
+    two_letters: bool = False  # See `Coding.two_letters`.
 
 
 class Feature(NamedTuple):
@@ -38,10 +40,12 @@ class Feature(NamedTuple):
     column: str | None
     category: str | None = None
     label: str | None = None
+    names_category: bool = True
 
     @property
     def name(self) -> str:
-        return typeable("_".join(part for part in (self.column or "asc", *self[1:]) if part is not None))
+        parts = (self.column or "asc", self.category if self.names_category else None, self.label)
+        return typeable("_".join(part for part in parts if part is not None))
 
 
 def typeable(name: str) -> str:
@@ -62,18 +66,28 @@ def unique_names(terms: list[Feature]) -> list[str]:
     return list(names)
 
 
-def learn_variable(table: Table, column: str, groups: SetRows, categorical: bool) -> Variable:
+def learn_variable(table: Table, column: str, groups: SetRows, categorical: bool, base: str | None = None) -> Variable:
     """Numbers if any cell is one, so that a typing error never turns a price into categories."""
+    order = table.order_of(column)
     if not categorical and not isinstance(table.frame[column].dtype, pd.CategoricalDtype):
-        if not table.is_text(column) or _is_numeric(table, column, groups.used):
+        if table.holds_numbers(column, groups.used):
             remedy = f"If its values are categories, add {column!r} to data.categorical."
-            if len(labels := table.value_labels.get(column, {})) > 2 and {*table.distinct(column)[1]} <= {"", *labels}:
-                shown = first_few((f"{code} = {label}" for code, label in labels.items()), 3)
-                table.notes.append(f"Column {column!r} has value labels ({shown}); its codes were used. {remedy}")
-            return Variable(table.numbers(column, groups.used, remedy * table.is_text(column))[groups.order])
+            if base is not None:
+                raise ContextLogitError(f"data.base gives {column!r} a base level, but it holds numbers. {remedy}")
+            table.notes += table.label_notes(column, groups.used)
+            return Variable(table.numbers(column, groups.used, remedy if table.is_text(column) else "")[groups.order])
         _refuse_missing_marks(table, column, groups.used)
     codes, texts = table.ids(column, groups.used)
     categories = in_order(texts[np.bincount(codes[groups.order], minlength=len(texts)) > 0].tolist())
+    truths = parse_truth(pd.Series(categories, dtype="str"))
+    declared = categorical or base is not None or isinstance(table.frame[column].dtype, pd.CategoricalDtype)
+    two_letters = not declared and sorted(truths) == [0, 1]
+    if two_letters:
+        categories = [categories[place] for place in truths.argsort()]
+    elif order is not None:
+        categories = [categories[place] for place in places_among(categories, order).argsort(kind="stable")]
+    if base is not None:
+        categories.insert(0, categories.pop(place_of(base, categories, f"data.base.{column}", f"value of {column!r}")))
     if len(categories) > (MAX_NUMBER_LIKE if _like_numbers(categories) else MAX_CATEGORIES) and not categorical:
         raise ContextLogitError(
             f"Column {column!r} is text with {len(categories):,} values ({first_few(categories, 3)}). "
@@ -83,7 +97,7 @@ def learn_variable(table: Table, column: str, groups: SetRows, categorical: bool
         table.notes += marks_among_numbers(column, pd.Series(categories), "a category")
     else:
         table.notes += _doubts(column, categories)
-    return Variable(pd.Index(categories).get_indexer(texts)[codes[groups.order]], categories)
+    return Variable(pd.Index(categories).get_indexer(texts)[codes[groups.order]], categories, two_letters)
 
 
 def _doubts(column: str, categories: list[str]) -> list[str]:
@@ -105,12 +119,6 @@ def _doubts(column: str, categories: list[str]) -> list[str]:
 
 def _like_numbers(categories: list[str]) -> bool:
     return all(re.match(r"\W*\d", each) for each in categories)
-
-
-def _is_numeric(table: Table, column: str, used: np.ndarray) -> bool:
-    if not np.isnan(table.parsed(column, truth=False)[used]).all():
-        return True
-    return bool((~np.isnan(table.parsed(column)) | table.missing(column))[used].all())  # Only yes and no.
 
 
 def _are_marks(texts: pd.Series) -> np.ndarray:
@@ -173,7 +181,9 @@ def column_features(column: str, coding: Coding) -> list[Feature]:
     if (categories := coding.categories.get(column)) is None:
         return [Feature(column)]
     categories = [each for each in categories if each != coding.implied.get(column)]
-    return [Feature(column, category) for category in categories[1:] or categories]
+    return [
+        Feature(column, category, None, column not in coding.two_letters) for category in categories[1:] or categories
+    ]
 
 
 def outside_feature(layout: Layout, coding: Coding) -> Feature:

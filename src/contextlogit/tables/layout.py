@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from contextlogit.errors import ContextLogitError
+from contextlogit.errors import ContextLogitError, suggest
 
 SCHEMA_VERSION = 1
 MAX_ITEMS = 500_000_000
@@ -12,6 +12,8 @@ MAX_ITEMS = 500_000_000
 Names = str | list[str]
 Label = str | int
 WeightType = Literal["frequency", "sampling"]
+Several = Literal["independent", "draws"]
+Base = Label | dict[str, Label]
 Items = list[Label] | dict[Label, Label]
 ColumnMap = dict[str, dict[Label, str | None]]
 
@@ -43,10 +45,25 @@ class Layout:
     columns: dict[str, dict[str, str | None]] = field(default_factory=dict)  # Wide: stem, label, column.
     zero_if_missing: list[str] = field(default_factory=list)  # Columns where a blank means 0.
     skip_unchosen: bool = False  # Whether a set with no chosen item is no choice, and no mistake either.
+    count: str | None = None
+    rank: str | None = None
+    worst: str | None = None
+    several: Several | None = None
+    cluster: str | None = None
+    randomised: bool = False
+    ordered: bool = False
+    split_column: str | None = None
+    split_by: str | None = None
+    base_levels: dict[str, str] = field(default_factory=dict)  # What a map in `data.base` says of categories.
 
     @classmethod
     def of(cls, shape: Literal["long", "wide"], **keys: Any) -> "Layout":
         """From keys as users give them, checked to be enough for a fit."""
+        if isinstance(keys.get("base"), Mapping):
+            levels = {str(column): str(level) for column, level in keys["base"].items()}
+            item = keys.get("item") or ("item" if shape == "wide" else None)
+            of_items = item in levels and (keys.get("constants") or keys.get("by_item"))
+            keys |= {"base": levels.pop(str(item)) if of_items else None, "base_levels": levels}
         layout = cls(shape, **{key: _plain(key, value) for key, value in keys.items() if value is not None})
         layout._check()
         return layout
@@ -57,15 +74,34 @@ class Layout:
         return list(dict.fromkeys(self.features + self.by_item))
 
     @property
+    def outcomes(self) -> list[str]:
+        """The columns or stems that hold the answers. None do in data that is only to be predicted."""
+        return [name for name in (self.choice, self.count, self.rank, self.worst) if name is not None]
+
+    @property
+    def response(self) -> str:
+        """The kind of answer, as in `Origin.response`."""
+        kinds = {"count": self.count, "rank": self.rank, "best_worst": self.worst}
+        return self.several or next((kind for kind, column in kinds.items() if column is not None), "choice")
+
+    @property
+    def set_facts(self) -> list[str]:
+        """The columns that say who answered a set, and what to do with it."""
+        named = (self.weight, self.chooser, self.cluster, self.split_column, self.split_by)
+        return [name for name in named if name is not None]
+
+    @property
     def landmarks(self) -> list[str]:
         """Names by which to know the header among a file's first lines."""
-        return [*self.situation, *filter(None, (self.choice, self.item)), *self.variables]
+        return [*self.situation, *self.outcomes, *filter(None, [self.item]), *self.variables]
 
     def _check(self) -> None:
         long = self.shape == "long"
         needs = {
             "data.situation (the column that says which set a row is in)": long and not self.situation,
-            "data.choice (the column that says what was chosen)": self.choice is None,
+            "data.choice (the column that says what was chosen), or else data.count or data.rank": (
+                self.choice is None and self.count is None and self.rank is None
+            ),
             "data.features (such as '[price,speed]')": not (self.variables or self.constants),
             "data.item (the column of labels, for data.constants, data.by_item and data.outside)": (
                 long
@@ -81,8 +117,15 @@ class Layout:
             names = getattr(self, key)
             if len(set(names)) < len(names):
                 raise ContextLogitError(f"data.{key} names a column twice (got {names}).")
-            if self.choice in names:
-                raise ContextLogitError(f"data.{key} must not hold {self.choice!r}, which is data.choice.")
+            for outcome in ("choice", "count", "rank", "worst"):
+                if (column := getattr(self, outcome)) in names:
+                    raise ContextLogitError(f"data.{key} must not hold {column!r}, which is data.{outcome}.")
+        self._check_answers()
+        if self.split_column is not None and self.split_by is not None:
+            raise ContextLogitError("data.split_column and data.split_by each decide the split. Give only one.")
+        for column in self.base_levels.keys() - {*self.variables, *self.controls}:
+            known = [*self.variables, *self.controls]
+            raise ContextLogitError(f"data.base names {column!r}, which is no feature. {suggest(column, known)}")
         if unused := set(self.categorical) - {*self.variables, *self.controls}:
             raise ContextLogitError(
                 f"data.categorical names {sorted(unused)}: list them in data.features, data.by_item or "
@@ -91,7 +134,30 @@ class Layout:
         if self.base is not None and self.base == self.outside:
             raise ContextLogitError("data.base must be another item than data.outside, which always has a constant.")
         if self.base is not None and not (self.constants or self.by_item):
-            raise ContextLogitError("data.base has no effect without data.constants=true or data.by_item.")
+            raise ContextLogitError(
+                "data.base has no effect without data.constants=true or data.by_item. For the base level of a "
+                f"category, name its column too: 'data.base={{COLUMN:{self.base}}}'."
+            )
+
+    def _check_answers(self) -> None:
+        if self.several not in (None, "independent", "draws"):
+            raise ContextLogitError(
+                "data.several must be independent, if each item is picked on its own merits, or draws, if each pick "
+                f"is a choice from the whole set (got {self.several!r})."
+            )
+        kinds = [f"data.{key}" for key in ("count", "rank", "worst", "several") if getattr(self, key) is not None]
+        remedy = " If a column says how many people gave a set's whole answer, name it in data.weight."
+        if len(kinds) > 1:
+            problem = f"{' and '.join(kinds)} are different kinds of answer. Give only one."
+            raise ContextLogitError(problem + remedy if self.count is not None else problem)
+        if self.choice is not None and (self.count is not None or self.rank is not None):
+            problem = f"{kinds[0]} takes the place of data.choice. Give only one."
+            raise ContextLogitError(problem + remedy if self.count is not None else problem)
+        if self.count is not None and self.weight is not None and self.weight_type == "sampling":
+            raise ContextLogitError(
+                "data.count cannot take sampling weights. Write the table out with a set for each person, and use "
+                "data.choice."
+            )
 
 
 @dataclass
@@ -109,6 +175,13 @@ class Coding:
     implied: dict[str, str] = field(default_factory=dict)  # A column's category that another feature stands for.
     outside_column: str | None = None  # The feature that marks the option to choose nothing, if the table had one.
     outside_added: bool = False  # Long: that option had no rows, so each set is given one.
+    outside_features: list[str] = field(default_factory=list)  # Columns that are 0 but on that option's rows.
+    two_letters: list[str] = field(default_factory=list)  # Such as F and Y: one indicator, under the column's name.
+
+    @property
+    def is_learnt(self) -> bool:
+        """False while the fitted table itself is being read."""
+        return bool(self.feature_names or self.labels)
 
 
 def to_schema(layout: Layout, coding: Coding) -> dict[str, Any]:
@@ -129,6 +202,8 @@ def _plain(key: str, value: Any) -> Any:
     if key in ("situation", "features", "by_item", "controls", "categorical", "checked"):
         several = isinstance(value, Iterable) and not isinstance(value, str)
         return [str(name) for name in (value if several else [value])]
+    if key == "base_levels":
+        return dict(value)
     if key == "items":
         value = [value] if isinstance(value, str | int) else value
         pairs = value.items() if isinstance(value, Mapping) else zip(value, value, strict=True)
@@ -146,4 +221,4 @@ def _plain(key: str, value: Any) -> Any:
             str(stem): {str(label): None if name is None else str(name) for label, name in names.items()}
             for stem, names in value.items()
         }
-    return bool(value) if key in ("constants", "drop_invalid") else str(value)
+    return bool(value) if key in ("constants", "drop_invalid", "randomised", "ordered") else str(value)

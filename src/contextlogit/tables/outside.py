@@ -24,6 +24,8 @@ def add_rows(rows: TableRows, place: int) -> None:
     rows.sets, rows.items = np.concatenate([rows.sets, sets]), np.concatenate([rows.items, added * place])
     for mask in ("kept", "available", "outside"):
         setattr(rows, mask, np.concatenate([getattr(rows, mask), added]))
+    if rows.worst is not None:
+        rows.worst = np.concatenate([rows.worst, ~added])
     rows.added = len(sets)
 
 
@@ -60,6 +62,31 @@ def is_marker(table: Table, column: str, rows: TableRows, groups: SetRows) -> bo
     if rows.outside is None or rows.added:
         return False
     return np.array_equal(table.parsed(column)[groups.used], rows.outside[groups.used])
+
+
+def own_feature(table: Table, column: str, rows: TableRows, groups: SetRows) -> np.ndarray | None:
+    """The values of a column that is 0 on every item and varies on the outside rows, as `age * (item == "none")`."""
+    if rows.outside is None or rows.added:
+        return None
+    values, outside = table.parsed(column)[groups.order], rows.outside[groups.order]
+    if not outside.any() or (values[~outside] != 0).any() or len(np.unique(values[outside])) < 2:
+        return None
+    return table.numbers(column, groups.used)[groups.order]
+
+
+def trait_notes(column: str, values: np.ndarray, rows: TableRows, label: str | None) -> list[str]:
+    """For a feature that is the same on all the items of each set."""
+    if rows.added and not values.any():
+        return [
+            f"Column {column!r} is 0 on every item, and the table has no rows for {label!r} to give it other values. "
+            "To let a fact about the chooser shift who opts out, list its own column in data.features."
+        ]
+    if np.ptp(values) == 0:
+        return []
+    return [
+        f"Column {column!r} is the same on all the items of a set, so its coefficient is for choosing any of them "
+        f"against {label!r}. For the effect on opting out, reverse its sign."
+    ]
 
 
 def ignored_values(table: Table, column: str, rows: TableRows, groups: SetRows) -> list[str]:

@@ -1,4 +1,4 @@
-"""Item rows as a table gives them, and their grouping into valid sets."""
+"""Item rows as a table gives them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from contextlogit.errors import ContextLogitError, first_few
+from contextlogit.errors import ContextLogitError
 from contextlogit.reading.table import Table
-from contextlogit.tables.layout import Layout
 
 
 @dataclass
@@ -19,17 +18,21 @@ class TableRows:
     set_ids: np.ndarray  # (sets,), or (sets, k) for an id of k columns.
     kept: np.ndarray  # Whether the row passes the filter.
     available: np.ndarray  # Whether it is kept and on offer.
-    chosen: np.ndarray | None
+    chosen: np.ndarray | None  # Whether it was picked, ranked or counted at all.
     items: np.ndarray | None  # Each row's place in `labels`.
     labels: list[str]
     item_names: list[Any] | None  # The labels in the user's own type.
     # A table with this column for every row. It is handed over, so that its memory can be freed early.
     take_column: Callable[[str], Table]
+    where: Callable[[int], str]  # A row's place in the user's table, for a message.
     notes: list[str] = field(default_factory=list)
     stems: dict[str, list[str | None]] | None = None  # Wide: each stem's column for each item.
     other_columns: list[str] = field(default_factory=list)  # Wide: named after a stem, yet no item's.
     outside: np.ndarray | None = None  # Whether the row is the option to choose nothing.
     added: int = 0  # How many such rows, at the end, are not in the table.
+    counts: np.ndarray | None = None
+    ranks: np.ndarray | None = None  # Infinite for an unranked row.
+    worst: np.ndarray | None = None
 
 
 @dataclass
@@ -64,74 +67,10 @@ def flags(table: Table, column: str, needed: np.ndarray, key: str) -> np.ndarray
     return yes
 
 
-def group(rows: TableRows, layout: Layout, distinct_items: bool = True) -> SetRows:
-    """Leave out unavailable rows, and refuse or drop the sets that are no single choice."""
-    if layout.skip_unchosen and rows.chosen is not None:
-        made = (np.bincount(rows.sets[rows.chosen], minlength=len(rows.set_ids)) > 0)[rows.sets]
-        if (made & rows.kept).any():
-            rows.kept, rows.available = rows.kept & made, rows.available & made
-    used = rows.available
-    if (invalid := _invalid(rows, layout, distinct_items)).any():
-        used = used & ~invalid[rows.sets]
-    order: np.ndarray | slice = slice(None) if used.all() else np.flatnonzero(used)
-    sets = rows.sets[order]
-    if (sets[1:] < sets[:-1]).any():
-        order = np.flatnonzero(used)[np.argsort(sets, kind="stable")]
-    sizes = np.bincount(sets)
-    present = np.flatnonzero(sizes)
-    return SetRows(order, used, present, np.concatenate([[0], sizes[present].cumsum()]))
-
-
-def _invalid(rows: TableRows, layout: Layout, distinct_items: bool) -> np.ndarray:
-    def count(mask: np.ndarray) -> np.ndarray:
-        return np.bincount(rows.sets if mask.all() else rows.sets[mask], minlength=len(rows.set_ids))
-
-    present = count(rows.kept) > 0
-    faults = {"an item twice": _repeats(rows) & distinct_items}
-    if rows.outside is not None:
-        offered = count(rows.available & rows.outside)
-        faults["no item but data.outside"] = (offered > 0) & (offered == count(rows.available))
-        faults["data.outside twice"] = (offered > 1) & ~faults["an item twice"]
-    if rows.chosen is None:
-        faults["no available item"] = present & (count(rows.available) == 0)
-    else:
-        chosen = count(rows.chosen & rows.kept)
-        removed = count(rows.chosen & ~rows.kept) > 0
-        faults["no chosen item"] = present & (chosen == 0) & ~removed
-        faults["a chosen item that data.query removes"] = present & (chosen == 0) & removed
-        faults["more than one chosen item"] = chosen > 1
-        faults["a chosen item that is unavailable"] = count(rows.chosen & rows.kept & ~rows.available) > 0
-    invalid = np.logical_or.reduce(list(faults.values()))
-    if not invalid.any():
-        return invalid
-    key = ", ".join(layout.situation) or "at"
-    report = "; ".join(
-        f"{sets.sum():,} with {fault} ({key} {first_few(map(id_text, rows.set_ids[sets]))})"
-        for fault, sets in faults.items()
-        if sets.any()
-    )
-    share = f"{invalid.sum():,} of {present.sum():,} choice sets"
-    if invalid.sum() == present.sum() and rows.chosen is not None:
-        raise ContextLogitError(f"No choice set is valid: {report}. Check data.situation and data.choice.")
-    hint = ""
-    if rows.outside is None and rows.chosen is not None and faults["no chosen item"].any():
-        hint = " If choosing nothing was an option, data.outside=none keeps the sets with no chosen item."
-    if not layout.drop_invalid:
-        remedy = "" if rows.chosen is None else " Mend them, or pass data.drop_invalid=true to leave them out."
-        raise ContextLogitError(f"{share} are invalid: {report}.{hint}{remedy}")
-    rows.notes.append(f"Dropped {share}: {report}.{hint}")
-    return invalid
-
-
-def _repeats(rows: TableRows) -> np.ndarray:
-    repeats = np.zeros(len(rows.set_ids), dtype=bool)
-    if rows.items is not None:
-        pairs = rows.sets * len(rows.labels)
-        pairs += rows.items
-        pairs = pairs if rows.available.all() else pairs[rows.available]
-        pairs.sort(kind="stable")  # Close to linear when a set's rows lie together.
-        repeats[pairs[1:][pairs[1:] == pairs[:-1]] // len(rows.labels)] = True
-    return repeats
+def line_finder(table: Table, rows_a_line: int = 1) -> Callable[[int], str]:
+    """For `TableRows.where`. It does not keep the table's columns alive."""
+    unit, lines, source = table.unit, table.lines, table.source
+    return lambda row: f"{unit} {lines[min(row // rows_a_line, len(lines) - 1)]} of {source}"
 
 
 def id_text(set_id: Any) -> str:

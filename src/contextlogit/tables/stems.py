@@ -63,9 +63,9 @@ def find_columns(
     source: Source, layout: Layout, coding: Coding, stems: list[str]
 ) -> tuple[list[str], dict[str, list[str | None]]]:
     """The items' labels, and each stem's column for each. Names that are one column are left out."""
-    if (unused := set(layout.columns) - set(stems)) and layout.choice is not None:
+    if (unused := set(layout.columns) - set(stems)) and not coding.is_learnt:
         raise ContextLogitError(f"data.columns maps {sorted(unused)}, which no other key of data names.")
-    taken = [*stems, *layout.situation, *layout.controls, *filter(None, (layout.weight, layout.chooser))]
+    taken = [*stems, *layout.situation, *layout.controls, *layout.set_facts]
     found: dict[str, dict[str, list[str | None]]] = {}
     spelling: dict[str, str] = {}
     mapped = {fold(name) for names in layout.columns.values() for name in names.values() if name}
@@ -73,7 +73,7 @@ def find_columns(
     free = [name for name in source.names if fold(name) not in mapped]
     for stem in stems:
         given, guessed = layout.columns.get(stem, {}), _guess(stem, taken, free, layout.items.values())
-        if layout.choice is None:  # New data is read as the fitted table was.
+        if coding.is_learnt:  # New data is read as the fitted table was.
             single = stem not in coding.stems
         else:
             may_be_stem = len(guessed) > 1 and stem in (*layout.variables, layout.available)
@@ -91,7 +91,7 @@ def find_columns(
         found[stem] |= {fold(label): [name] for label, name in given.items()}
         spelling = {fold(label): label for label in (*guessed, *given)} | spelling
     labels = list(dict.fromkeys(layout.items.values())) or _in_order(found, spelling) or list(coding.labels)
-    if layout.choice is None and found:  # New data adds or removes an item with its columns.
+    if coding.is_learnt and found:  # New data adds or removes an item with its columns.
         names = {*map(fold, source.names)}
         there = {key for each in found.values() for key, own in each.items() if names & {*map(fold, own)}}
         labels += [label for label in _in_order(found, spelling) if fold(label) in there - {*map(fold, labels)}]

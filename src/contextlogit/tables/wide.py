@@ -11,11 +11,11 @@ import pandas as pd
 from contextlogit.errors import ContextLogitError, first_few
 from contextlogit.reading.numbers import is_missing
 from contextlogit.reading.table import Column, Source, Table, as_text, fold
-from contextlogit.tables import outside
+from contextlogit.tables import outcomes, outside
 from contextlogit.tables.derive import DerivedSource, Formula, formulas_of, plan
 from contextlogit.tables.layout import Coding, Layout
 from contextlogit.tables.long import read_filtered, set_codes
-from contextlogit.tables.rows import TableRows, flags, id_text
+from contextlogit.tables.rows import TableRows, flags, id_text, line_finder
 from contextlogit.tables.stems import find_columns, is_stem, label_in, outside_place, unused_columns
 
 
@@ -23,18 +23,19 @@ def wide_rows(source: Source, layout: Layout, coding: Coding, max_items: int) ->
     """Read the columns that the layout's names and stems stand for, and no others."""
     by_set, by_item = _split_formulas(source, layout)
     source = DerivedSource(source, by_set) if by_set else source
-    steps, stems = plan(by_item, [*layout.variables, *filter(None, (layout.available, layout.choice))])
+    steps, stems = plan(by_item, [*layout.variables, *filter(None, [layout.available]), *layout.outcomes])
     own_label = _label_name(source, layout) if steps else None
     stems = [stem for stem in stems if stem != own_label]
     labels, spread = find_columns(source, layout, coding, stems)
-    text = [layout.chooser, layout.choice, *layout.categorical, *coding.categories]
+    text = [layout.chooser, layout.cluster, layout.split_column, layout.choice, layout.worst]
+    text += [*layout.categorical, *coding.categories]
     text += [name for step in steps for name in step.text]
 
     def expanded(names: Sequence[str | None]) -> list[str | None]:
         return [*layout.situation, *(each for name in names if name for each in spread.get(name, [name]))]
 
     source.max_rows = max_items // len(labels)
-    wanted = expanded([*stems, layout.weight, layout.chooser, *layout.controls])
+    wanted = expanded([*stems, *layout.set_facts, *layout.controls])
     table, kept = read_filtered(source, layout, wanted, expanded(text))
     sets, items = np.divmod(np.arange(len(table) * len(labels)), len(labels))
     derived: dict[str, Table] = {}
@@ -50,32 +51,52 @@ def wide_rows(source: Source, layout: Layout, coding: Coding, max_items: int) ->
         step.fill(result := _stacked(table, {}, [None] * len(labels)), len(sets), column)
         derived[step.name] = result
     set_ids = _set_ids(table, layout, kept)
-    rows = TableRows(sets, set_ids, kept[sets], kept[sets], None, items, labels, labels, column, table.notes)
+    where = line_finder(table, len(labels))
+    rows = TableRows(sets, set_ids, kept[sets], kept[sets], None, items, labels, labels, column, where, table.notes)
     rows.stems, rows.other_columns = spread, unused_columns(source.names, spread)
     if layout.available is not None:
         rows.available &= flags(column(layout.available), layout.available, rows.kept, "available")
     if layout.outside is not None:
         rows.outside = items == outside_place(labels, layout)
-    if layout.choice is None:
-        return rows
-    if layout.choice in spread or layout.choice in derived:
-        rows.chosen = flags(column(layout.choice), layout.choice, rows.available, "choice")
-        blank = rows.chosen.reshape(-1, len(labels)).sum(axis=1) == 0
-    else:
-        places, blank = _chosen_places(table, layout, layout.choice, labels, kept)
-        rows.chosen = places[sets] == items
-    if rows.outside is not None and not (rows.chosen & rows.outside).any():
-        place = outside_place(labels, layout)
-        if not any(columns[place] for columns in spread.values()) or blank[kept].any():
-            rows.chosen |= rows.outside & blank[sets]
-            outside.report_inferred(rows, labels[place])
-    never = np.bincount(items[rows.chosen], minlength=len(labels)) == 0
-    if never.any() and not layout.items:
+
+    def marked(name: str, key: str) -> tuple[np.ndarray, np.ndarray]:
+        """The rows that a stem marks or a column names, and the sets where none is."""
+        if name in spread or name in derived:
+            marks = flags(column(name), name, rows.available, key)
+            return marks, ~marks.reshape(-1, len(labels)).any(axis=1)
+        places, blank = _chosen_places(table, layout, name, labels, kept)
+        return places[sets] == items, blank
+
+    for key, read in (("count", outcomes.read_counts), ("rank", outcomes.read_ranks)):
+        if (stem := getattr(layout, key)) is not None:
+            if stem not in spread and stem not in derived:
+                raise ContextLogitError(
+                    f"In a wide table data.{key} is the stem of a column for each item, such as {stem}_{labels[0]}, "
+                    f"but {stem!r} is one column."
+                )
+            read(column(stem), stem, rows)
+    if layout.worst is not None:
+        rows.worst = marked(layout.worst, "worst")[0]
+    if layout.choice is not None:
+        rows.chosen, blank = marked(layout.choice, "choice")
+        if rows.outside is not None and not (rows.chosen & rows.outside).any():
+            place = outside_place(labels, layout)
+            if not any(columns[place] for columns in spread.values()) or blank[kept].any():
+                rows.chosen |= rows.outside & blank[sets]
+                if not coding.is_learnt:
+                    outside.report_inferred(rows, labels[place])
+    if rows.chosen is not None and not layout.items and not coding.is_learnt:
+        _note_unchosen_items(rows)
+    return rows
+
+
+def _note_unchosen_items(rows: TableRows) -> None:
+    assert rows.items is not None
+    if (never := np.bincount(rows.items[rows.chosen], minlength=len(rows.labels)) == 0).any():
         rows.notes.append(
-            f"The columns' names give items that are never chosen: {first_few(np.array(labels)[never])}. "
+            f"The columns' names give items that are never chosen: {first_few(np.array(rows.labels)[never])}. "
             "They stay in the sets; if they are not items, list the real ones in data.items."
         )
-    return rows
 
 
 def _split_formulas(source: Source, layout: Layout) -> tuple[list[Formula], list[Formula]]:
@@ -83,7 +104,7 @@ def _split_formulas(source: Source, layout: Layout) -> tuple[list[Formula], list
     by_set: list[Formula] = []
     by_item: list[Formula] = []
     label = _label_name(source, layout)
-    for formula in formulas_of(layout.derive):
+    for formula in formulas_of(layout.derive, source.names):
         stems = {label, *layout.columns, *(each.name for each in by_item)}
         names = [*source.names, *(each.name for each in by_set)]
         varies = any(name in stems or is_stem(name, names) for name in formula.columns)
@@ -151,16 +172,15 @@ class _Stacked(Table):
 
 def stack(table: Table, stem: str, parts: list[str | None], default: bool = False) -> Table:
     """An item with no column gets `default`: 0 for a feature, and 1 for availability."""
-    filler = pd.Series(float(default), index=table.frame.index)
-    columns = [filler if part is None else table.frame[part] for part in parts]
+    filler = np.full(len(table), float(default))
     if any(part is not None and table.is_text(part) for part in parts):
         turns = np.arange(len(table) * len(parts)).reshape(len(parts), -1).T.ravel()
-        values = pd.concat(map(as_text, columns)).array.take(turns)
+        cells = [as_text(pd.Series(filler)) if part is None else table.cells(part) for part in parts]
+        values = pd.concat(cells).array.take(turns)
     else:
-        values = np.column_stack([each.to_numpy(dtype=float, na_value=np.nan) for each in columns]).ravel()
+        values = np.column_stack([filler if part is None else table.decimals(part) for part in parts]).ravel()
     stacked = _stacked(table, {stem: values}, parts)
-    if labels := {code: label for part in parts for code, label in table.value_labels.get(part or "", {}).items()}:
-        stacked.value_labels[stem] = labels
+    stacked.inherit(stem, table, parts)
     for place, part in enumerate(parts):
         for name, amounts in table.origins.get(part or "", {}).items():  # Infinite on other items, as NaN is a blank.
             spread = stacked.origins.setdefault(stem, {}).setdefault(name, np.full(len(values), np.inf))
