@@ -5,6 +5,7 @@ stands for several people is divided among the parts, as if it had been written 
 """
 
 import copy
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +26,12 @@ class Split(NamedTuple):
     test: ChoiceSets
 
 
-class _Blocks(NamedTuple):
-    """Sets that no cut may separate."""
+@dataclass
+class _Blocks:
+    """Answers that no cut may separate."""
 
-    codes: Tensor  # (n,) each set's block, from 0. In time order if `ordered`.
+    codes: np.ndarray  # (answers,) each one's block, from 0. In time order if `ordered`.
+    count: int
     ordered: bool
     name: str | None  # What a block is, such as `chooser`. None for an answer.
 
@@ -51,7 +54,7 @@ def scheme(choices: ChoiceSets) -> str:
     """How `held_out_split` cuts these sets, in a few words."""
     if choices.origin.split == "given":
         return f"as column {choices.origin.split_name} says"
-    return _scheme(_blocks(choices, Units(choices)))
+    return _scheme(_blocks(Units(choices)))
 
 
 def split(choices: ChoiceSets, seed: int = 0) -> Split:
@@ -60,30 +63,39 @@ def split(choices: ChoiceSets, seed: int = 0) -> Split:
     Data in time order keeps it, and other data is shuffled by the seed. The cuts move to the nearest gap between two
     choosers, clusters or moments.
     """
-    units, generator = Units(choices), torch.Generator().manual_seed(seed)
-    blocks, count = _blocks(choices, units), units.choices_made
+    units = Units(choices)
+    return Split(*(_part(units, share) for share in _shares(units, seed)))
+
+
+def validation_and_rest(choices: ChoiceSets, seed: int = 0) -> tuple[ChoiceSets, ChoiceSets]:
+    """The validation part of `split`, and all the other choices."""
+    units = Units(choices)
+    train, validation, test = _shares(units, seed)
+    return _part(units, validation), _part(units, train + test)
+
+
+def _shares(units: Units, seed: int) -> list[np.ndarray]:
+    """For each of the three parts, which answers it has; or, if they are divided, how many people of each."""
+    blocks, count, generator = _blocks(units), units.choices_made, torch.Generator().manual_seed(seed)
     sizes = [count * 3 // 5, count // 5, count - count * 3 // 5 - count // 5]
     if _is_divided(units, blocks):
-        parts = [_reweighted(units, counts) for counts in _dealt(units, sizes, generator, in_turn=False)]
+        shares = _dealt(units, sizes, generator, in_turn=False)
     else:
-        total = int(blocks.codes.max()) + 1
-        if blocks.ordered:
-            turns = torch.arange(total)
-        else:
-            turns = torch.randperm(total, generator=generator)
-            turns = turns if blocks.name else turns.argsort()
+        turns = np.arange(blocks.count)
+        if not blocks.ordered:
+            shuffled = torch.randperm(blocks.count, generator=generator).numpy()
+            turns = shuffled if blocks.name else shuffled.argsort()
         turn = turns[blocks.codes]
-        weights = torch.from_numpy(units.answer_weights) if units.counted else None
-        ends = turn[units.first_stages].bincount(weights).cumsum(0)
-        first, second = ((ends - cut).abs().argmin() for cut in (sizes[0], sizes[0] + sizes[1]))
-        parts = [choices[mask] for mask in (turn <= first, (turn > first) & (turn <= second), turn > second)]
-    if min(sizes) == 0 or any(len(part) == 0 for part in parts):
-        by = f" by {int(blocks.codes.max()) + 1} {_plural(blocks.name)}" if blocks.name else ""
+        ends = np.bincount(turn, units.answer_weights if units.counted else None).cumsum()
+        first, second = (np.abs(ends - cut).argmin() for cut in (sizes[0], sizes[0] + sizes[1]))
+        shares = [turn <= first, (turn > first) & (turn <= second), turn > second]
+    if min(sizes) == 0 or not all(share.any() for share in shares):
+        by = f" by {blocks.count} {_plural(blocks.name)}" if blocks.name else ""
         raise ContextLogitError(
             f"{count} choices{by} are too few to split into training, validation and test sets. "
             "Pass holdout=false to fit them all without scoring predictions."
         )
-    return Split(*parts)
+    return shares
 
 
 def folds(choices: ChoiceSets, count: int, seed: int = 0) -> tuple[str, list[tuple[ChoiceSets, ChoiceSets]]]:
@@ -93,37 +105,40 @@ def folds(choices: ChoiceSets, count: int, seed: int = 0) -> tuple[str, list[tup
     Otherwise each choice is predicted once, from the other folds.
     """
     units, generator = Units(choices), torch.Generator().manual_seed(seed)
-    blocks = _blocks(choices, units)
+    blocks = _blocks(units)
     divided = _is_divided(units, blocks)
-    available = units.choices_made if divided else int(blocks.codes.max()) + 1
+    available = units.choices_made if divided else blocks.count
     if available < count + blocks.ordered:
         raise ContextLogitError(f"{available} {_plural(blocks.name)} are too few for folds={count}. Ask for fewer.")
     if blocks.ordered:
         stretch = blocks.codes * (count + 1) // available
-        return _scheme(blocks), [(choices[stretch < k], choices[stretch == k]) for k in range(1, count + 1)]
-    if divided:
+        shares = [(stretch < k, stretch == k) for k in range(1, count + 1)]
+    elif divided:
         tests = _dealt(units, [len(range(k, available, count)) for k in range(count)], generator, in_turn=True)
-        return _scheme(blocks), [(_reweighted(units, units.answer_weights - n), _reweighted(units, n)) for n in tests]
-    fold = torch.randperm(available, generator=generator)[blocks.codes] % count
-    return _scheme(blocks), [(choices[fold != k], choices[fold == k]) for k in range(count)]
+        shares = [(units.answer_weights - test, test) for test in tests]
+    else:
+        fold = torch.randperm(available, generator=generator).numpy()[blocks.codes] % count
+        shares = [(fold != k, fold == k) for k in range(count)]
+    return _scheme(blocks), [(_part(units, train), _part(units, test)) for train, test in shares]
 
 
-def _blocks(choices: ChoiceSets, units: Units) -> _Blocks:
-    def numbered(ids: Tensor) -> Tensor:
-        return ids.cpu().unique(return_inverse=True)[1]
+def _blocks(units: Units) -> _Blocks:
+    choices, origin = units.choices, units.choices.origin
 
-    origin = choices.origin
+    def of(ids: Tensor | None, ordered: bool, name: str | None) -> _Blocks:
+        if ids is None:
+            return _Blocks(np.arange(len(units.first_stages)), len(units.first_stages), ordered, name)
+        distinct, codes = np.unique(ids.cpu().numpy()[units.first_stages], return_inverse=True)
+        return _Blocks(codes, len(distinct), ordered, name)
+
     if choices.split_keys is not None and origin.split in ("groups", "time"):
-        return _Blocks(numbered(choices.split_keys), origin.split == "time", origin.split_name)
-    if origin.ordered:  # A menu's counts were all made at one time.
-        whole = origin.response == "count"
-        return _Blocks(numbered(choices.set_numbers) if whole else torch.from_numpy(units.answers), True, None)
+        return of(choices.split_keys, origin.split == "time", origin.split_name)
+    if origin.ordered:  # Nothing says in what order a menu's counts were made.
+        return of(choices.set_numbers if origin.response == "count" else None, True, None)
     clusters = choices.clusters
     if clusters is not None and units.clusters_hold_choosers and len(clusters.unique()) >= _FEWEST_CLUSTERS:
-        return _Blocks(numbered(clusters), False, "cluster")
-    if choices.choosers is not None:
-        return _Blocks(numbered(choices.choosers), False, "chooser")
-    return _Blocks(torch.from_numpy(units.answers), False, None)
+        return of(clusters, False, "cluster")
+    return of(choices.choosers, False, None if choices.choosers is None else "chooser")
 
 
 def _scheme(blocks: _Blocks) -> str:
@@ -159,9 +174,11 @@ def _dealt(units: Units, sizes: list[int], generator: torch.Generator, in_turn: 
     return [np.bincount(part, minlength=len(counts)) for part in parts]
 
 
-def _reweighted(units: Units, counts: np.ndarray) -> ChoiceSets:
-    """The sets with these counts for their answers, without those that nobody gave."""
-    sets = copy.copy(units.choices)
-    stage_share = units.weights / np.maximum(units.answer_weights, 1)[units.answers]
-    sets.weights = torch.from_numpy(stage_share * counts[units.answers]).to(sets.sizes.device)
-    return sets[sets.weights > 0]
+def _part(units: Units, share: np.ndarray) -> ChoiceSets:
+    """The sets of the answers that `share` marks, or of those that it counts, with its counts."""
+    sets = units.choices
+    if share.dtype != bool:
+        sets = copy.copy(sets)
+        stage_share = units.weights / np.maximum(units.answer_weights, 1)[units.answers]
+        sets.weights = torch.from_numpy(stage_share * share[units.answers]).to(sets.sizes.device)
+    return sets[torch.from_numpy(np.flatnonzero(share[units.answers]))]

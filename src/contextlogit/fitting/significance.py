@@ -91,11 +91,3 @@ def wald_test(fit: Fit) -> Verdict | None:
         return chi_square(statistic, df, _caveat(fit))
     p_value = stats.f.sf(statistic * (clusters - df) / (df * (clusters - 1)), df, clusters - df)
     return Verdict(statistic, df, float(p_value), _caveat(fit))
-
-
-def wilcoxon(ranks: np.ndarray, baseline_ranks: np.ndarray) -> tuple[float | None, float]:
-    """The two-sided signed-rank statistic and p-value. Equal ranks throughout give no statistic, and p = 1."""
-    if np.array_equal(ranks, baseline_ranks):
-        return None, 1.0
-    found = stats.wilcoxon(ranks, baseline_ranks)
-    return float(found.statistic), float(found.pvalue)

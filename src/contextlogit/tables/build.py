@@ -140,7 +140,8 @@ def _idle_keys(layout: Layout) -> Iterator[str]:
     used += [name for step in steps for name in (step.name, *step.columns)]
     for name in layout.checked:
         if name not in used and not (layout.shape == "wide" and any(label_in(name, stem) for stem in used)):
-            yield f"data.checked names {name!r}, which no feature or weight uses, so it has no effect. {suggest(name, used)}"
+            problem = f"data.checked names {name!r}, which no feature or weight uses, so it has no effect."
+            yield f"{problem} {suggest(name, used)}"
 
 
 def _learn_coding(rows: TableRows, groups: SetRows, layout: Layout, values: Values, items: np.ndarray | None) -> Coding:

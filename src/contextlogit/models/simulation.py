@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import replace
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -14,23 +14,14 @@ from contextlogit.errors import ContextLogitError
 from contextlogit.tables import answers
 from contextlogit.units import Units
 
+if TYPE_CHECKING:
+    from contextlogit.models.base import ChoiceModel
+
 _MOST_WRITTEN_OUT = 50_000_000  # Item rows.
 
 
-class Drawing(Protocol):
-    """What simulating asks of a model."""
-
-    @property
-    def is_panel(self) -> bool: ...
-
-    def log_probabilities(self, choices: ChoiceSets) -> Tensor: ...
-
-    def draw(self, choices: ChoiceSets, seed: int) -> Tensor:
-        """(n,) a pick from each set. With one seed, a set's pick does not depend on what other sets exclude."""
-
-
-def simulated(model: Drawing, choices: ChoiceSets, seed: int) -> ChoiceSets:
-    """A set that stands for n people gets n draws. A ranking keeps its length and ties, and a slate its clicks' number."""
+def simulated(model: "ChoiceModel", choices: ChoiceSets, seed: int) -> ChoiceSets:
+    """A set that stands for n people gets n draws. A ranking keeps its length and its pattern of ties."""
     units, response = Units(choices, panel=model.is_panel), choices.origin.response
     if units.counted and (units.answer_weights > 1).any():
         if response in ("choice", "count") and not units.panel:
@@ -40,10 +31,15 @@ def simulated(model: Drawing, choices: ChoiceSets, seed: int) -> ChoiceSets:
         return _independent_picks(model, choices.to("cpu"), np.random.default_rng(seed))
     if response in ("rank", "best_worst"):
         return _stage_by_stage(model, choices.to("cpu"), seed)
-    return choices.with_chosen(model.draw(choices, seed))
+    return choices.with_chosen(_draw(model, choices, seed))
 
 
-def _counts(model: Drawing, shown: ChoiceSets, random: np.random.Generator) -> ChoiceSets:
+def _draw(model: "ChoiceModel", choices: ChoiceSets, seed: int) -> Tensor:
+    """(n,) a pick from each set. With one seed, a set's pick does not depend on what other sets exclude."""
+    return model.likelihood(choices, shared=False).draw(model.flat_parameters(), seed)
+
+
+def _counts(model: "ChoiceModel", shown: ChoiceSets, random: np.random.Generator) -> ChoiceSets:
     probabilities = model.log_probabilities(shown).detach().exp().cpu().numpy()
     people, counts = shown.set_weights().numpy().round().astype(np.int64), np.zeros(shown.items)
     for size in shown.sizes.unique().tolist():
@@ -79,7 +75,7 @@ def _written_out(units: Units) -> ChoiceSets:
     return sets
 
 
-def _stage_by_stage(model: Drawing, choices: ChoiceSets, seed: int) -> ChoiceSets:
+def _stage_by_stage(model: "ChoiceModel", choices: ChoiceSets, seed: int) -> ChoiceSets:
     """Each stage draws among what the earlier ones left, so that the model keeps one person's tastes throughout."""
     units, stages = Units(choices), answers.with_own_rows(choices)
     assert stages.excluded is not None
@@ -93,7 +89,7 @@ def _stage_by_stage(model: Drawing, choices: ChoiceSets, seed: int) -> ChoiceSet
     for now in range(turn.max() + 1):
         stages = copy.copy(stages)
         stages.excluded = torch.from_numpy((picked_at[shown_row] < turn[owner]) | never_open)
-        picks = shown_row[starts + model.draw(stages, seed).cpu().numpy()][turn == now]
+        picks = shown_row[starts + _draw(model, stages, seed).cpu().numpy()][turn == now]
         picked_at[picks], ranks[picks] = now, rank[turn == now]
     if choices.origin.response == "rank":
         return answers.from_ranks(shown, ranks)
@@ -107,7 +103,7 @@ def _turns(answer: np.ndarray) -> np.ndarray:
     return turn
 
 
-def _independent_picks(model: Drawing, choices: ChoiceSets, random: np.random.Generator) -> ChoiceSets:
+def _independent_picks(model: "ChoiceModel", choices: ChoiceSets, random: np.random.Generator) -> ChoiceSets:
     """An item's odds of a pick are its probability over that of choosing nothing.
 
     Without that option only the odds' ratios are known, so sets are drawn again until each has as many picks as before.

@@ -1,0 +1,102 @@
+"""Where the picked items stand among their rivals, by a model's probabilities or by popularity."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+
+from contextlogit.choices import ChoiceSets
+from contextlogit.tables.labels import label_text, places_among
+from contextlogit.units import Units
+
+Popularity = Mapping[str, float]
+
+_ROWS_AT_ONCE = 2_000_000
+
+
+class FirstPicks:
+    """What each answer put first, as plain choices from the sets as shown. Choosing nothing is no pick.
+
+    That is the choice, the top of a ranking, the best of best and worst, or each of several picks.
+
+    Attributes:
+        sets: a set for each such pick.
+        answers: (picks,) the answer of each.
+        opted_out: (answers,) whether an answer has none.
+    """
+
+    def __init__(self, choices: ChoiceSets) -> None:
+        choices = choices.to("cpu")
+        self.units, first = Units(choices), torch.ones(len(choices), dtype=torch.bool)
+        if choices.signs is not None:
+            first = choices.signs > 0
+        elif choices.origin.response == "rank" and choices.excluded is not None:
+            first = _sums(choices.excluded[choices.stored_rows()], choices) == 0
+        if choices.origin.outside is not None:
+            first &= ~choices.outside_rows()[choices.ptr[:-1] + choices.chosen]
+        self.sets, self.answers = choices[first], self.units.answers[first.numpy()]
+        self.sets.answers = self.sets.signs = self.sets.excluded = self.sets.weights = None
+        if choices.origin.response == "rank":
+            self.sets.offsets = None
+        self.opted_out = np.bincount(self.answers, minlength=len(self.units.first_stages)) == 0
+
+    def standings(self, scores_of: Callable[[ChoiceSets], Tensor]) -> dict[str, np.ndarray]:
+        """For each answer, by the (rows,) scores of some sets. NaN without a pick, or without a rival to it.
+
+        `relative_rank` runs from 0 to 1, and is the mean over several picks. `reciprocal_rank` is of the highest pick.
+        `correct` is whether the top item was picked. Level items share their places.
+        """
+        chunk = self.sets.sizes.cumsum(0) // _ROWS_AT_ONCE
+        lengths = chunk.unique_consecutive(return_counts=True)[1].tolist()
+        chunks = (self.sets[each] for each in torch.arange(len(self.sets)).split(lengths))
+        counted = [_rivals(each, scores_of(each)) for each in chunks]
+        ahead, level, rivals = torch.cat([torch.zeros(3, 0, dtype=torch.float64), *counted], 1).numpy()
+        ahead = np.where(rivals > 0, ahead, np.nan)
+        picks = pd.DataFrame(
+            {
+                "relative_rank": (ahead + level / 2) / np.maximum(rivals, 1),
+                "reciprocal_rank": 1 / (1 + ahead + level / 2),
+                "correct": (1 - ahead.clip(max=1)) / (1 + level),
+            }
+        ).set_axis(self.answers)
+        if self.units.choices.answers is not None:
+            by_answer = picks.groupby(level=0)
+            picks = by_answer.agg({"relative_rank": "mean", "reciprocal_rank": "max"})
+            picks["correct"] = by_answer["correct"].sum(min_count=1)
+        return {name: values.to_numpy() for name, values in picks.reindex(range(len(self.opted_out))).items()}
+
+
+def popularity_of(choices: ChoiceSets) -> dict[str, float] | None:
+    """How often each label was picked first; None where the items have no labels."""
+    labels = choices.labels
+    if labels is None or labels.item_codes is None or labels.item_names is None:
+        return None
+    picks = FirstPicks(choices)
+    codes = labels.item_codes[(picks.sets.starts + picks.sets.chosen).numpy()]
+    counts = np.bincount(codes, picks.units.answer_weights[picks.answers])
+    return {label_text(labels.item_names[code]): float(counts[code]) for code in np.flatnonzero(counts)}
+
+
+def popularity_scores(popularity: Popularity, choices: ChoiceSets) -> Callable[[ChoiceSets], Tensor] | None:
+    """Scores for the rows of some of these sets. An item that was never picked gets 0."""
+    labels = choices.labels
+    if labels is None or labels.item_codes is None or labels.item_names is None:
+        return None
+    codes = labels.item_codes
+    of_label = np.array([*popularity.values(), 0.0])[places_among(labels.item_names, popularity)]
+    return lambda sets: torch.from_numpy(of_label[codes[sets.stored_rows().numpy()]])
+
+
+def _rivals(sets: ChoiceSets, scores: Tensor) -> Tensor:
+    """(3, n) how many of the chosen item's rivals are ahead of it, how many level with it, and how many there are."""
+    scores, chosen = scores.detach().cpu(), sets.ptr[:-1] + sets.chosen
+    is_rival = ~sets.outside_rows()
+    is_rival[chosen] = False
+    own = scores[chosen].repeat_interleave(sets.sizes)
+    return torch.stack([_sums(marks & is_rival, sets) for marks in (scores > own, scores == own, is_rival)])
+
+
+def _sums(marks: Tensor, sets: ChoiceSets) -> Tensor:
+    return torch.segment_reduce(marks.double(), "sum", lengths=sets.sizes)
