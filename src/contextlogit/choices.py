@@ -45,6 +45,7 @@ class Origin:
     randomised: bool = False  # Who saw which set was decided by chance.
     weight_type: Literal["frequency", "sampling"] = "frequency"
     response: Response = "choice"  # What kind of answer was given. Any other kind may list a set more than once.
+    ties: bool = False  # Some ranking gives several items one place, above its last.
     split: SplitKind | None = None  # What `ChoiceSets.split_keys` hold,
     split_name: str | None = None  # and the column that they came from.
     nodes: int | None = None
@@ -350,10 +351,8 @@ class ChoiceSets:
         if self.weights is not None:
             view.weights = torch.as_tensor(units.answer_weights).to(self.weights)
         view.answers = view.signs = view.excluded = None
-        if self.origin.response == "rank":
-            view.offsets = None  # They were for its ties.
         view.chosen, view.has_choices = torch.zeros_like(view.sizes), False
-        view.origin = replace(self.origin, response="choice")
+        view.origin = replace(self.origin, response="choice", ties=False)
         return view
 
     def with_chosen(self, chosen: Tensor | ArrayLike) -> ChoiceSets:

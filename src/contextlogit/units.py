@@ -37,7 +37,7 @@ class Units:
     Attributes:
         errors: the kind to use. `classical` becomes `robust` where the likelihood is not the data's own.
         sampling: whether the weights are sampling weights, whose scale means nothing.
-        likelihood_holds: False with sampling weights or several picks. Then no likelihood ratio is a test.
+        likelihood_holds: False with sampling weights, several picks or tied ranks. No likelihood ratio is then a test.
     """
 
     def __init__(self, choices: ChoiceSets, errors: Errors = "classical", panel: bool = False) -> None:
@@ -45,7 +45,8 @@ class Units:
             raise ContextLogitError(f"errors must be classical, robust or clustered (got {errors!r}).")
         self.choices, self.panel = choices, panel and choices.choosers is not None
         self.sampling = choices.weights is not None and choices.origin.weight_type == "sampling"
-        self.likelihood_holds = not self.sampling and choices.origin.response not in ("independent", "draws")
+        several_picks = choices.origin.response in ("independent", "draws") or choices.origin.ties
+        self.likelihood_holds = not (self.sampling or several_picks)
         self.errors: Errors = "robust" if errors == "classical" and not self.likelihood_holds else errors
         if errors == "clustered":
             self._check_clusters()

@@ -6,7 +6,7 @@ import torch
 
 from contextlogit import LCL, MNL, ChoiceSets, ContextLogitError, fit, likelihood_ratio_test
 from contextlogit.fitting.coefficients import holm
-from contextlogit.fitting.significance import wilcoxon
+from contextlogit.fitting.holdout import wilcoxon
 from tests.support import lcl_choices, quiet_fit
 
 

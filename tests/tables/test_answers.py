@@ -58,13 +58,8 @@ def log_sum(u):
 
 
 def ranked(rows, u):
-    place, total = np.nan_to_num(rows["place"], nan=np.inf), 0
-    for level in np.unique(place)[:-1]:
-        tied, k = place == level, (place == level).sum()
-        for j in range(k):  # Efron's, but for a constant.
-            total += np.log(np.exp(u[place > level]).sum() + (1 - j / k) * np.exp(u[tied]).sum()) - np.log(1 - j / k)
-        total -= u[tied].sum()
-    return total
+    place = np.nan_to_num(rows["place"], nan=np.inf)
+    return sum(log_sum(np.append(u[place > level], own)) - own for level, own in zip(place, u, strict=True))
 
 
 def best_and_worst(rows, u):
@@ -130,8 +125,9 @@ def test_an_answer_is_one_observation(kind):
     assert slopes(weighted, "std_error_original") == pytest.approx(slopes(written, "std_error_original"))
 
 
-def test_several_picks_take_sandwich_errors_unasked():
-    choices = sets_of(slates(60), choice="click", several="independent")
+@pytest.mark.parametrize("keys", [ANSWERS["independent"][0], ANSWERS["draws"][0], {"rank": "place"}])
+def test_several_picks_and_ties_take_sandwich_errors_unasked(keys):
+    choices = sets_of(slates(60).replace({"place": {2: 1}}), **keys)
     asked, unasked = (quiet_fit(MNL(), choices, errors=errors) for errors in ("robust", "classical"))
     assert unasked.summary()["errors"] == "robust"
     assert slopes(unasked, "std_error") == pytest.approx(slopes(asked, "std_error"))
@@ -147,7 +143,7 @@ def test_independent_clicks_with_an_option_to_choose_nothing_give_each_items_own
     [*((kind, {}) for kind in ANSWERS), ("independent", {"outside": "none"}), ("rank", {"weight": "w"})],
 )
 def test_simulated_answers_are_of_the_same_kind_and_give_back_the_model(kind, more):
-    frame = slates(1500).assign(w=2).replace({"place": {3: 2, 5: np.nan} if more else {}})
+    frame = slates(1500).assign(w=2).replace({"place": {4: np.nan, 5: np.nan} if more else {}})
     choices = sets_of(frame, **ANSWERS[kind][0], **more)
     fit = quiet_fit(MNL(), choices)
     drawn = simulated(fit.model, choices, seed=1)
@@ -184,7 +180,7 @@ def test_counts_give_the_figures_of_the_choices_written_out(form):
         figures |= {name: fit.summary()[name] for name in ("nll", "null_nll", "bic")}
         figures["errors"] = fit.coefficients().std_error.sum()
         figures["folds"] = sum(fit.model.nll(test) * k for k, (_, test) in enumerate(folds(choices, 3)[1]))
-        found.append(figures)
+        found.append({name: float(value) for name, value in figures.items() if value is not None})
     assert found[0] == pytest.approx(found[1], rel=1e-6) and found[0]["choices"] == 192
 
 
@@ -209,7 +205,7 @@ def test_counts_in_the_billions_are_split_without_writing_them_out():
 def test_predictions_are_for_the_sets_as_shown(keys):
     frame = slates(30)
     fit = quiet_fit(LCL(), choices := sets_of(frame, **keys))
-    from_frame, from_sets = fit.predict(frame[["task", "alt", "price", "stars"]]), fit.predict(choices)
+    from_frame, from_sets = fit.predict(frame[["task", "alt", "price", "stars"]]), fit.predict(choices.shown())
     assert from_frame.groupby("task").probability.sum().tolist() == pytest.approx([1] * 30)
     pd.testing.assert_frame_equal(from_sets, from_frame.loc[from_sets.index])
 
@@ -244,6 +240,12 @@ def test_sets_that_prefer_nothing_are_left_out_with_a_note():
     frame.loc[frame.task == 3, "click"] = 0
     with pytest.warns(ContextLogitWarning, match=r"no chosen item \(task [\d, ]*3.*data\.outside=none"):
         sets_of(frame, choice="click", several="draws")
+
+
+def test_simulated_rankings_keep_their_ties():
+    choices = sets_of(slates(30).replace({"place": {3: 2, 5: np.nan}}), rank="place")
+    drawn = simulated(quiet_fit(MNL(), choices).model, choices, seed=0)
+    assert drawn.excluded.view(-1, 4, 5).sum(2).tolist() == [[0, 2, 2, 3]] * 30
 
 
 def test_the_order_of_tied_rows_changes_nothing():

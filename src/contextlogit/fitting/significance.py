@@ -28,8 +28,10 @@ def likelihood_ratio_test(fit: Fit, baseline: Fit) -> Verdict:
     model, facts, other = fit.model, fit._facts, baseline._facts
     if facts["sampling_weights"]:
         raise ContextLogitError("The likelihood-ratio test does not hold with sampling weights. Use the Wald tests.")
-    if ((model.schema or {}).get("layout") or {}).get("several"):
-        raise ContextLogitError("The likelihood-ratio test does not hold with data.several. Use the Wald tests.")
+    if not facts.get("likelihood_holds", True):
+        raise ContextLogitError(
+            "The likelihood-ratio test does not hold with data.several or tied ranks. Use the Wald tests."
+        )
     smaller = baseline.model
     same_data = np.isclose(facts["null_nll"], other["null_nll"])
     same_data &= model.standardisation.names == smaller.standardisation.names

@@ -33,13 +33,12 @@ class FirstPicks:
         if choices.signs is not None:
             first = choices.signs > 0
         elif choices.origin.response == "rank" and choices.excluded is not None:
-            first = _sums(choices.excluded[choices.stored_rows()], choices) == 0
+            closed = pd.Series(_sums(choices.excluded[choices.stored_rows()], choices).numpy())
+            first = torch.tensor((closed == closed.groupby(self.units.answers).transform("min")).to_numpy())
         if choices.origin.outside is not None:
             first &= ~choices.outside_rows()[choices.ptr[:-1] + choices.chosen]
         self.sets, self.answers = choices[first], self.units.answers[first.numpy()]
         self.sets.answers = self.sets.signs = self.sets.excluded = self.sets.weights = None
-        if choices.origin.response == "rank":
-            self.sets.offsets = None
         self.opted_out = np.bincount(self.answers, minlength=len(self.units.first_stages)) == 0
 
     def standings(self, scores_of: Callable[[ChoiceSets], Tensor]) -> dict[str, np.ndarray]:

@@ -82,10 +82,9 @@ def _stage_by_stage(model: "ChoiceModel", choices: ChoiceSets, seed: int) -> Cho
     owner, starts, shown = answers.owner_of_rows(stages), stages.starts.numpy(), choices.one_for_each_answer()
     shown_row = (shown.ptr.numpy()[units.answers] - starts)[owner] + np.arange(stages.items)
     turn = _turns(units.answers)
-    rank = np.bincount(owner, stages.excluded.numpy())  # Tied stages close the same rows.
+    rank = np.bincount(owner, stages.excluded.numpy())  # Tied stages close as many rows.
     never_open = stages.outside_rows().numpy() & (stages.signs is not None and (stages.signs.numpy() < 0)[owner])
     picked_at, ranks = np.full(shown.items, np.inf), np.full(shown.items, np.inf)
-    stages.offsets = None
     for now in range(turn.max() + 1):
         stages = copy.copy(stages)
         stages.excluded = torch.from_numpy((picked_at[shown_row] < turn[owner]) | never_open)

@@ -54,23 +54,18 @@ def from_independent(shown: ChoiceSets, picked: np.ndarray, limits: Limits | Non
 
 
 def from_ranks(shown: ChoiceSets, ranks: np.ndarray, limits: Limits | None = None) -> ChoiceSets:
-    """Each ranked item against those that are not above it. An unranked one has a rank of infinity.
+    """Each ranked item against those below it. An unranked one has a rank of infinity.
 
-    Ties are treated as by Efron (1977). The j-th of k tied items, from 0, meets each of them at (k - j) / k of its
-    strength, so their order does not matter.
+    So tied items are never set against each other. Breslow's and Efron's rules do that, and shrink strong preferences
+    more than weak ones, which could pass for an effect of the set.
     """
     owner = owner_of_rows(shown)
     last = np.maximum.reduceat(ranks, shown.ptr[:-1].numpy())[owner]
     picks = np.flatnonzero(ranks < last)
     picks = picks[np.lexsort((ranks[picks], owner[picks]))]
     stages = _Stages(shown, picks, "rank", limits)
-    sets = stages.closing(ranks[stages.rows] < ranks[stages.pick])
-    starts_a_tie = np.concatenate([[True], (np.diff(owner[picks]) != 0) | (np.diff(ranks[picks]) != 0)])
-    if not starts_a_tie.all():
-        tie = starts_a_tie.cumsum() - 1
-        strength = 1 - (np.arange(len(picks)) - np.flatnonzero(starts_a_tie)[tie]) / np.bincount(tie)[tie]
-        offsets = np.where(ranks[stages.rows] == ranks[stages.pick], np.log(strength).repeat(sets.sizes), 0)
-        sets.offsets = torch.from_numpy(offsets).to(sets.columns.dtype)
+    sets = stages.closing((ranks[stages.rows] <= ranks[stages.pick]) & (stages.rows != stages.pick))
+    sets.origin.ties = bool(((np.diff(owner[picks]) == 0) & (np.diff(ranks[picks]) == 0)).any())
     return sets
 
 
