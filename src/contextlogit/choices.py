@@ -295,7 +295,8 @@ class ChoiceSets:
         return self._mapped(lambda values: values[index].contiguous())
 
     def __repr__(self) -> str:
-        return f"ChoiceSets({Units(self).choices_made:,} choices, {self.items:,} items, features={self.names})"
+        count = len(self) if self.origin.response == "choice" else Units(self).choices_made
+        return f"ChoiceSets({count:,} choices, {self.items:,} items, features={self.names})"
 
     def _mapped(self, change: Any) -> ChoiceSets:
         view = copy.copy(self)

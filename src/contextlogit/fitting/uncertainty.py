@@ -141,25 +141,10 @@ def _exact(model: ExactModel, choices: ChoiceSets) -> Uncertainty | None:
     directions = span @ directions
     covariance = directions[:, ~gone] / information[~gone] @ directions[:, ~gone].T
     diverging = torch.linalg.qr(directions[:, gone]).Q
-    if model.is_mixture:
-        diverging = torch.cat([diverging, _runaway_directions(model, found.complete / weight)], 1)
+    diverging = torch.cat([diverging, model.heterogeneity.runaway_directions(found.complete / weight)], 1)
 
     parameters = model.layout.size - lost.shape[1] - float(smoothing @ covariance.diagonal())
     return Uncertainty(covariance, lost, diverging, parameters, 1e-3 if dtype == torch.float32 else 1e-6, None)
-
-
-def _runaway_directions(model: ExactModel, information: Tensor) -> Tensor:
-    """The coefficients of each component that are large along directions where only the penalty resists them."""
-    layout, vector = model.layout, model.vector.detach().cpu()
-    runaway = torch.zeros(layout.size, dtype=torch.bool)
-    for first in range(0, layout.size, layout.block):
-        block = slice(first, first + len(layout.column))
-        values, directions = torch.linalg.eigh(information[block, block])
-        weak = directions[:, values < max(20 * model.l2, 1e-6)]
-        drift = weak @ (vector[block] @ weak)
-        if drift.norm() > 5:
-            runaway[block] = drift.abs() > 0.2 * drift.abs().max()
-    return torch.eye(layout.size, dtype=torch.float64)[:, runaway]
 
 
 def _score_products(likelihood: Likelihood, vector: Tensor, units: Units) -> Tensor:

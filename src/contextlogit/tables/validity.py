@@ -39,9 +39,12 @@ def check_set_sizes(rows: TableRows, layout: Layout) -> None:
         f"Every set has one row. data.situation ({', '.join(layout.situation)}) must have the same value on all the "
         "items that were offered together"
     )
-    if layout.outside is None:
+    if layout.outside is not None:
+        rows.notes.append(f"{problem}. As it is, each item is a choice between itself and {layout.outside!r}.")
+    elif layout.response == "choice" and rows.chosen is not None and rows.chosen.all():
+        rows.notes.append(f"{problem}. As it is, no set offers a choice.")
+    else:
         raise ContextLogitError(f"{problem}, so leave out any column that differs between them.")
-    rows.notes.append(f"{problem}. As it is, each item is a choice between itself and {layout.outside!r}.")
 
 
 def _count(rows: TableRows, mask: np.ndarray) -> np.ndarray:
