@@ -27,6 +27,16 @@ class Study:
     def linear(self):
         return self.x @ self.theta
 
+    @property
+    def dominated_count(self):
+        """(n, size) how many items each is at least as good as on every feature, and better than on one."""
+        leads = (self.x[:, :, None] - self.x[:, None]) * np.sign(self.theta)
+        return ((leads >= 0).all(3) & (leads > 0).any(3)).sum(2)
+
+    @property
+    def dominates(self):
+        return self.dominated_count > 0
+
     def feature(self, place):
         return self.x[..., place]
 
@@ -345,8 +355,7 @@ def decoy_with_roles_as_labels(seed):
 
 def decoy_among_any_items(seed):
     s = Study(seed)
-    gaps = (s.x[:, :, None] - s.x[:, None]) * np.sign(s.theta)
-    return s.choices(s.linear + (gaps > 0).all(3).any(2))
+    return s.choices(s.linear + s.dominates)
 
 
 def middle_of_three(seed, worth=0.7):

@@ -6,9 +6,12 @@ import torch
 
 from benchmarks import lookalikes
 from contextlogit import LCL, MNL, ChoiceSets, ContextLogitError, evidence, fit, likelihood_ratio_test
-from contextlogit.analysis.evidence import answer
-from contextlogit.analysis.evidence.sample import Sample, Source
+from contextlogit.analysis.evidence import trial
+from contextlogit.analysis.evidence.dependence import Dependence
+from contextlogit.analysis.evidence.sample import Sample
 from contextlogit.analysis.evidence.score import Scores
+from contextlogit.analysis.evidence.source import Source
+from contextlogit.analysis.evidence.variables import Options, Variables
 from contextlogit.data.decoy import DecoyDataModule
 from contextlogit.kernels.dense_logit import fit_logit
 from tests.support import lcl_choices, random_sets
@@ -18,10 +21,16 @@ def p_values(found):
     return [test["p_value"] for test in found.tests.values()]
 
 
+def dependence_of(choices):
+    sample = Sample(Source(choices), 10**6)
+    return Dependence(sample, sample.outcomes, Variables(sample, Options()))
+
+
 def test_the_summary_is_plain_json_with_the_promised_keys():
     summary = json.loads(json.dumps(evidence(lcl_choices(600)).summary(), allow_nan=False))
     assert {"answer", "named", "explained_by", "tests", "allowed_for", "not_checked"} <= set(summary)
-    assert list(summary["tests"]) == ["mean", "attraction", "compromise", "similarity"]
+    assert " ".join(summary["tests"]) == "mean attraction compromise similarity rank regret range normalisation"
+    assert list(summary["detectable"]) == list(summary["tests"]) and summary["tied"] == []
     assert set(summary["tests"]["mean"]) == {"statistic", "df", "p_value", "p_value_given_others", "sign"}
     assert "tailored" in summary["not_checked"][0]
 
@@ -36,10 +45,11 @@ def test_only_the_true_entry_holds_and_its_size_is_right():
 
 def test_the_score_test_agrees_with_the_likelihood_ratio_where_both_hold():
     choices = lcl_choices(3000, effects=[(1, 0, 0.05)], smallest=2)
-    outcomes, x = Sample(Source(choices), 10**6).outcomes, choices.features.numpy()
+    dependence, x = dependence_of(choices), choices.features.numpy()
+    outcomes = dependence.outcomes
     means = outcomes.expected(x, 1 / outcomes.sizes[outcomes.index])
     plain = fit_logit(outcomes, x, np.zeros(3))
-    test = Scores(outcomes, plain.p, x, (x[:, :, None] * means[:, None]).reshape(-1, 9)).test(np.arange(9))
+    test = Scores(dependence, plain.p, x, (x[:, :, None] * means[:, None]).reshape(-1, 9)).given().test(np.arange(9))
     ratio = likelihood_ratio_test(fit(LCL(), choices), mnl := fit(MNL(), choices))
     assert plain.nll == pytest.approx(mnl.nll)
     assert test.df == ratio.df and test.statistic == pytest.approx(ratio.statistic, rel=0.15)
@@ -120,7 +130,7 @@ def test_thinned_sets_keep_a_logits_coefficients_even_with_a_poor_guide():
 
 
 def test_large_data_is_sampled_says_so_and_effort_reads_more(monkeypatch):
-    monkeypatch.setattr(answer, "_MOST_VALUES", 400_000)
+    monkeypatch.setattr(trial, "MOST_VALUES", 400_000)
     study = lookalikes.Study(1, n=2500, size=40, d=2)
     study.x += study.normal(2500, 1, 2)
     choices = study.choices(study.linear + 0.6 * study.mean(0) * study.feature(1))
@@ -134,10 +144,11 @@ def test_large_data_is_sampled_says_so_and_effort_reads_more(monkeypatch):
 
 def test_the_best_single_column_gets_its_own_tests_p_value_times_their_number():
     choices = lcl_choices(500, smallest=2, choosers=torch.arange(500) % 100)
-    outcomes, x = Sample(Source(choices), 10**6).outcomes, choices.features.numpy()
+    dependence, x = dependence_of(choices), choices.features.numpy()
+    outcomes = dependence.outcomes
     means = outcomes.expected(x, 1 / outcomes.sizes[outcomes.index])
     added = np.column_stack([x[:, 1] * means[:, 0], np.random.default_rng(0).normal(size=(len(x), 39))])
-    scores = Scores(outcomes, fit_logit(outcomes, x, np.zeros(3)).p, x, added)
+    scores = Scores(dependence, fit_logit(outcomes, x, np.zeros(3)).p, x, added).given()
     alone, together = scores.test(np.arange(1)), scores.test(np.arange(40), seek_one=True)
     assert together.p_value == pytest.approx(alone.p_value * 40 / 0.1, rel=1e-6)
     assert together.p_value < scores.test(np.arange(40)).p_value

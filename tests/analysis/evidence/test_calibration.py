@@ -23,7 +23,11 @@ def test_a_lookalike_does_not_pass_for_context(line):
 @pytest.mark.parametrize("line", lookalikes.WITH_CONTEXT, ids=name_of)
 def test_a_true_effect_is_found_and_named(line):
     found, family = evidence(line(0)), lookalikes.WITH_CONTEXT[line]
-    assert (found.answer, found.named) == ("yes", [family])
+    assert found.answer == "yes"
+    if line in (lookalikes.decoy, lookalikes.decoy_with_roles_as_labels):  # The target is also the middle item.
+        assert (found.named, found.tied) == ([], ["attraction", "compromise", "rank"])
+    else:
+        assert (found.named, found.tied) == ([family], [])
     assert found.tests[family]["sign"] == {"mean": None, "similarity": -1}.get(family, 1)
     assert any(entry["significant"] for entry in found.entries) == (family == "mean")
 

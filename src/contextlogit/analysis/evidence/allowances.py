@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contextlogit.analysis.evidence.sample import Rows, Sample
-from contextlogit.analysis.evidence.variables import LABEL, Variable, Variables
+from contextlogit.analysis.evidence.sample import Sample
+from contextlogit.analysis.evidence.source import SetRows
+from contextlogit.analysis.evidence.variables import Fact, Variable, Variables
 from contextlogit.data.roles import PATHS
 
 # Each kind of allowance, in words that follow "It allows for".
@@ -19,10 +20,15 @@ KINDS = {
     "traits": "tastes that go with facts about the chooser",
     "offers": "offers tailored to each chooser",
     "size": "choices that get noisier with the set's size",
+    "stages": "later picks that are made differently from the first",
+    "drift": "tastes that drift over time",
     "tastes": "tastes that differ",
+    "one feature": "people who look at one feature only",
     "nests": "nests of like items",
     "noise": "noise that is not the logit's",
+    "profiles": "each recurring item's own appeal",
     "paths": "the drawn intermediary",
+    "shocks": "a liking that all who saw one set share",
 }
 LINEAR = "linear"
 _MOST_KNOTS = 8
@@ -30,17 +36,21 @@ _MOST_KNOTS = 8
 _CHOICES_A_REFINEMENT, _MOST_REFINEMENTS = 50, 60
 
 
-class Term(NamedTuple):
+class Allowance(NamedTuple):
     kind: str
-    story: str  # What is true of the choices if the term is needed.
+    cause: str  # What is true of the choices if the term is needed.
     own: tuple[int, ...] = ()  # Its factors: variables, by their place; facts; and a floor under the product.
-    facts: tuple[tuple[str, str], ...] = ()
+    facts: tuple[Fact, ...] = ()
     floor: float | None = None
+
+    @property
+    def is_constant(self) -> bool:
+        return self.kind == "labels" and len(self.own) == 1
 
 
 class Allowances:
     def __init__(self, variables: Variables, first: Sample) -> None:
-        self.variables, count = variables, first.source.worth
+        self.variables, count = variables, first.source.size
         self._knot_count = min(int(count**0.2), _MOST_KNOTS)
         self._room = min(count / _CHOICES_A_REFINEMENT, _MOST_REFINEMENTS)
         self._amounts = [place for place in variables.rich if variables.own[place].name != PATHS]
@@ -56,36 +66,41 @@ class Allowances:
     @property
     def width(self) -> int:
         """About how many columns the tests need in all."""
-        return len(self.terms) + 2 * len(self.variables.rich) + len(self.variables.context) ** 2 + 10
+        variables = self.variables
+        return len(self.terms) + 2 * len(variables.rich) + len(variables.context) ** 2 + 10
 
-    def _linear(self) -> Iterator[Term]:
+    def _linear(self) -> Iterator[Allowance]:
         for place, each in enumerate(self.variables.own):
             if each.feature is not None:
-                yield Term(LINEAR, each.name, (place,))
+                yield Allowance(LINEAR, each.name, (place,))
             elif each.name == PATHS:
-                yield Term(
+                yield Allowance(
                     "paths", "a candidate with many intermediaries is seldom met through the drawn one", (place,)
                 )
-            elif each.levels_of == LABEL and not self.variables.roles.constants:
-                yield Term("labels", "some labels are liked for their own sake", (place,))
+            elif each.is_label and not self.variables.roles.constants:
+                yield Allowance("labels", "some labels are liked for their own sake", (place,))
 
-    def _curves(self) -> Iterator[Term]:
+    def _curves(self) -> Iterator[Allowance]:
         for place in self.variables.rich:
             if not (each := self.variables.own[place]).binary:
-                kind, story = _kind("curves", each), f"the utility of {each.name} is curved"
-                yield Term(kind, story, (place, place))
-                yield from (Term(kind, story, (place,), floor=knot) for knot in self._knots(each, self._knot_count))
+                kind, cause = _kind("curves", each), f"the utility of {each.name} is curved"
+                yield Allowance(kind, cause, (place, place))
+                yield from (
+                    Allowance(kind, cause, (place,), floor=knot) for knot in self._knots(each, self._knot_count)
+                )
 
     def _knots(self, variable: Variable, count: int) -> np.ndarray:
         inner = variable.distinct[1:-1]
         if len(inner) <= count:
             return inner[1:]  # With the square, that gives each value a utility of its own.
-        weights = np.bincount(np.searchsorted(variable.distinct, variable.values), self._knot_weights)[1:-1].cumsum()
+        applies = variable.weights > 0
+        places = np.searchsorted(variable.distinct, variable.values[applies])
+        weights = np.bincount(places, self._knot_weights[applies])[1:-1].cumsum()
         return np.unique(
             inner[np.searchsorted(weights, np.linspace(0.4 / count, 1 - 0.4 / count, count) * weights[-1])]
         )
 
-    def bent_products(self) -> Iterator[Term]:
+    def bent_products(self) -> Iterator[Allowance]:
         """One variable's slope, bent at the knots of another, which has the floor. These are not among `terms`."""
         own = self.variables.own
         pairs = [(f, g) for f, g in permutations(self._amounts, 2) if not own[g].binary]
@@ -93,54 +108,80 @@ class Allowances:
             for pair in pairs:
                 yield from (self._interaction(pair)._replace(floor=knot) for knot in self._knots(own[pair[1]], count))
 
-    def _products(self) -> Iterator[Term]:
+    def _products(self) -> Iterator[Allowance]:
         for places in combinations(self.variables.rich, 2):
             one, other = (self.variables.own[place] for place in places)
             if one.levels_of is None or one.levels_of != other.levels_of:
                 yield self._interaction(places)
 
-    def _cubics(self) -> Iterator[Term]:
+    def _cubics(self) -> Iterator[Allowance]:
         own = self.variables.own
         for places in combinations_with_replacement(self._amounts, 3):
             levels = [own[place].levels_of or place for place in places if own[place].binary]
             if len(set(levels)) == len(levels) and len(set(places)) > 1:
                 yield self._interaction(places)
 
-    def _interaction(self, places: tuple[int, ...]) -> Term:
+    def _interaction(self, places: tuple[int, ...]) -> Allowance:
         parts = [self.variables.own[place] for place in dict.fromkeys(places)]
-        names = [each.subject for each in parts if each.levels_of != LABEL]
+        names = [each.subject for each in parts if not each.is_label]
         if len(names) < len(parts):
-            return Term("labels", f"the weight of {' and '.join(names)} differs by label", places)
-        return Term(_kind("products", *parts), f"{', '.join(names[:-1])} and {names[-1]} interact", places)
+            return Allowance("labels", f"the weight of {' and '.join(names)} differs by label", places)
+        return Allowance(_kind("products", *parts), f"{', '.join(names[:-1])} and {names[-1]} interact", places)
 
-    def _slopes(self) -> Iterator[Term]:
+    def _slopes(self) -> Iterator[Allowance]:
         for fact in self.variables.facts:
             yield from (self._slope(place, fact) for place in self.variables.rich)
 
-    def _bent_slopes(self) -> Iterator[Term]:
+    def _bent_slopes(self) -> Iterator[Allowance]:
         for fact, values in self.variables.facts.items():
-            if fact[0] == "traits" and len(np.unique(values)) > 2:
+            if fact.kind in ("traits", "drift") and len(np.unique(values)) > 2:
                 for place in self.variables.rich:
                     yield self._slope(place, fact)._replace(facts=(fact, fact))
 
-    def _slope(self, place: int, fact: tuple[str, str]) -> Term:
+    def _slope(self, place: int, fact: Fact) -> Allowance:
         (kind, name), each = fact, self.variables.own[place]
         if kind == "offers":
-            return Term(
+            return Allowance(
                 kind,
                 f"the weight that choosers give {each.subject} goes with the {name} on offer to them",
                 (place,),
                 (fact,),
             )
-        return Term(kind, f"the weight of {each.subject} changes with {name}", (place,), (fact,))
+        return Allowance(kind, f"the weight of {each.subject} changes with {name}", (place,), (fact,))
 
-    def columns(self, rows: Rows) -> Iterator[np.ndarray]:
-        """Each term's (rows,) values, one at a time."""
-        own, facts = self.variables.of(rows), self.variables.facts
-        spread = {fact: values[rows.sets].repeat(rows.sizes) for fact, values in facts.items()}
-        for term in self.terms:
-            values = reduce(np.multiply, [*(own[place] for place in term.own), *(spread[fact] for fact in term.facts)])
-            yield values if term.floor is None else np.maximum(values, term.floor)
+    def columns(self, rows: SetRows) -> np.ndarray:
+        """(terms, rows)"""
+        own, columns = self.variables.of(rows), np.empty((len(self.terms), len(rows.stored)))
+        facts = {fact: rows.spread(values) for fact, values in self.variables.facts.items()}
+        for column, term in zip(columns, self.terms, strict=True):
+            column[:] = reduce(
+                np.multiply, [*(own[place] for place in term.own), *(facts[each] for each in term.facts)]
+            )
+            if term.floor is not None:
+                np.maximum(column, term.floor, out=column)
+        if self.variables.choices.signs is not None:
+            columns *= self.variables.source.signs(rows)
+        return columns
+
+    def utility(self, rows: SetRows, own: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """(rows,) `coefficients @ columns(rows)`, from the rows' variables, without building the columns.
+
+        The terms with facts add up to a slope for each set, and the products of two to a quadratic form.
+        """
+        slopes, pairs = np.zeros((len(own), len(rows.sets))), np.zeros((len(own), len(own)))
+        utility, scratch = np.zeros((2, len(rows.stored)))
+        for term, coefficient in zip(self.terms, coefficients, strict=True):
+            if term.floor is not None:
+                utility += np.multiply(np.maximum(own[term.own[0]], term.floor, out=scratch), coefficient, out=scratch)
+            elif len(term.own) == 1:
+                facts = (self.variables.facts[fact][rows.sets] for fact in term.facts)
+                slopes[term.own[0]] += reduce(np.multiply, facts, coefficient)
+            elif len(term.own) == 2:
+                pairs[term.own] += coefficient
+            else:
+                utility += coefficient * own[list(term.own)].prod(0)
+        utility += np.einsum("kr,kr->r", own, slopes.repeat(rows.sizes, axis=1) + pairs @ own)
+        return utility * self.variables.source.signs(rows)
 
 
 def _kind(usual: str, *parts: Variable) -> str:

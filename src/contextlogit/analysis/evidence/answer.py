@@ -1,109 +1,118 @@
 """`evidence`: whether choices show context effects that nothing else explains."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
 
 import numpy as np
 
 from contextlogit.analysis.evidence import limits
-from contextlogit.analysis.evidence.allowances import KINDS, Allowances
+from contextlogit.analysis.evidence.allowances import KINDS
+from contextlogit.analysis.evidence.detectable import detectable
 from contextlogit.analysis.evidence.explanation import explanations
-from contextlogit.analysis.evidence.families import FAMILIES, WEAK, YES, Families
-from contextlogit.analysis.evidence.flexible import Flexible
-from contextlogit.analysis.evidence.sample import MOST_CHOICES, Sample, Source
-from contextlogit.analysis.evidence.variables import Variables
+from contextlogit.analysis.evidence.families import OwnColumns
+from contextlogit.analysis.evidence.menus import Menus, compare_menus
+from contextlogit.analysis.evidence.naming import name_by_elimination
+from contextlogit.analysis.evidence.own_theories import own_columns
+from contextlogit.analysis.evidence.result import UNTESTED, Evidence
+from contextlogit.analysis.evidence.sample import Sample
+from contextlogit.analysis.evidence.source import Source
+from contextlogit.analysis.evidence.trial import Trial, allowances_for
+from contextlogit.analysis.evidence.variables import Options
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.roles import roles_of, stated_directions
 from contextlogit.errors import ContextLogitError
+from contextlogit.models.theories import OwnTheories, own_theories
 
-# The most numbers in the flexible model's columns. A few copies are held at once, at 8 bytes a number.
-_MOST_VALUES = 24_000_000
-_FIRST_ROWS = 120_000  # Enough for scales and knots.
-_UNTESTED = {"statistic": None, "df": 0, "p_value": None, "p_value_given_others": None, "sign": None}
-
-
-@dataclass
-class Evidence:
-    """What `result.json` holds under `evidence`. Read a field as `found.answer` or as `found["answer"]`.
-
-    Attributes:
-        answer: `yes` at p < 0.001, `weak` at p < 0.0125, `no`, or `cannot tell`, for which `reason` says why.
-        named: the families that also pass with the other three in the model.
-        explained_by: where only the paper's test finds an effect, what is true of the choices instead.
-        tests: each family's statistic, df, p_value, p_value_given_others and sign (1 or -1; None for `mean`).
-        entries: the entries of A in the flexible model, on standardised features.
-        better: which way is better on each attribute, for dominance.
-        sample: if only a sample was read, its `choices`, and how many `items` of a set were kept on average.
-    """
-
-    answer: Literal["yes", "weak", "no", "cannot tell"]
-    named: list[str] = field(default_factory=list)
-    explained_by: list[str] = field(default_factory=list)
-    tests: dict[str, dict[str, Any]] = field(default_factory=lambda: {name: dict(_UNTESTED) for name in FAMILIES})
-    allowed_for: list[str] = field(default_factory=list)
-    not_checked: list[str] = field(default_factory=list)
-    reason: str | None = None
-    entries: list[dict[str, Any]] = field(default_factory=list, repr=False)
-    better: dict[str, str] = field(default_factory=dict)
-    sample: dict[str, int | None] | None = None
-
-    def __getitem__(self, name: str) -> Any:
-        return vars(self)[name]
-
-    def summary(self) -> dict[str, Any]:
-        """As plain values."""
-        return asdict(self)
+_FIRST_ROWS, _FIRST_VALUES = 120_000, 24_000_000  # Enough for scales and knots.
+# A sample is near a threshold if its best p-value is from a tenth of that for `yes` to three times that for `weak`.
+_NEAR_YES, _NEAR_WEAK, _MORE = 0.1, 3.0, 4
+_REVERSAL_P = 0.001
 
 
-def evidence(choices: ChoiceSets, better: Mapping[str, str] | None = None, *, effort: float = 1.0) -> Evidence:
-    """Test for context effects against a flexible model that has none. See docs/evidence.md.
+def evidence(
+    choices: ChoiceSets, better: Mapping[str, str] | None = None, *, effort: float = 1.0, theories: OwnTheories = None
+) -> Evidence:
+    """Test for context effects against a flexible model that has none, and name them. See docs/evidence.md.
 
     Args:
         better: `higher`, `lower` or `neither` for any feature, which decides what dominates what. By default it
             follows the sign of the feature's coefficient in an MNL.
         effort: large data is sampled. This multiplies the sample, and with it the time and the memory.
+        theories: more families to test, by name. Each is a function from a `Batch` to one number a row.
+
+    >>> cl.evidence(choices).answer
+    'yes'
+    >>> def dearer(batch):
+    ...     return (batch.x[:, 0] > batch.means[batch.index, 0]).double()
+    >>> cl.evidence(choices, theories={"dearer": dearer}).tests["dearer"]["df"]
+    1
     """
-    if not 1 <= effort < np.inf:
-        raise ContextLogitError(f"The evidence's effort must be a number, 1 or more (got {effort}).")
+    check_effort(effort)
     if not isinstance(choices, ChoiceSets) or not choices.has_choices:
         raise ContextLogitError(
             "evidence takes ChoiceSets with the choices that were made. "
             "Use ChoiceSets.from_long(frame, ...), or a data module's `choices`."
         )
-    stated, source = stated_directions(better or choices.origin.better, roles_of(choices)), Source(choices)
-    if reason := limits.obstacle(source):
-        return _cannot_tell(reason)
-    first = Sample(source, min(_MOST_VALUES // len(choices.names), _FIRST_ROWS))
-    for by_label in (False, True):
-        allowances = Allowances(Variables(first, by_label), first)
-        if reason := limits.too_large(allowances):
-            return _cannot_tell(reason)
-        most_rows, most_choices = int(effort * _MOST_VALUES / allowances.width), int(effort * MOST_CHOICES)
-        model = Flexible(allowances, Sample(source, most_rows, most_choices, allowances.variables.rough_utility))
-        families = Families(model, stated)
-        if not families.needs_labels:
-            break
-    return _judged(model, families)
+    stated, functions = stated_directions(better or choices.origin.better, roles_of(choices)), own_theories(theories)
+    if reason := limits.fault(choices):
+        found = _cannot_tell(reason)
+    else:
+        source = Source(choices)
+        reason = limits.too_few(source)
+        found = _cannot_tell(reason) if reason else _by_models(source, stated, own_columns(functions, source), effort)
+        if (menus := compare_menus(choices, better)) is not None:
+            _add_menus(found, menus, source)
+    for name in functions:
+        found.tests.setdefault(name, dict(UNTESTED))
+    return found
+
+
+def check_effort(effort: float) -> None:
+    if not 1 <= effort < np.inf:
+        raise ContextLogitError(f"The evidence's effort must be a number, 1 or more (got {effort}).")
 
 
 def _cannot_tell(reason: str) -> Evidence:
     return Evidence("cannot tell", reason=reason, not_checked=["Anything, since no test could be made."])
 
 
-def _judged(model: Flexible, families: Families) -> Evidence:
-    sample, kinds = model.sample, {term.kind for term in model.terms}
-    found = Evidence("yes" if families.passing(YES) else "weak" if families.passing(WEAK) else "no")
+def _by_models(source: Source, stated: Mapping[str, int], own: OwnColumns, effort: float) -> Evidence:
+    first = Sample(source, min(_FIRST_VALUES // max(len(source.columns), 1), _FIRST_ROWS))
+    allowances = allowances_for(first, Options())
+    if reason := limits.too_large(allowances):
+        return _cannot_tell(reason)
+    trial = Trial(first, allowances, stated, own, effort)
+    if trial.sample.is_partial and _is_near_a_threshold(trial):
+        del trial  # Its columns are the bulk of the memory.
+        trial = Trial(first, allowances, stated, own, effort * _MORE)
+    return _judged(trial)
+
+
+def _is_near_a_threshold(trial: Trial) -> bool:
+    levels, tests = trial.families.levels, trial.alone.items()
+    clear = any(test.p < _NEAR_YES * levels.of(name, clearly=True) for name, test in tests)
+    return not clear and any(test.p < _NEAR_WEAK * levels.of(name) for name, test in tests)
+
+
+def _judged(trial: Trial) -> Evidence:
+    families, sample, alone = trial.families, trial.sample, trial.alone
+    tested = [name for name, test in alone.items() if test.p_value is not None]
+    sizes = detectable(families, alone)
+    found = Evidence("yes" if trial.passing(clearly=True) else "weak" if trial.passing() else "no")
+    found.detectable = {name: size and size.points for name, size in sizes.items()}
+    found.detectable_coefficients = {name: size and size.coefficient for name, size in sizes.items()}
+    found.levels = {name: families.levels.of(name, clearly=True) for name in tested}
+    absorbed = limits.absorbed_by_labels(trial, found.detectable)
     if found.answer == "no" or not families.converged:
-        found.reason = limits.untested(families, sample)
+        found.reason = limits.untested(trial, absorbed)
         found.answer = "cannot tell" if found.reason else "no"
     else:
-        found.named = families.named()
+        found.named, found.tied, found.left_over = name_by_elimination(trial.passing(), alone, trial.test)
     if found.answer != "yes":
-        found.explained_by = explanations(model)
-    for name, test in families.alone.items():
-        given = families.given_others[name]
-        estimate = None if name == "mean" else (given if name in found.named else test).estimate
+        found.explained_by = explanations(trial)
+    for name, test in alone.items():
+        given = trial.test(name, set(tested) - {name})
+        beside = trial.test(name, set(found.named) - {name}) if name in found.named else test
+        estimate = None if name == "mean" else beside.estimate
         found.tests[name] = {
             "statistic": test.statistic,
             "df": test.df,
@@ -112,14 +121,39 @@ def _judged(model: Flexible, families: Families) -> Evidence:
             "sign": None if estimate is None else int(np.sign(estimate)),
         }
     # Beside a named relation, entries of A that pass only on their own are mostly its shadow.
-    holds = found.reason is None and "mean" in (found.named or families.passing(WEAK))
-    found.entries = [each | {"significant": holds and each["significant"]} for each in families.entries()]
-    found.allowed_for = [words for kind, words in KINDS.items() if kind in kinds]
-    found.not_checked = list(limits.not_checked(model, families))
-    found.better = {name: ("neither", "higher", "lower")[sign] for name, sign in families.better.items()}
-    if sample.thinned or len(sample.rows.sets) < len(sample.source):
-        found.sample = {
-            "choices": len(sample.rows.sets),
-            "items": round(sample.rows.sizes.mean()) if sample.thinned else None,
-        }
+    claimed = [] if found.reason else found.named or found.tied or trial.passing()
+    entries = families.entries(found.named)
+    found.entries = [each | {"significant": "mean" in claimed and each["significant"]} for each in entries]
+    found.halos = families.halo_pairs() if "halo" in claimed else []
+    found.allowed_for = [words for kind, words in KINDS.items() if kind in families.model.kinds]
+    found.not_checked = list(limits.not_checked(trial, absorbed))
+    better = families.model.attributes.better
+    found.better = {name: ("neither", "higher", "lower")[sign] for name, sign in better.items()}
+    if sample.is_partial:
+        items = round(sample.rows.sizes.mean()) if sample.thinned else None
+        found.sample = {"choices": len(sample.rows.sets), "items": items}
     return found
+
+
+def _add_menus(found: Evidence, menus: Menus, source: Source) -> None:
+    """One answer from the two tests.
+
+    Where a few menus hold nearly all the choices, fixed preferences can mimic any family, so the menus' answer stands.
+    Elsewhere it stands if it says more.
+    """
+    found.menus = menus.summary()
+    found.detectable["menus"] = menus.detectable and 100 * menus.detectable
+    if menus.answer in ("yes", "weak"):
+        says_more = found.answer not in ("yes", menus.answer)
+    else:
+        says_more = found.answer in ("no", "cannot tell") and menus.reversal["p_value"] < _REVERSAL_P
+    found.by_menus = menus.decisive or says_more
+    if found.by_menus:
+        found.answer, found.reason, found.explained_by = menus.answer, menus.reason, []
+        found.named, found.tied, found.left_over, found.halos = [], [], False, []
+        found.entries = [each | {"significant": False} for each in found.entries]
+        found.not_checked = list(limits.not_checked_by_menus(source, menus))
+    if menus.answer == found.answer and menus.answer in ("yes", "weak") and not found.named and not found.tied:
+        found.named = menus.named or ([] if source.roles.attributes else ["halo"])
+        for name in found.named:
+            found.tests.setdefault(name, dict(UNTESTED))["sign"] = menus.signs.get(name)

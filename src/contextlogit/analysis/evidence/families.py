@@ -1,117 +1,141 @@
-"""The four families of context terms, and their tests against the flexible model."""
+"""The families of context terms, and their tests against one flexible model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
+from contextlogit.analysis.evidence.attributes import RELATION_COLUMNS
 from contextlogit.analysis.evidence.flexible import Flexible
-from contextlogit.analysis.evidence.sample import Rows
-from contextlogit.analysis.evidence.score import Scores, Test
+from contextlogit.analysis.evidence.halo import Halos
+from contextlogit.analysis.evidence.levels import Levels
+from contextlogit.analysis.evidence.sample import Kept
+from contextlogit.analysis.evidence.score import Hypothesis, Scores, Test
+from contextlogit.analysis.evidence.source import SetRows
 from contextlogit.analysis.evidence.variables import Variables
 from contextlogit.fitting.coefficients import LEVEL, holm
-from contextlogit.kernels.dense_logit import Fitted
-from contextlogit.kernels.relations import RELATIONS, VARIANTS, relations
+from contextlogit.kernels.relations import PAIRWISE, SHAPES
+from contextlogit.models.theories import RELATIONS
 
-FAMILIES = ("mean", *RELATIONS)
-YES, WEAK = 0.001, 0.05 / len(FAMILIES)
-_LABELS_P = 1e-4
+FAMILIES = ("mean", *RELATIONS)  # And `halo`, where the sets offer different labels.
+
+OwnColumns = Mapping[str, Callable[[SetRows], np.ndarray]]
 
 
-def mean_terms(variables: Variables, rows: Rows, features: list[int], means: np.ndarray) -> np.ndarray:
-    """(features^2, rows) x_i (x) x_C, in the order of A's entries. Zero for the option to choose nothing."""
-    x = variables.of(rows)[features] * variables.inside(variables.source.features(rows))
-    return (x[:, None] * means[rows.sets][rows.index].T).reshape(-1, x.shape[1])
+def mean_terms(
+    variables: Variables, rows: SetRows, places: list[int], pairs: Iterable[tuple[int, int]] | None = None
+) -> np.ndarray:
+    """(pairs, rows) one variable times the set's mean of another, by their places in `places`: all pairs by default."""
+    means = variables.means if places == variables.context else variables.means_of(places)
+    x, means = variables.of(rows)[places] * variables.source.signs(rows), rows.spread(means).T
+    pairs = product(range(len(places)), repeat=2) if pairs is None else pairs
+    return np.reshape([x[on] * means[of] for on, of in pairs], (-1, len(rows.stored)))
 
 
 class Families:
-    """Each family's test `alone`, and `given_others`: with the other three in the model.
+    """Each family's test `alone`; and by `test`, with other families in the model.
 
-    The others then include their variants, so that a decoy effect of another shape is not named as a second effect.
+    Attributes:
+        columns: (rows, K) all the families' terms, divided by `scale`.
+        places: each family's, among those.
     """
 
     alone: dict[str, Test]
     converged: bool
 
-    def __init__(self, model: Flexible, stated: Mapping[str, int]) -> None:
-        self.variables, sample, outcomes = model.variables, model.sample, model.outcomes
-        self._outcomes = outcomes
-        slopes = model.plain.coefficients / model.scale[: model.features]
-        attributes = self.variables.roles.attributes
-        self.better = {name: stated.get(name, int(np.sign(slopes[at].sum()))) for name, at in attributes.items()}
-        means = mean_terms(self.variables, sample.rows, self.variables.context, self.variables.means)
-        columns, self._scale = outcomes.scaled(np.vstack([means, sample.from_whole_sets(self._relations)]))
-        family = np.array(["mean"] * len(means) + [*RELATIONS, *VARIANTS])
-        self._places = {name: np.flatnonzero(family[: -len(VARIANTS)] == name) for name in FAMILIES}
-        self._test_alone(model.fit, model.columns, columns)
+    def __init__(self, model: Flexible, own: OwnColumns) -> None:
+        self.model, self.variables, self.halos = model, model.variables, Halos(model)
+        self._build(own)
+        self._test_alone(model.scores(self.columns), model.fit.converged)
         # Finer allowances are only ever needed against a claim.
-        if self.passing(WEAK) and model.refine(columns, min(test.p for test in self.alone.values())):
-            self._test_alone(model.fit, model.columns, columns)
-        if not self.passing(YES) and (bounded := model.without_negative_variances()):
-            self._test_alone(*bounded, columns)
-        if self.passing(WEAK):  # Otherwise the fit without them is as good, to the order that the tests need.
-            fit = model.fit_with(columns)
-            self._scores = Scores(outcomes, fit.p, model.columns, columns, fit.coefficients[len(model.terms) :])
+        if "halo" in self.passing():
+            model.allow_for_substitutes(self.halos.pairs)
+            self._test_alone(model.scores(self.columns), model.fit.converged)
+        if self.passing() and model.refine(self.columns, min(test.p for test in self.alone.values())):
+            self._test_alone(model.scores(self.columns), model.fit.converged)
+        if not self.passing(clearly=True) and (bounded := model.without_negative_variances()):
+            self._test_alone(Scores(model.dependence, bounded[0].p, bounded[1], self.columns), bounded[0].converged)
+        self.together = self.null.scores  # With no claim, the fit without them is as good, to the order that is needed.
+        if self.passing():
+            self.together, fit = model.scores_with(self.columns)
             self.converged &= fit.converged
-        self.given_others = {
-            name: self._scores.test(places, np.flatnonzero(family != name), seek_one=True)
-            for name, places in self._places.items()
-        }
-        self.needs_labels = bool(self.passing(WEAK)) and self._labels_matter(model, columns)
+        self._hypotheses: dict[tuple[str, ...], Hypothesis] = {}
 
-    def _test_alone(self, fit: Fitted, own: np.ndarray, columns: np.ndarray) -> None:
-        self._scores, self.converged = Scores(self._outcomes, fit.p, own, columns), fit.converged
-        self.alone = {name: self._scores.test(places, seek_one=True) for name, places in self._places.items()}
+    def _build(self, own: OwnColumns) -> None:
+        variables, sample, context = self.variables, self.model.sample, self.variables.context
+        is_label = [variables.own[place].is_label for place in context]
+        # One label's effect on another is the halo's.
+        pairs = [
+            pair for pair in product(range(len(context)), repeat=2) if not (is_label[pair[0]] and is_label[pair[1]])
+        ]
+        self._entries = [(variables.own[context[on]], variables.own[context[of]]) for on, of in pairs]
 
-    def _labels_matter(self, model: Flexible, context: np.ndarray) -> bool:
-        """Whether labels that have no constants are needed beside the context terms, or do better than the means.
-
-        They are not always allowed for: where they name roles, such as the decoy's, they would hide a true relation.
-        """
-        if self.variables.roles.labelled or len(codes := self.variables.label_codes()) < 2:
-            return False
-        labels = self.variables.choices.labels.item_codes[model.sample.rows.stored]  # type: ignore[union-attr,index]
-
-        def p_given(own: np.ndarray, p: np.ndarray) -> float:
-            return (
-                Scores(self._outcomes, p, own, (labels[:, None] == codes).astype(float)).test(np.arange(len(codes))).p
+        def compared(rows: SetRows, kept: Kept) -> np.ndarray:
+            return np.vstack(
+                [self.model.attributes.relations(rows, kept), *(each(rows)[kept] for each in own.values())]
             )
 
-        if self.named() == ["mean"] and p_given(model.columns, model.fit.p) < self.alone["mean"].p:
-            return True
-        return p_given(np.hstack([model.columns, context]), self._scores.p) < _LABELS_P
+        others = np.vstack([sample.from_whole_sets(compared), self.halos.columns]) * sample.source.signs(sample.rows)
+        names = np.array(["mean"] * len(pairs) + [*RELATION_COLUMNS, *own] + ["halo"] * len(self.halos.pairs), object)
+        sizes = np.where(np.isin(names[len(pairs) :], list(own)), abs(others).max(1).clip(min=1e-300), 1)
+        columns = np.vstack([mean_terms(variables, sample.rows, context, pairs), others / sizes[:, None]])
+        self.columns, self.scale = self.model.outcomes.scaled(columns)
+        self.scale[len(pairs) :] *= sizes
+        halo = ["halo"] if sample.recurrence.labels_vary else []
+        self.places = {name: np.flatnonzero(names == name) for name in (*FAMILIES, *halo, *own)}
+        # A family in the model brings its other shapes, so that a decoy effect of another shape is not named twice.
+        family = np.array([SHAPES.get(name, name) if name not in own else name for name in names], object)
+        self._held = {name: np.flatnonzero(family == name) for name in self.places}
 
-    def _relations(self, rows: Rows) -> np.ndarray:
-        variables, features = self.variables, self.variables.source.features(rows)
-        x = variables.roles.merged(features) / variables.attribute_scale[:, None]
-        compared = variables.inside(features) & (variables.choices.means is None)  # Else rows are a sample of the set.
-        return relations(x, rows.sizes, np.array(list(self.better.values())), compared, variants=True)
+    def _test_alone(self, scores: Scores, converged: bool) -> None:
+        self.null, self.converged = scores.given(), converged
+        self.alone = {name: self._test(self.null, name) for name in self.places}
+        self.levels = Levels(name for name, test in self.alone.items() if test.df)
 
-    def passing(self, level: float) -> list[str]:
-        return [name for name, test in self.alone.items() if test.p < level]
+    def _test(self, hypothesis: Hypothesis, name: str) -> Test:
+        if name == "halo":
+            return self.halos.test(hypothesis, self.places[name])
+        return hypothesis.test(self.places[name], seek_one=name == "mean")
 
-    def named(self) -> list[str]:
-        """Those that pass with the others in the model too; or failing that, the one that does so weakly."""
-        passing = sorted(self.passing(WEAK), key=lambda name: self.given_others[name].p)
-        if clear := [name for name in passing if self.given_others[name].p < YES]:
-            return clear
-        return [name for name in passing[:1] if self.given_others[name].p < WEAK]
+    def given(self, names: Iterable[str]) -> Hypothesis:
+        """That only these families have any effect."""
+        if (key := tuple(sorted(names))) not in self._hypotheses:
+            self._hypotheses[key] = self.together.given(np.concatenate([np.zeros(0, int), *map(self._held.get, key)]))  # type: ignore[list-item]
+        return self._hypotheses[key]
 
-    def entries(self) -> list[dict[str, Any]]:
-        """Each entry of A that can be told from all the other terms, tested with them in the model."""
-        names = [self.variables.choices.names[place] for place in self.variables.context]
-        places = self._places["mean"]
-        tests = zip(product(names, names), self._scores.each(places), self._scale[places].tolist(), strict=True)
-        rows = [
-            {"of": of, "on": on, "estimate": test.estimate / scale, "std_error": test.error / scale, "p": test.p}
-            for (on, of), test, scale in tests
-            if test.estimate is not None and test.error is not None
-        ]
-        # The score test can flatter an entry that rests on a few sets, so its estimate must stand out too.
-        by_error = [2 * stats.norm.sf(abs(row["estimate"]) / row["std_error"]) for row in rows]
-        adjusted = holm(np.maximum([row.pop("p") for row in rows], by_error))
+    def test(self, name: str, given: Iterable[str]) -> Test:
+        return self._test(self.given(given), name) if self.alone[name].df else self.alone[name]
+
+    def passing(self, clearly: bool = False) -> list[str]:
+        return self.levels.passing(self.alone, clearly)
+
+    def entries(self, named: Iterable[str]) -> list[dict[str, Any]]:
+        """Each entry of A that can be told from the others, with those, the pairwise and the named families free."""
+        is_entry = np.array([None not in (on.feature, of.feature) for on, of in self._entries], bool)
+        places, others = self.places["mean"][is_entry], {*PAIRWISE, *named} - {"mean", "normalisation"}
+        among = np.concatenate([places, *(self._held[name] for name in sorted(others))])
+        rows = []
+        for place, test in zip(places, self.together.each(places, among), strict=True):
+            if test.estimate is not None and test.error is not None:
+                (on, of), scale = self._entries[place], float(self.scale[place])
+                # The score test can flatter an entry that rests on a few sets, so its estimate must stand out too.
+                p = max(test.p, 2 * special.ndtr(-abs(test.estimate) / test.error))
+                figures = {"estimate": test.estimate / scale, "std_error": test.error / scale, "p_holm": p}
+                rows.append({"of": of.name, "on": on.name, **figures})
+        adjusted = holm(np.array([row["p_holm"] for row in rows]))
         return [
             row | {"p_holm": float(p), "significant": bool(p < LEVEL)} for row, p in zip(rows, adjusted, strict=True)
         ]
+
+    def halo_pairs(self) -> list[dict[str, Any]]:
+        """The pairs of labels that pass by themselves."""
+        names, found = self.variables.choices.labels.item_names, []  # type: ignore[union-attr]
+        for (of, on), place in zip(self.halos.pairs, self.places["halo"], strict=True):
+            test = self.null.test(np.array([place]))
+            if (p := test.p * self.halos.times) < self.levels.of("halo") and test.estimate is not None:
+                found.append(
+                    {"of": str(names[of]), "on": str(names[on]), "sign": int(np.sign(test.estimate)), "p_value": p}
+                )  # type: ignore[index]
+        return sorted(found, key=lambda each: each["p_value"])

@@ -1,15 +1,20 @@
 """Fits the flexible model without context, in stages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
+from scipy import sparse
 
 from contextlogit.analysis.evidence import mixing
-from contextlogit.analysis.evidence.allowances import LINEAR, Allowances, Term
-from contextlogit.analysis.evidence.sample import Rows, Sample
+from contextlogit.analysis.evidence.allowances import LINEAR, Allowance, Allowances
+from contextlogit.analysis.evidence.attributes import Attributes
+from contextlogit.analysis.evidence.dependence import Dependence
+from contextlogit.analysis.evidence.sample import Kept, Sample
 from contextlogit.analysis.evidence.score import Scores
-from contextlogit.kernels.dense_logit import Fitted, fit_logit
+from contextlogit.analysis.evidence.source import SetRows
+from contextlogit.kernels.dense_logit import Fitted, fit_logit, indicator_matrix
 
 # Normal priors, on columns with a deviation of 1 within sets. The tests are projected off whatever they shrink.
 RIDGE, _LINEAR_RIDGE = 1.0, 0.01
@@ -17,33 +22,73 @@ RIDGE, _LINEAR_RIDGE = 1.0, 0.01
 _NEEDED_Z, _NEEDED_P, _NEARLY = 2.0, 0.02, 0.5
 _NEGATIVE_Z = 2.0
 _MOST_REFINED, _FEWEST_FOR_CLASSES = 6, 400
+_MOST_LABELS_IN_CLASSES, _CHOICES_A_LABEL = 64, 50
 
 
 class Flexible:
     """`columns` is (rows, K), one for each of `terms`, divided by `scale`. `plain` is the MNL's fit."""
 
-    def __init__(self, allowances: Allowances, sample: Sample) -> None:
-        self.allowances, self.variables = allowances, allowances.variables
-        self.sample, self.outcomes = sample, sample.outcomes
-        self.terms: list[Term] = list(allowances.terms)
-        self.columns, self.scale = self.outcomes.scaled(np.array(list(allowances.columns(sample.rows))))
-        self.features = sum(term.kind == LINEAR for term in self.terms)
+    def __init__(self, allowances: Allowances, sample: Sample, stated: Mapping[str, int]) -> None:
+        self.allowances, self.variables, self.sample = allowances, allowances.variables, sample
+        self._keys_with_constants = self._recurring_keys()
+        self.outcomes = replace(sample.outcomes, indicators=self._indicators(sample.rows))
+        self.dependence = Dependence(sample, self.outcomes, self.variables)
+        self.terms: list[Allowance] = list(allowances.terms)
+        self.columns, self.scale = self.outcomes.scaled(allowances.columns(sample.rows))
+        self.features = sum(term.kind == LINEAR or term.is_constant for term in self.terms)
         self.plain = fit_logit(self.outcomes, self.columns[:, : self.features].copy(), self.ridge[: self.features])
-        self.fit = fit_logit(self.outcomes, self.columns, self.ridge, self.plain.coefficients)
-        self._first_coefficients = self.fit.coefficients / self.scale
-        utility = self.columns @ self.fit.coefficients + self.outcomes.offsets - sample.thinning
+        slopes = np.zeros(len(self.variables.own))
+        slopes[[term.own[0] for term in self.terms[: self.features]]] = (
+            self.plain.coefficients / self.scale[: self.features]
+        )
+        self.attributes = Attributes(self.variables, sample, self.variables.in_own_units(slopes), stated)
+        self.fit = self._first_fit = fit_logit(self.outcomes, self.columns, self.ridge, self.plain)
         self._utilities: dict[int, np.ndarray] = {}
-        self._first = mixing.FirstFit(sample.rows, self.variables, utility)
-        self._add(mixing.first_order(self.variables))
+        self._first = self._first_fit_on(sample.rows, slice(None), self.columns @ self.fit.coefficients)
+        self.add(mixing.first_order(self.variables))
+
+    def _keys(self, rows: SetRows) -> np.ndarray:
+        source = self.sample.source
+        return source.profile_keys(rows) if self.variables.options.by_profile else source.labels(rows)
+
+    def _recurring_keys(self) -> np.ndarray:
+        """The labels, or the profiles, that get a constant and no column."""
+        variables = self.variables
+        if not (variables.many_labels or variables.options.by_profile):
+            return np.zeros(0)
+        keys = self._keys(self.sample.rows)
+        asked = variables.roles.labelled or not variables.attributes
+        return np.unique(keys) if asked and variables.many_labels else self.sample.recurrence.recurring(keys)
+
+    def _indicators(self, rows: SetRows) -> sparse.csr_array | None:
+        if not (count := len(known := self._keys_with_constants)):
+            return None
+        places = np.searchsorted(known, keys := self._keys(rows)).clip(max=count - 1)
+        return indicator_matrix(np.where(known[places] == keys, places, -1), count, self.sample.source.signs(rows))
 
     @property
     def ridge(self) -> np.ndarray:
-        return np.array([_LINEAR_RIDGE if term.kind == LINEAR else RIDGE for term in self.terms])
+        return np.array([_LINEAR_RIDGE if term.kind == LINEAR or term.is_constant else RIDGE for term in self.terms])
 
-    def fit_with(self, columns: np.ndarray) -> Fitted:
-        """This model and some more columns."""
-        ridge = np.append(self.ridge, np.full(columns.shape[1], RIDGE))
-        return fit_logit(self.outcomes, np.hstack([self.columns, columns]), ridge, self.fit.coefficients)
+    @property
+    def kinds(self) -> set[str]:
+        """Of the allowances that were made."""
+        made = {
+            "labels": self.variables.labelled,
+            "profiles": self.variables.options.by_profile,
+            "shocks": self.sample.recurrence.repeated,
+        }
+        return {term.kind for term in self.terms} | {kind for kind, is_made in made.items() if is_made}
+
+    def scores(self, added: np.ndarray) -> Scores:
+        """For testing some more columns, from this model's fit."""
+        return Scores(self.dependence, self.fit.p, self.columns, added)
+
+    def scores_with(self, added: np.ndarray) -> tuple[Scores, Fitted]:
+        """The same from a fit that holds them too, which tests of some given the others need."""
+        ridge = np.append(self.ridge, np.full(added.shape[1], RIDGE))
+        fit = fit_logit(self.outcomes, np.hstack([self.columns, added]), ridge, self.fit)
+        return Scores(self.dependence, fit.p, self.columns, added, fit.coefficients[len(self.terms) :]), fit
 
     def refine(self, context: np.ndarray, best_p: float) -> bool:
         """Add the finer allowances that the choices call for. Were there any?
@@ -52,28 +97,53 @@ class Flexible:
         with the `context` columns in the model, or do nearly as well as the best family, whose p-value is `best_p`.
         On a few distinct sets anything pliant does nearly as well, so there it must do better.
         """
-        sources = mixing.other_noise(), mixing.bent_products(self.allowances), mixing.nests_of_labels(self.variables)
-        blocks = [list(each) for each in sources]
-        finer, own = self._columns_of([*chain(*blocks)])[0], len(self.terms)
-        alone = Scores(self.outcomes, self.fit.p, self.columns, finer)
-        fit = self.fit_with(added := np.hstack([finer, context]))
-        information = self.outcomes.information(np.hstack([self.columns, added]), fit.p)
-        together = Scores(self.outcomes, fit.p, self.columns, added, fit.coefficients[own:])
-        needed, rival_p = [], best_p if self.sample.few_distinct else best_p**_NEARLY
-        ends = np.cumsum([len(block) for block in blocks])
-        for block, places in zip(blocks, np.split(np.arange(ends[-1]), ends[:-1]), strict=True):
-            given = together.test(places, np.setdiff1d(np.arange(added.shape[1]), places))
-            needed += block if given.p < _NEEDED_P or alone.test(places).p < rival_p else []
-        covariance = np.linalg.inv(information + np.diag(np.append(self.ridge, np.full(added.shape[1], RIDGE))))
-        z = (fit.coefficients / np.sqrt(covariance.diagonal()))[:own]
+        blocks = [
+            list(mixing.other_noise()),
+            list(mixing.noise_by_label(self.variables)),
+            list(mixing.bent_products(self.allowances)),
+            list(mixing.nests_of_labels(self.variables)),
+            list(mixing.one_feature_only(self._first, self.sample, self.attributes.merits)),
+        ]
+        finer, scale = self._columns_of([*chain(*blocks)])
+        alone, (together, fit) = self.scores(finer).given(), self.scores_with(np.hstack([finer, context]))
+        rival_p = best_p if self.sample.recurrence.few_distinct else best_p**_NEARLY
+        ends, needed = np.cumsum([len(block) for block in blocks]), []
+        for places in np.split(np.arange(ends[-1]), ends[:-1]):
+            others = np.setdiff1d(np.arange(together.count), places)
+            if len(places) and (alone.test(places).p < rival_p or together.given(others).test(places).p < _NEEDED_P):
+                needed += places.tolist()
+        z = fit.coefficients[: len(self.terms)] / together.own_errors(self.ridge, RIDGE)
         tastes, nests = self._largest("tastes", z, _NEEDED_Z), self._largest("nests", abs(z), _NEEDED_Z)
-        mixed = tastes or any(each.term.kind == "noise" for each in needed)
-        needed += mixing.second_order(self.variables, tastes, nests)
+        terms = [[*chain(*blocks)][place].term for place in needed]
+        more = list(mixing.second_order(self.variables, tastes, nests))
+        mixed = tastes or any(term.kind == "noise" for term in terms)
         if mixed and self.outcomes.weights.sum() >= _FEWEST_FOR_CLASSES:
-            needed.append(mixing.latent_classes(self._first, self.sample, self._largest("tastes", z, -np.inf)))
-        if needed:
-            self._add(needed)
-        return bool(needed)
+            more.append(self._classes_by_taste(self._largest("tastes", z, -np.inf)))
+        if not needed and not more:
+            return False
+        self._extend(terms, finer[:, needed], scale[needed])
+        self.add(more)
+        return True
+
+    def _classes_by_taste(self, places: list[int]) -> mixing.Mixing:
+        # Each variable is turned to go with utility, so that the classes start alike however it was coded.
+        turned = np.where(self._first.gaps[places] @ (self.outcomes.row_weights * self._first.lead) < 0, -1, 1)
+        return mixing.latent_classes(self._first, self.sample, lambda at: at.x[places] * turned[:, None])
+
+    def allow_for_substitutes(self, pairs: Iterable[tuple[int, int]]) -> None:
+        """Add what could pass for a halo between these labels: that they appeal to the same people, or to others."""
+        source, terms = (
+            self.sample.source,
+            [*map(mixing.nest_of_pair, dict.fromkeys(tuple(sorted(each)) for each in pairs))],
+        )
+        labels = source.labels(self.sample.rows)
+        codes = np.unique(labels)
+        if len(codes) <= min(_MOST_LABELS_IN_CLASSES, self.outcomes.weights.sum() / _CHOICES_A_LABEL):
+            codes = codes[np.argsort(np.bincount(labels, self.outcomes.row_weights * self.fit.p)[codes])]
+            terms.append(
+                mixing.latent_classes(self._first, self.sample, lambda at: source.labels(at.rows) == codes[:, None])
+            )
+        self.add(terms)
 
     def without_negative_variances(self) -> tuple[Fitted, np.ndarray] | None:
         """The fit and its columns, less the terms for tastes that come out clearly negative. None if none does.
@@ -81,44 +151,52 @@ class Flexible:
         Those terms are variances, so differing tastes cannot be what they found. Noise of another shape can, and
         gets its turn first.
         """
-        if not self._negative_variances().any():
-            return None
-        if not any(term.kind == "noise" for term in self.terms):
-            self._add(mixing.other_noise())
         if not (negative := self._negative_variances()).any():
             return None
-        columns, start = self.columns[:, ~negative], self.fit.coefficients[~negative]
+        if not any(term.kind == "noise" for term in self.terms):
+            self.add(mixing.other_noise())
+            if not (negative := self._negative_variances()).any():
+                return None
+        columns, start = self.columns[:, ~negative], replace(self.fit, coefficients=self.fit.coefficients[~negative])
         return fit_logit(self.outcomes, columns, self.ridge[~negative], start), columns
 
     def _negative_variances(self) -> np.ndarray:
-        variances = np.array([term.kind == "tastes" and len(term.own) == 1 for term in self.terms])
-        errors = np.sqrt(
-            np.linalg.inv(self.outcomes.information(self.columns, self.fit.p) + np.diag(self.ridge)).diagonal()
-        )
-        return variances & (self.fit.coefficients < -_NEGATIVE_Z * errors)
+        negative = np.array([term.kind == "tastes" and len(term.own) == 1 for term in self.terms], bool)
+        if (negative := negative & (self.fit.coefficients < 0)).any():
+            covariance = np.linalg.inv(self.outcomes.information(self.columns, self.fit.p) + np.diag(self.ridge))
+            negative &= self.fit.coefficients < -_NEGATIVE_Z * np.sqrt(covariance.diagonal())
+        return negative
 
     def _largest(self, kind: str, z: np.ndarray, above: float) -> list[int]:
-        """The variables whose terms of this kind stand out most."""
-        places = [k for k in np.argsort(-z) if self.terms[k].kind == kind and z[k] > above]
-        return sorted(self.terms[k].own[0] for k in places[:_MOST_REFINED])
+        """The variables whose first-order terms of this kind stand out most, in that order."""
+        terms = [self.terms[k] for k in np.argsort(-z) if z[k] > above]
+        return [term.own[0] for term in terms if term.kind == kind and term.own][:_MOST_REFINED]
 
-    def _add(self, terms: Iterable[mixing.Mixing]) -> None:
-        columns, scale = self._columns_of(added := list(terms))
-        self.terms += [each.term for each in added]
+    def add(self, terms: Iterable[mixing.Mixing]) -> None:
+        """Add these terms, and fit again."""
+        if added := list(terms):
+            self._extend([each.term for each in added], *self._columns_of(added))
+        self.fit = fit_logit(self.outcomes, self.columns, self.ridge, self.fit)
+
+    def _extend(self, terms: list[Allowance], columns: np.ndarray, scale: np.ndarray) -> None:
+        self.terms += terms
         self.columns, self.scale = np.hstack([self.columns, columns]), np.append(self.scale, scale)
-        self.fit = fit_logit(self.outcomes, self.columns, self.ridge, self.fit.coefficients)
 
     def _columns_of(self, terms: list[mixing.Mixing]) -> tuple[np.ndarray, np.ndarray]:
-        def values(rows: Rows) -> np.ndarray:
-            at = self._first if rows is self.sample.rows else mixing.FirstFit(rows, self.variables, self._utility(rows))
+        def values(rows: SetRows, kept: Kept) -> np.ndarray:
+            at = self._first if rows is self.sample.rows else self._first_fit_on(rows, kept)
             return np.array([each.values(at) for each in terms])
 
         return self.outcomes.scaled(self.sample.from_whole_sets(values))
 
-    def _utility(self, rows: Rows) -> np.ndarray:
-        """Of whole sets, by the first fit, without ever holding all the columns."""
-        if (key := int(rows.sets[0])) not in self._utilities:
-            self._utilities[key] = utility = self.sample.source.offsets(rows)
-            for coefficient, values in zip(self._first_coefficients, self.allowances.columns(rows), strict=True):
-                utility += coefficient * values
-        return self._utilities[key]
+    def _first_fit_on(self, rows: SetRows, kept: Kept, by_columns: np.ndarray | None = None) -> mixing.FirstFit:
+        x, fit = self.variables.of(rows), self._first_fit
+        if by_columns is None:
+            if (key := int(rows.sets[0])) not in self._utilities:
+                coefficients = fit.coefficients / self.scale[: len(fit.coefficients)]
+                self._utilities[key] = self.allowances.utility(rows, x, coefficients)
+            by_columns = self._utilities[key]
+        utility = by_columns + self.sample.source.offsets(rows)
+        if (indicators := self._indicators(rows)) is not None:
+            utility += indicators @ fit.constants
+        return mixing.FirstFit(rows, self.variables, x, utility, kept)

@@ -10,54 +10,82 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contextlogit.analysis.evidence.allowances import Allowances, Term
-from contextlogit.analysis.evidence.classes import fit_classes
-from contextlogit.analysis.evidence.sample import Rows, Sample
-from contextlogit.analysis.evidence.variables import LABEL, Variables
+from contextlogit.analysis.evidence.allowances import Allowance, Allowances
+from contextlogit.analysis.evidence.classes import fit_classes, fit_one_feature_rules
+from contextlogit.analysis.evidence.sample import Kept, Sample
+from contextlogit.analysis.evidence.source import SetRows
+from contextlogit.analysis.evidence.variables import Fact, Variables
 
 _LEAST_LOG_P, _MOST_PAIRED = -30, 8
+_LEAST_ODDS = 0.01
 
 
 class FirstFit:
-    """Sets, with the utility that the first fit gives their items. Each method gives a value for each row."""
+    """Whole sets, with their variables `x` and the utility that the first fit gives their items.
 
-    def __init__(self, rows: Rows, variables: Variables, utility: np.ndarray) -> None:
-        self.rows, self.variables, self.x = rows, variables, variables.of(rows)
-        self.log_p = rows.log_softmax(utility).clip(min=_LEAST_LOG_P)
+    Each method gives a value for each of the `kept` rows.
+    """
+
+    def __init__(
+        self, rows: SetRows, variables: Variables, x: np.ndarray, utility: np.ndarray, kept: Kept = slice(None)
+    ) -> None:
+        self.rows, self.variables, self.x, self.utility, self.kept = rows, variables, x, utility, kept
+        self.source, self.index = variables.source, rows.index[kept]
+        self.log_p = rows.log_softmax(utility + self.source.exclusion(rows)).clip(min=_LEAST_LOG_P)
         self.p = np.exp(self.log_p)
 
-    def mean(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self.rows.index, self.p * values)[self.rows.index]
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """The sum over the row's set."""
+        return np.add.reduceat(values, self.rows.starts, axis=-1)[..., self.index]
 
     @cached_property
-    def gaps(self) -> list[np.ndarray]:
-        """x - E_p[x], for each variable."""
-        return [values - self.mean(values) for values in self.x]
+    def gaps(self) -> np.ndarray:
+        """(own, kept) x - E_p[x]."""
+        return self.x[:, self.kept] - self.total(self.x * self.p)
+
+    @cached_property
+    def expected_log_p(self) -> np.ndarray:
+        return self.total(self.p * self.log_p)
 
     @cached_property
     def lead(self) -> np.ndarray:
         """The utility, less its expectation."""
-        return self.log_p - self.mean(self.log_p)
+        return self.log_p[self.kept] - self.expected_log_p
 
     def covariance(self, one: int, other: int) -> np.ndarray:
         return self.gaps[one] * self.gaps[other]
 
-    def bent_product(self, term: Term) -> np.ndarray:
-        return self.x[term.own[0]] * self.x[term.own[1]].clip(min=term.floor)
+    def earlier_picks(self, place: int) -> np.ndarray:
+        """Where tastes differ, what was picked in an answer's other stages says something of this chooser's."""
+        excluded, x = self.source.excluded(self.rows), self.x[place]
+        at_first = np.exp(self.rows.log_softmax(self.utility * self.source.signs(self.rows)))
+        expected = (
+            self.total(x * (self.p + at_first)) / 2 if self.source.choices.signs is None else self.total(x * at_first)
+        )
+        surprise = self.total(x * excluded) - self.total(excluded.astype(float)) * expected
+        return (x * self.source.signs(self.rows))[self.kept] * surprise
 
-    def scaled_by(self, fact: tuple[str, str]) -> np.ndarray:
-        return self.lead * self.variables.facts[fact][self.rows.sets][self.rows.index]
+    def bent_product(self, term: Allowance) -> np.ndarray:
+        return (self.x[term.own[0]] * self.x[term.own[1]].clip(min=term.floor) * self.source.signs(self.rows))[
+            self.kept
+        ]
+
+    def scaled_by(self, fact: Fact) -> np.ndarray:
+        return self.lead * self.variables.facts[fact][self.rows.sets][self.index]
+
+    def own_noise(self, place: int) -> np.ndarray:
+        return (self.x[place] > 0)[self.kept] * self.log_p[self.kept]
 
     def on_side(self, place: int, values: np.ndarray | float = 1.0) -> np.ndarray:
-        """The sum of p * values over the items that share a binary variable's value."""
-        side = 2 * self.rows.index + (self.x[place] > self.variables.own[place].distinct.mean())
-        return np.bincount(side, self.p * values)[side]
+        """The sum of p * values over the items that share a binary variable's value, or that all lack it."""
+        side = 3 * self.rows.index + np.sign(self.x[place]).astype(int) + 1
+        return np.bincount(side, self.p * values)[side[self.kept]]
 
     def nest(self, place: int) -> np.ndarray:
         return np.log(self.on_side(place))
 
     def nest_of_its_own_strength(self, place: int) -> np.ndarray:
-        return self.nest(place) * self.x[place]
+        return self.nest(place) * self.x[place, self.kept]
 
     def nest_mean(self, place: int) -> np.ndarray:
         return self.on_side(place, self.log_p) / self.on_side(place)
@@ -65,39 +93,61 @@ class FirstFit:
     def sharper_nest(self, place: int) -> np.ndarray:
         return np.log(self.on_side(place, self.p))
 
-    def share_of_pair(self, places: tuple[int, int]) -> np.ndarray:
+    def share_of_pair(self, pair: tuple[int, int]) -> np.ndarray:
         """The log of an item's probability within a nest of two labels, and 0 outside it."""
-        inside = sum(self.x[place] > self.variables.own[place].distinct.mean() for place in places)
-        return inside * (self.log_p - np.log(self.mean(np.asarray(inside)).clip(min=np.exp(_LEAST_LOG_P))))
+        labels = self.source.labels(self.rows)
+        within = (labels == pair[0]) | (labels == pair[1])
+        together = self.total(self.p * within).clip(min=np.exp(_LEAST_LOG_P))
+        return within[self.kept] * (self.log_p[self.kept] - np.log(together))
 
-    def with_utility(self, places: list[int]) -> np.ndarray:
-        """(rows, 1 + places) centred in each set."""
-        return self.rows.centred(np.column_stack([self.log_p, *self.x[places]]), 1 / self.rows.sizes[self.rows.index])
+    def best_on(self, values: np.ndarray) -> np.ndarray:
+        """The chance of being picked by someone who looks at these values only, and who always picks an item."""
+        source, rows = self.source, self.rows
+        values = np.where(source.inside(rows) & ~source.excluded(rows), values * source.signs(rows), -np.inf)
+        best = values == np.maximum.reduceat(values, rows.starts)[rows.index]
+        return best[self.kept] / self.total(best.astype(float))
+
+    def with_utility(self, columns: np.ndarray) -> np.ndarray:
+        """(all rows, 1 + k) from (k, all rows), centred in each set."""
+        stacked = np.column_stack([self.log_p, *(columns * self.source.signs(self.rows))])
+        return self.rows.centred(stacked, self.p)
 
 
 class Mixing(NamedTuple):
-    term: Term
+    term: Allowance
     values: Callable[[FirstFit], np.ndarray]
 
 
 def first_order(variables: Variables) -> Iterator[Mixing]:
     for place in variables.rich:
-        term = Term("tastes", f"tastes for {variables.own[place].subject} differ", (place,))
-        yield Mixing(term, partial(FirstFit.covariance, one=place, other=place))
+        cause = f"tastes for {variables.own[place].subject} differ"
+        yield Mixing(Allowance("tastes", cause, (place,)), partial(FirstFit.covariance, one=place, other=place))
         if variables.own[place].binary:
             yield Mixing(_nest(variables, place), partial(FirstFit.nest, place=place))
-    for kind, name in variables.facts:
-        if kind != "offers":
-            term = Term(kind, f"the noise in choices changes with {name}")
-            yield Mixing(term, partial(FirstFit.scaled_by, fact=(kind, name)))
+        if variables.outside not in (None, place):  # Nothing says at which value of a feature all would agree.
+            yield Mixing(Allowance("tastes", cause), partial(FirstFit.covariance, one=place, other=variables.outside))
+        if variables.choices.excluded is not None:
+            yield Mixing(Allowance("tastes", cause), partial(FirstFit.earlier_picks, place=place))
+    for fact in variables.facts:
+        if fact.kind != "offers":
+            term = Allowance(fact.kind, f"the noise in choices changes with {fact.name}")
+            yield Mixing(term, partial(FirstFit.scaled_by, fact=fact))
 
 
 def other_noise() -> Iterator[Mixing]:
-    """Enough to follow a probit, or choosers who sometimes guess."""
-    term = Term("noise", "the noise in choices is not a logit's, as when some choosers guess")
+    """Enough to follow a probit, or choosers who differ in how noisy they are."""
+    term = Allowance("noise", "the noise in choices is not a logit's, as when some choosers guess")
     yield Mixing(term, lambda at: at.lead**2)
-    yield Mixing(term, lambda at: at.p)
-    yield Mixing(term, lambda at: at.lead * at.mean(at.log_p))
+    yield Mixing(term, lambda at: at.p[at.kept])
+    yield Mixing(term, lambda at: at.lead * at.expected_log_p)
+
+
+def noise_by_label(variables: Variables) -> Iterator[Mixing]:
+    """For labels whose unrecorded appeal varies more than others' does (Bhat 1995)."""
+    term = Allowance("noise", "the noise in choices differs by label")
+    for place in variables.rich:
+        if variables.own[place].is_label or place == variables.outside:
+            yield Mixing(term, partial(FirstFit.own_noise, place=place))
 
 
 def bent_products(allowances: Allowances) -> Iterator[Mixing]:
@@ -107,32 +157,61 @@ def bent_products(allowances: Allowances) -> Iterator[Mixing]:
 
 
 def nests_of_labels(variables: Variables) -> Iterator[Mixing]:
-    """One for each pair of labels. With three labels, each one's own side already says as much."""
-    labels = [place for place in variables.rich if variables.own[place].levels_of == LABEL]
-    for pair in combinations(labels if 3 < len(labels) <= _MOST_PAIRED else [], 2):
-        yield Mixing(Term("nests", "some labels compete more closely"), partial(FirstFit.share_of_pair, places=pair))
+    """One for each pair of a few labels. With three, each one's own side already says as much."""
+    codes = variables.source.label_codes
+    if variables.labelled and 3 < len(codes) <= _MOST_PAIRED:
+        yield from map(nest_of_pair, combinations(codes, 2))
+
+
+def nest_of_pair(pair: tuple[int, int]) -> Mixing:
+    return Mixing(Allowance("nests", "some labels compete more closely"), partial(FirstFit.share_of_pair, pair=pair))
 
 
 def second_order(variables: Variables, tastes: list[int], nests: list[int]) -> Iterator[Mixing]:
     """For the variables whose first-order terms were needed."""
     for one, other in combinations(tastes, 2):
-        story = f"tastes for {variables.own[one].subject} and {variables.own[other].subject} differ"
-        yield Mixing(Term("tastes", story), partial(FirstFit.covariance, one=one, other=other))
+        cause = f"tastes for {variables.own[one].subject} and {variables.own[other].subject} differ"
+        yield Mixing(Allowance("tastes", cause), partial(FirstFit.covariance, one=one, other=other))
     for place in nests:
         for values in (FirstFit.nest_of_its_own_strength, FirstFit.nest_mean, FirstFit.sharper_nest):
             yield Mixing(_nest(variables, place), partial(values, place=place))
 
 
-def latent_classes(first: FirstFit, sample: Sample, places: list[int]) -> Mixing:
-    """What a mixture adds to the first fit, where classes differ in their care and their slopes for `places`."""
-    classes = fit_classes(sample.outcomes, first.with_utility(places), sample.thinning)
+def latent_classes(first: FirstFit, sample: Sample, columns_of: Callable[[FirstFit], np.ndarray]) -> Mixing:
+    """What a mixture adds to the first fit, where classes differ in their care and their slopes for some columns."""
+    offsets = sample.thinning + first.source.exclusion(first.rows)
+    classes = fit_classes(sample.outcomes, sample.people, first.with_utility(columns_of(first)), offsets)
 
     def values(at: FirstFit) -> np.ndarray:
-        mixed = classes.probabilities(at.rows, at.with_utility(places)) @ classes.shares
-        return np.log(mixed + np.exp(_LEAST_LOG_P)) - at.log_p
+        by_class = classes.probabilities(at.rows, at.with_utility(columns_of(at)), at.source.exclusion(at.rows))
+        return np.log(by_class[at.kept] @ classes.shares + np.exp(_LEAST_LOG_P)) - at.log_p[at.kept]
 
-    return Mixing(Term("tastes", "choosers differ in their tastes"), values)
+    return Mixing(Allowance("tastes", "choosers differ in their tastes"), values)
 
 
-def _nest(variables: Variables, place: int) -> Term:
-    return Term("nests", f"items that are alike in {variables.own[place].subject} compete more closely", (place,))
+def one_feature_only(first: FirstFit, sample: Sample, merits: Callable[[SetRows], np.ndarray]) -> Iterator[Mixing]:
+    """For people who take the item that is best on one attribute, such as the cheapest. `merits` is (m, rows).
+
+    The mixture is fitted, since it is far from linear in their share. Its slopes in its own parameters are added too.
+    """
+    term, count = Allowance("one feature", "some choosers look at one feature only"), len(merits(first.rows))
+    if sample.thinned:  # The mixture needs whole sets. In large ones, a term for being best does much the same.
+        for k in range(count):
+            yield Mixing(term, lambda at, k=k: at.best_on(merits(at.rows)[k]))  # type: ignore[misc]
+        return
+    if not count:
+        return
+    rules = np.array([first.best_on(values) for values in merits(first.rows)])
+    amounts = [place for place in first.variables.rich if not first.variables.own[place].is_label]
+    columns, exclusion = first.with_utility(first.x[amounts]), first.source.exclusion(first.rows)
+    p, odds = fit_one_feature_rules(sample.outcomes, columns, exclusion, rules)
+    if (odds > _LEAST_ODDS).any():
+        mixed = p + odds @ rules + np.exp(_LEAST_LOG_P)
+        by_care = p / mixed * first.rows.centred(first.log_p, p)
+        for values in (np.log(mixed) - first.log_p, by_care, *(rules[odds > _LEAST_ODDS] / mixed)):
+            yield Mixing(term, lambda at, values=values: values)  # type: ignore[misc]
+
+
+def _nest(variables: Variables, place: int) -> Allowance:
+    cause = f"items that are alike in {variables.own[place].subject} compete more closely"
+    return Allowance("nests", cause, (place,))

@@ -1,29 +1,33 @@
 """Score tests of added columns, by a variance that holds for repeat choosers, rare events and small samples."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
-from contextlogit.kernels.dense_logit import Outcomes
+from contextlogit.analysis.evidence.dependence import Dependence, Shocks
 
 # A direction that keeps less of its variance than this, once the model's own columns are taken out, is theirs.
-_LEAST_LEFT = 1e-4
-_ROUNDING = 1e-10
+LEAST_LEFT = 1e-4
+_ROUNDING, _CONSTANTS_RIDGE = 1e-10, 1e-4
 # Even if all of them lean one way, ten choosers do so by chance more than once in a thousand.
 SPARE_UNITS = 10
 # Among more columns than this, one true effect is lost in the joint test. So a share of the level goes to the best.
-_MANY, _SHARE_OF_BEST = 9, 0.1
+MANY, SHARE_OF_BEST = 9, 0.1
+_MOST_SOUGHT = 5
 
 
 class Test(NamedTuple):
-    """`p_value` is None if there is nothing to test (df = 0), or too few choosers or choices for df."""
+    """`p_value` is None if there is nothing to test (df = 0), or too few independent units for df."""
 
     statistic: float | None
     df: int
     p_value: float | None
+    by_people: float = 1.0  # The p-value if only a person's own choices went together.
     estimate: float | None = None  # Of a single column's coefficient, by one Newton step.
     error: float | None = None
+    spare: float = np.inf  # The degrees of freedom of that error.
 
     @property
     def p(self) -> float:
@@ -37,108 +41,217 @@ def whitening(information: np.ndarray, least: float) -> np.ndarray:
 
 
 class Scores:
-    """The `added` columns, less what the model's `own` explain of them under its probabilities `p`.
+    """The `added` columns, less what the model's `own` and its constants explain of them under its probabilities `p`.
 
     That projection makes the tests blind, to first order, to any error in the own coefficients: the ridge's too.
     `coefficients` are the added columns' own, if the fit held them. A test takes out those that are not free.
+
+    Attributes:
+        columns: (rows, K) what is left of each added column, which had an information of 1 once divided by `scale`.
+        information: (K, K) of what is left. `before` is that of the columns as they came.
     """
 
     def __init__(
         self,
-        outcomes: Outcomes,
+        dependence: Dependence,
         p: np.ndarray,
         own: np.ndarray,
         added: np.ndarray,
         coefficients: np.ndarray | None = None,
     ) -> None:
-        self.outcomes, self.p, self.mass = outcomes, p, outcomes.row_weights * p
-        root = np.sqrt(self.mass)[:, None]
-        added = outcomes.centred(added, p)
-        self.scale = np.sqrt(np.einsum("r,rk,rk->k", self.mass, added, added))
-        self.scale[self.scale**2 < _ROUNDING * outcomes.weights.sum()] = np.inf
-        added /= self.scale
-        rooted = added * root
-        self._before = rooted.T @ rooted
-        basis = whitening(outcomes.information(own, p), _ROUNDING * outcomes.weights.sum())
-        rooted *= root  # Now each set's rows sum to zero, so `own` need not be centred, which would copy it.
-        added -= outcomes.centred(own @ (basis @ (basis.T @ (own.T @ rooted))), p)
-        self.columns = added
-        rooted = added * root
+        self.dependence, self.outcomes, self.p, self.count = dependence, dependence.outcomes, p, added.shape[1]
+        outcomes, self.mass = self.outcomes, self.outcomes.row_weights * p
+        least = _ROUNDING * outcomes.weights.sum()
+        self._solve = None if outcomes.indicators is None else outcomes.constants_solver(p, _CONSTANTS_RIDGE)
+        self._own = self._without_constants(own)
+        self._own_information = outcomes.information(self._own, p)
+        self._basis = whitening(self._own_information, least if self._solve is None else 1e3 * least)
+        before = outcomes.information(added, p)
+        self.scale = np.sqrt(np.where(before.diagonal() < least, np.inf, before.diagonal()))
+        self.before = before / np.outer(self.scale, self.scale)
+        self.columns, self._explained = self.projected(added * (1 / self.scale))
+        rooted = self.columns * np.sqrt(self.mass)[:, None]
         self.information = rooted.T @ rooted
-        held = np.zeros(len(self.scale)) if coefficients is None else coefficients
+        held = np.zeros(self.count) if coefficients is None else coefficients
         self.coefficients = held * np.where(np.isfinite(self.scale), self.scale, 0)
-        self.units = outcomes.weights.sum() if outcomes.choosers is None else outcomes.choosers.max() + 1
 
-    def test(self, tested: np.ndarray, given: np.ndarray | None = None, *, seek_one: bool = False) -> Test:
-        """That the columns at `tested` have no effect, with those at `given` free. `seek_one` tries each alone too."""
-        mix = np.eye(len(self.scale))
-        if given is not None:
-            basis = whitening(self.information[np.ix_(given, given)], _LEAST_LEFT**2)
-            mix[given] -= basis @ (basis.T @ self.information[given])
-        effect, mix = self.columns @ (mix @ self.coefficients), mix[:, tested]
-        left = mix.T @ self.information @ mix
-        basis = whitening(self._before[np.ix_(tested, tested)], _ROUNDING)
-        basis = basis @ whitening(basis.T @ left @ basis, _LEAST_LEFT)
-        found = self._test(self.columns @ (mix @ basis), effect)
-        if seek_one and found.df > _MANY and found.p_value is not None:
-            kept = left.diagonal() > _LEAST_LEFT
-            best = self._best_of(self.columns @ (mix[:, kept] / np.sqrt(left.diagonal()[kept])), effect)
-            return found._replace(p_value=min(found.p_value / (1 - _SHARE_OF_BEST), best / _SHARE_OF_BEST, 1.0))
-        return self._in_units(found, basis.item() / self.scale[tested[0]]) if basis.size == 1 == len(tested) else found
+    def _without_constants(self, columns: np.ndarray) -> np.ndarray:
+        if self._solve is None or (indicators := self.outcomes.indicators) is None or not columns.shape[1]:
+            return columns
+        return columns - indicators @ self._solve(self.outcomes.information_between(indicators, columns, self.p))
 
-    def each(self, tested: np.ndarray) -> list[Test]:
-        """Each column at `tested`, with all the other added columns free."""
-        inverse = np.linalg.inv(self.information + _ROUNDING * np.eye(len(self.scale)))
+    def projected(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the model leaves of (rows, k) columns, centred in each set; and their (own, k) regression on its own."""
+        columns = self.outcomes.centred(self._without_constants(columns), self.p)
+        # Each set's weighted rows now sum to zero, so `own` need not be centred, which would copy it.
+        explained = self._basis @ (self._basis.T @ (self._own.T @ (columns * self.mass[:, None])))
+        columns -= self.outcomes.centred(self._own @ explained, self.p)
+        return columns, explained
+
+    def own_errors(self, ridge: np.ndarray, added_ridge: float) -> np.ndarray:
+        """The standard errors of the own coefficients in a penalised fit that holds the added columns too."""
+        scale = np.where(np.isfinite(self.scale), self.scale, 0)
+        between = self._own_information @ self._explained * scale
+        added = self.information * np.outer(scale, scale) + (self._explained * scale).T @ between
+        information = np.block([[self._own_information, between], [between.T, added]])
+        covariance = np.linalg.inv(information + np.diag(np.append(ridge, np.full(self.count, added_ridge))))
+        return np.sqrt(covariance.diagonal()[: len(ridge)])
+
+    @cached_property
+    def shocks(self) -> Shocks | None:
+        outcomes, cells, p = self.outcomes, self.dependence.cells, self.p
+        if cells is None:
+            return None
+        information = outcomes.information_between(cells, cells, p).toarray()  # type: ignore[attr-defined]
+        by_own = outcomes.information_between(cells, self._own, p) @ self._basis
+        information -= by_own @ by_own.T
+        residuals = outcomes.row_weights * (outcomes.residuals(p) + p * (self.columns @ self.coefficients))
+        scores = residuals @ cells - by_own @ (residuals @ self._own @ self._basis)
+        if self._solve is not None:
+            by_constants = outcomes.information_between(outcomes.indicators, cells, p).toarray()  # type: ignore[attr-defined]
+            information -= by_constants.T @ (followed := self._solve(by_constants))
+            scores -= residuals @ outcomes.indicators @ followed
+        return Shocks(self.dependence.shapes, information, scores, outcomes.information_between(cells, self.columns, p))
+
+    def given(self, free: np.ndarray | None = None) -> "Hypothesis":
+        """That no added column has an effect, but those at `free`."""
+        return Hypothesis(self, np.zeros(0, int) if free is None else free)
+
+    def each(self, tested: np.ndarray, among: np.ndarray) -> list[Test]:
+        """Each column at `tested`, with the other columns at `among` free."""
+        inverse = np.zeros_like(self.information)
+        inverse[np.ix_(among, among)] = np.linalg.inv(
+            self.information[np.ix_(among, among)] + _ROUNDING * np.eye(len(among))
+        )
         reach = np.sqrt(inverse.diagonal()[tested])
-        columns = (inverse[:, tested] / reach).T @ self.columns.T
-        return [
-            self._in_units(
-                self._test(column[:, None], column * self.coefficients[place] / size), size / self.scale[place]
-            )
-            if size**-2 > _LEAST_LEFT
-            else Test(None, 0, None)
-            for place, size, column in zip(tested, reach, columns, strict=True)
-        ]
+        mixes = inverse[:, tested] / reach
+        columns, effects = self.columns @ mixes, self.coefficients @ self.information @ mixes
+        by_set = self.outcomes.sums(columns, self.outcomes.residuals(self.p))
+        by_set += self.outcomes.sums(columns**2, self.p) * effects
+        sandwich, tests = Sandwich(self, columns, by_set), []
+        for k, place in enumerate(tested):
+            test = Test(None, 0, None)
+            if reach[k] ** -2 > LEAST_LEFT:
+                test = sandwich.test(np.eye(len(tested))[:, [k]])
+                if self.shocks is not None:
+                    test = self.with_shocks(test, mixes[:, [k]], self.basis_of(np.setdiff1d(among, place)))
+            tests.append(_in_units(test, reach[k] / self.scale[place]))
+        return tests
 
-    @staticmethod
-    def _in_units(found: Test, unit: float) -> Test:
-        if found.estimate is None or found.error is None:
-            return found
-        return found._replace(estimate=float(found.estimate * unit), error=float(found.error * abs(unit)))
+    def basis_of(self, places: np.ndarray) -> np.ndarray:
+        """(K, rank) combinations of these columns that have unit information and none between them."""
+        return np.eye(self.count)[:, places] @ whitening(self.information[np.ix_(places, places)], LEAST_LEFT**2)
 
-    def _score(self, columns: np.ndarray, effect: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The score, and a row for each independent unit, whose squares sum to the sandwich's variance."""
-        outcomes, weights = self.outcomes, self.outcomes.weights
-        by_set = outcomes.sums(columns, outcomes.residuals(self.p) + self.p * effect)
-        if outcomes.choosers is not None:
-            return weights @ by_set, outcomes.by_chooser @ by_set
-        return weights @ by_set, by_set * (np.sqrt(weights) if outcomes.counted else weights)[:, None]
+    def with_shocks(self, test: Test, tested: np.ndarray, free: np.ndarray) -> Test:
+        """The test, or the random effect's if that is less sure."""
+        if self.shocks is None or test.p_value is None:
+            return test
+        other = self.shocks.test(tested, free)
+        if other.p_value is None:
+            return test._replace(p_value=None, error=None)
+        error = test.error and max(test.error, other.variance**0.5)
+        return test._replace(p_value=max(test.p_value, other.p_value), error=error, spare=min(test.spare, other.spare))
 
-    def _best_of(self, columns: np.ndarray, effect: np.ndarray) -> float:
-        """The least p-value that `_test` gives any one column, times their number (Bonferroni)."""
-        score, by_unit = self._score(columns, effect)
-        least = 1 if self.outcomes.counted else (self.mass * self.outcomes.row_weights) @ columns**2
-        statistic = (score**2 / np.maximum((by_unit**2).sum(0), least)).max()
-        return len(score) * float(stats.beta.sf(min(statistic / self.units, 1), 0.5, (self.units - 1) / 2))
 
-    def _test(self, columns: np.ndarray, effect: np.ndarray) -> Test:
-        """For columns with unit information, where the fit's utility holds an `effect` that the hypothesis denies.
+class Hypothesis:
+    """Tests of added columns, with some others free."""
+
+    def __init__(self, scores: Scores, free: np.ndarray) -> None:
+        self.scores, outcomes = scores, scores.outcomes
+        self._free = scores.basis_of(free)
+        self._mix = np.eye(scores.count) - self._free @ (self._free.T @ scores.information)  # Takes the free ones out.
+        self.left = self._mix.T @ scores.information @ self._mix
+        # The fit's utility may hold effects that the hypothesis denies. To first order, this puts them back.
+        self.residuals = outcomes.residuals(scores.p) + scores.p * (scores.columns @ (self._mix @ scores.coefficients))
+        self._sandwich = Sandwich(scores, scores.columns, outcomes.sums(scores.columns, self.residuals))
+
+    def test(self, tested: np.ndarray, *, seek_one: bool = False) -> Test:
+        """That the columns at `tested` have no effect. `seek_one` tries each alone too."""
+        scores, block = self.scores, np.ix_(tested, tested)
+        basis = whitening(scores.before[block], _ROUNDING)
+        basis = basis @ whitening(basis.T @ self.left[block] @ basis, LEAST_LEFT)
+        mixes = self._mix[:, tested] @ basis
+        found = scores.with_shocks(self._sandwich.test(mixes), mixes, self._free)
+        if basis.size == 1 == len(tested):
+            return _in_units(found, basis.item() / scores.scale[tested[0]])
+        if seek_one and found.statistic is not None and (found.df > MANY or found.p_value is None):
+            count, (_, best) = len(self.testable(tested)), self.best_of(tested)
+            if found.p_value is None:  # There are too few distinct sets for all of them at once.
+                return found._replace(p_value=best.p_value and min(count * best.p_value, 1.0))
+            return found._replace(p_value=min(found.p / (1 - SHARE_OF_BEST), count * best.p / SHARE_OF_BEST, 1.0))
+        return found._replace(estimate=None, error=None)
+
+    def testable(self, places: np.ndarray) -> np.ndarray:
+        return places[self.left.diagonal()[places] > LEAST_LEFT]
+
+    def best_of(self, places: np.ndarray) -> tuple[int, Test]:
+        """The column that has the least p-value by itself, and its test."""
+        if not len(places := self.testable(places)):
+            return -1, Test(None, 0, None)
+        z = abs(self._sandwich.score @ self._mix[:, places]) / np.sqrt(self.left.diagonal()[places])
+        tests = [(int(place), self.test(np.array([place]))) for place in places[np.argsort(-z)[:_MOST_SOUGHT]]]
+        return min(tests, key=lambda each: each[1].p)
+
+    def direction(self, places: np.ndarray) -> np.ndarray:
+        """Which way the columns' scores point."""
+        return self._sandwich.score @ self._mix[:, places]
+
+    def variances(self, places: np.ndarray) -> np.ndarray:
+        """Of the columns' scores, by whichever way to cluster gives the largest."""
+        mixes = self._mix[:, places]
+        return np.max([((each @ mixes) * mixes).sum(0) for each in self._sandwich.variances], axis=0)
+
+    def test_another(self, column: np.ndarray) -> Test:
+        """A (rows,) column that is not among the added ones. No random effect is allowed for."""
+        scores, columns = self.scores, self.scores.projected(column[:, None])[0]
+        columns -= scores.columns @ (
+            self._free @ (self._free.T @ (scores.columns.T @ (columns * scores.mass[:, None])))
+        )
+        if (information := scores.mass @ columns[:, 0] ** 2) <= _ROUNDING:
+            return Test(None, 0, None)
+        columns /= np.sqrt(information)
+        return Sandwich(scores, columns, scores.outcomes.sums(columns, self.residuals)).test(np.ones((1, 1)))
+
+
+class Sandwich:
+    """The scores of some (rows, K) columns, and their variances, from each set's (n, K) scores."""
+
+    def __init__(self, scores: Scores, columns: np.ndarray, by_set: np.ndarray) -> None:
+        outcomes, self._dependence = scores.outcomes, scores.dependence
+        self.score = outcomes.weights @ by_set
+        self.variances = [(by_unit := adder @ by_set).T @ by_unit for adder in self._dependence.adders]
+        self._by_model = None  # With counts it is the information.
+        if not self._dependence.counted:
+            self._by_model = columns.T * (scores.mass * outcomes.row_weights) @ columns
+
+    def test(self, mixes: np.ndarray) -> Test:
+        """For (K, df) combinations with unit information. It gives the largest p-value of any way to cluster.
 
         The sandwich's variance is too small where a rare choice never happened, and the model's is too small where
         one did, or where choosers repeat themselves. So each direction takes the larger of the two. The statistic is
         then below the number of independent units, and is referred to Hotelling's distribution in its beta form.
         """
-        outcomes, df = self.outcomes, columns.shape[1]
-        if df == 0 or self.units < df + SPARE_UNITS:
+        df, groupings = mixes.shape[1], self._dependence.groupings
+        too_few = [each for each in groupings if each.count < df + SPARE_UNITS]
+        if df == 0 or any(each is not self._dependence.recurrence.sets for each in too_few):
             return Test(None, df, None)
-        score, by_unit = self._score(columns, effect)
-        basis = np.eye(df)
-        if not outcomes.counted:
-            basis = whitening(columns.T * (self.mass * outcomes.row_weights) @ columns, 0)
-        variances, directions = np.linalg.eigh(basis.T @ (by_unit.T @ by_unit) @ basis)
-        statistic = float(((score @ basis @ directions) ** 2 / variances.clip(min=1)).sum())
-        p_value = float(stats.beta.sf(min(statistic / self.units, 1), df / 2, (self.units - df) / 2))
-        if df > 1:
-            return Test(statistic, df, p_value)
-        variance = max(((by_unit**2).sum() - score.item() ** 2 / self.units), basis.item() ** -2)
-        return Test(statistic, df, p_value, score.item(), variance**0.5)
+        basis = np.eye(df) if self._by_model is None else whitening(mixes.T @ self._by_model @ mixes, 0)
+        score, tests = self.score @ mixes @ basis, []
+        for grouping, variance in zip(groupings, self.variances, strict=True):
+            units, (variances, directions) = (
+                grouping.count,
+                np.linalg.eigh((mixes @ basis).T @ variance @ mixes @ basis),
+            )
+            statistic = float(((score @ directions) ** 2 / variances.clip(min=1)).sum())
+            p_value = float(special.betaincc(df / 2, max(units - df, 1) / 2, min(statistic / units, 1)))
+            tests.append(Test(statistic, df, p_value, tests[0].p if tests else p_value))
+            if df == 1:
+                error = max(variances.item() - score.item() ** 2 / units, 1) ** 0.5 / abs(basis.item())
+                tests[-1] = tests[-1]._replace(estimate=score.item() / basis.item(), error=error, spare=units - 1)
+        return tests[0]._replace(p_value=None, error=None) if too_few else max(tests, key=lambda test: test.p)
+
+
+def _in_units(found: Test, unit: float) -> Test:
+    if found.estimate is None:
+        return found
+    return found._replace(estimate=float(found.estimate * unit), error=found.error and float(found.error * abs(unit)))

@@ -1,0 +1,52 @@
+"""Which theory it is, by elimination: the simplest set of families that leaves nothing for the others to explain."""
+
+from collections.abc import Callable, Iterable, Mapping
+from itertools import combinations
+from typing import NamedTuple
+
+from contextlogit.analysis.evidence.score import Test
+
+_LEFT_OVER = 0.01  # Shared among the families that are not in the set.
+_ADDS = 0.02  # For one family that must tell two sufficient sets apart.
+_CLEAR = 0.001
+
+TestGiven = Callable[[str, Iterable[str]], Test]
+
+
+class Naming(NamedTuple):
+    named: list[str]
+    tied: list[str]
+    left_over: bool = False  # No one or two families explain it all.
+
+
+def name_by_elimination(candidates: list[str], alone: Mapping[str, Test], test: TestGiven) -> Naming:
+    """`candidates` are the families that pass `alone`."""
+    tested = [name for name, each in alone.items() if each.p_value is not None]
+
+    def suffices(held: tuple[str, ...]) -> bool:
+        others = [name for name in tested if name not in held]
+        return all(test(name, held).p >= _LEFT_OVER / len(others) for name in others)
+
+    def adds(these: tuple[str, ...], to: tuple[str, ...]) -> bool:
+        return any(test(name, to).p < _ADDS for name in these if name not in to)
+
+    if (
+        alone["mean"].df == 1
+        and {"mean", "normalisation"} <= set(candidates)
+        and not test("normalisation", ["mean"]).df
+    ):
+        candidates = [name for name in candidates if name != "normalisation"]  # With one feature they are the same.
+    for size in (1, 2):
+        if sufficient := list(filter(suffices, combinations(candidates, size))):
+            # A set is out if a rival adds to it while it adds nothing to the rival.
+            kept = [
+                one for one in sufficient if not any(adds(rival, one) and not adds(one, rival) for rival in sufficient)
+            ]
+            costs = {held: sum(alone[name].df for name in held) for held in kept or sufficient}
+            simplest = [held for held, cost in costs.items() if cost == min(costs.values())]
+            named = [name for name in candidates if all(name in held for held in simplest)]
+            return Naming(
+                named, [name for name in candidates if name not in named and any(name in held for held in simplest)]
+            )
+    named = [name for name in candidates if test(name, set(tested) - {name}).p < _CLEAR]
+    return Naming(named, [], left_over=True)

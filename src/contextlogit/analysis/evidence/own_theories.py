@@ -1,0 +1,26 @@
+"""Theories of one's own: functions from a `Batch` of whole sets to one number a row."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import torch
+
+from contextlogit.analysis.evidence.families import OwnColumns
+from contextlogit.analysis.evidence.source import SetRows, Source
+from contextlogit.models.batch import batch_of
+from contextlogit.models.standardisation import Standardisation
+from contextlogit.models.theories import OwnTheory, own_column
+
+
+def own_columns(theories: Mapping[str, OwnTheory], source: Source) -> OwnColumns:
+    """For each, a function from the rows of whole sets to its column."""
+    if not theories:
+        return {}
+    scales = Standardisation.learn(source.choices)
+
+    def column(name: str, rows: SetRows) -> np.ndarray:
+        batch = batch_of(source.choices[rows.sets], scales, torch.zeros(0, dtype=torch.float64))
+        return own_column(name, theories[name], batch)
+
+    return {name: partial(column, name) for name in theories}
