@@ -30,7 +30,7 @@ def problem(lognormal, draws, sets_each=(3, 1, 4), columns=4, seed=0, correlated
     return (
         Items(fixed, values, ptr),
         People(torch.tensor([0, *np.cumsum(sets_each)]), normal(people).exp(), person_shifts(people, random)),
-        Tastes(normal(spreads), places, torch.tensor(lognormal), sobol_points(random, draws)),
+        Tastes(normal(spreads), places, torch.tensor(lognormal), sobol_points(random, draws), 1 + correlated / 2),
         Slopes(terms, term, column, scaled_by),
     )
 

@@ -18,6 +18,7 @@ from contextlogit.models.likelihood import Likelihood
 from contextlogit.models.objective import MOST_FOR_AUTOGRAD, Objective
 from contextlogit.models.parts import Label, Part
 from contextlogit.models.saving import Saveable
+from contextlogit.models.simulation import simulated
 from contextlogit.models.standardisation import Standardisation
 from contextlogit.models.training import Progress
 
@@ -272,7 +273,7 @@ class ChoiceModel(Saveable):
 
     def simulate(self, choices: ChoiceSets, seed: int = 0) -> ChoiceSets:
         """The same sets, with choices drawn from this model."""
-        return choices.with_chosen(self.likelihood(choices, shared=False).draw(self.flat_parameters(), seed))
+        return simulated(self, choices, seed)
 
     def _reshape(self, scales: Standardisation, saved: dict[str, Any]) -> None:
         self._objective = None

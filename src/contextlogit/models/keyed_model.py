@@ -47,6 +47,7 @@ class KeyedModel(ChoiceModel):
         for each in self._declarers():
             if each.is_on(self.settings):
                 each.check(self.settings)
+                self.settings.update(each.implied(self.settings))
         super().__init__()
         self.learnt: dict[str, Any] = {}  # What the heterogeneity keeps of the training sets.
 

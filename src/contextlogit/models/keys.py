@@ -67,6 +67,11 @@ class HasKeys:
         """Refuse settings that cannot work. It is called when the model is made, if this is on."""
 
     @classmethod
+    def implied(cls, settings: Settings) -> dict[str, Any]:
+        """Values for keys that were left None, where they follow from the others. It is asked if this is on."""
+        return {}
+
+    @classmethod
     def notes(cls, settings: Settings) -> Iterator[str]:
         """About keys that were given and have nothing to tune."""
         if not cls.is_on(settings):

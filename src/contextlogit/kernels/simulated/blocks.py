@@ -125,10 +125,27 @@ def log_likelihoods(
 
 
 @compiled(_nrt=False)
+def add_log_weights(z: np.ndarray, widening: float, logs: np.ndarray) -> float:
+    """Add the log of each draw's importance weight: its standard normal density over its own. Returns their sum."""
+    if widening == 1:
+        return float(len(logs))
+    zero = sums = splat(address(z), 0.0)
+    for r in range(0, len(logs), LANES):
+        squares = zero
+        for k in range(len(z)):
+            squares += _get(z, k, r) * _get(z, k, r)
+        _set(z, 0, r, squares * splat(address(z), (1 / widening**2 - 1) / 2))  # The draws are done with.
+        sums += keep_first(exp(_get(z, 0, r)), len(logs) - r, zero)
+    for r in range(len(logs)):
+        logs[r] += z[0, r]
+    return total(sums)
+
+
+@compiled(_nrt=False)
 def posterior_shares(logs: np.ndarray, light: float, kept: np.ndarray) -> tuple[float, int, int, float]:
     """Turn the draws' log-likelihoods into their shares, and list in `kept` the heavy draws and then the light ones.
 
-    Returns the log of the mean likelihood, how many are heavy (in whole vectors), how many are kept, and the
+    Returns the log of the summed likelihood, how many are heavy (in whole vectors), how many are kept, and the
     heavy ones' share.
     """
     top, mass, heavy, heavy_mass = -np.inf, 0.0, 0, 0.0
@@ -149,7 +166,7 @@ def posterior_shares(logs: np.ndarray, light: float, kept: np.ndarray) -> tuple[
     heavy = min(-(-heavy // LANES) * LANES, useful)
     for r in range(heavy):
         heavy_mass += logs[kept[r]]
-    return top + math.log(mass / len(logs)), heavy, useful, heavy_mass
+    return top + math.log(mass), heavy, useful, heavy_mass
 
 
 @compiled(_nrt=False)

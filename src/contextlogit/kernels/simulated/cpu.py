@@ -37,9 +37,10 @@ def likelihood(
     # A column's derivative is a stored value times a row of the factors: 1, a taste, or a taste's derivative.
     factor = torch.cat([1 + slopes.scaled_by, 1 + random + torch.arange(len(taste))])
     stored = torch.cat([torch.arange(columns), columns + taste])
-    inputs = _arrays(*rows), _arrays(*people), _arrays(*tastes, quantiles()), _arrays(*slopes[:3], factor, stored)
+    inputs = _arrays(*rows), _arrays(*people), _arrays(*tastes[:4], tastes.widening * quantiles())
+    inputs += (_arrays(*slopes[:3], factor, stored),)
     with torch_threads():
-        _all_people(*inputs, _arrays(*each), _arrays(*sums), int(order), float(light))
+        _all_people(*inputs, _arrays(*each), _arrays(*sums), int(order), float(light), float(tastes.widening))
     if not second:
         return Simulated(*each, zeros(size, size), zeros(size, size))
     complete, products = (part.sum(0).tril() + part.sum(0).tril(-1).T for part in sums)
@@ -56,7 +57,7 @@ def probabilities(rows: Items, tastes: Tastes) -> Tensor:
     """(rows,) each item's probability for a person of whom nothing is known. All sets get the same draws."""
     found = torch.zeros_like(rows.fixed)
     with torch_threads() as threads:
-        _all_sets(_arrays(*rows), _arrays(*tastes, quantiles()), found.numpy(), threads)
+        _all_sets(_arrays(*rows), _arrays(*tastes[:4], quantiles()), found.numpy(), threads)
     return found / tastes.points.shape[1]
 
 
@@ -84,15 +85,32 @@ def _some_sets(thread: int, threads: int, rows: Arrays, tastes: Arrays, found: n
 
 @compiled(parallel=True)
 def _all_people(
-    rows: Arrays, people: Arrays, tastes: Arrays, slopes: Arrays, each: Arrays, sums: Arrays, order: int, light: float
+    rows: Arrays,
+    people: Arrays,
+    tastes: Arrays,
+    slopes: Arrays,
+    each: Arrays,
+    sums: Arrays,
+    order: int,
+    light: float,
+    widening: float,
 ) -> None:
     for group in prange(len(sums[0])):
-        _some_people(np.int64(group), rows, people, tastes, slopes, each, sums, order, light)
+        _some_people(np.int64(group), rows, people, tastes, slopes, each, sums, order, light, widening)
 
 
 @compiled()
 def _some_people(
-    group: int, rows: Any, people: Any, tastes: Any, slopes: Any, each: Any, sums: Any, order: int, light: float
+    group: int,
+    rows: Any,
+    people: Any,
+    tastes: Any,
+    slopes: Any,
+    each: Any,
+    sums: Any,
+    order: int,
+    light: float,
+    widening: float,
 ) -> None:
     (ptr, weights, shifts), (log_likelihood, scores, posterior) = people, each
     (random, draws), size, columns = tastes[3].shape, scores.shape[1], len(slopes[3])
@@ -101,12 +119,14 @@ def _some_people(
     of_set, of_person = blocks.gram_scratch(columns), blocks.gram_scratch(size + random)
     means, information = np.zeros((columns, BLOCK)), np.zeros((columns, columns))
     for person in range(group, len(weights), len(sums[0])):
+        total_weight = 0.0
         for first in range(0, draws, BLOCK):
             blocks.draw(tastes, shifts[person], numbers[first : first + BLOCK], factors, z)
-            blocks.log_likelihoods(
-                rows, ptr[person], ptr[person + 1], random, factors, work, logs[first : first + BLOCK]
-            )
-        log_likelihood[person], heavy, useful, mass = blocks.posterior_shares(logs, light, kept)
+            own = logs[first : first + BLOCK]
+            blocks.log_likelihoods(rows, ptr[person], ptr[person + 1], random, factors, work, own)
+            total_weight += blocks.add_log_weights(z, widening, own)
+        log_total, heavy, useful, mass = blocks.posterior_shares(logs, light, kept)
+        log_likelihood[person] = log_total - np.log(total_weight)
         for first in range(0, useful if order >= Order.GRADIENT else 0, BLOCK):
             count = blocks.draw(tastes, shifts[person], kept[first : min(first + BLOCK, useful)], factors, z)
             for r in range(BLOCK):

@@ -11,12 +11,19 @@ from torch import Tensor
 
 
 class Tastes(NamedTuple):
-    """spread: (E,). places: (2, E) their rows and columns in L. lognormal: (R,). points: (R, draws), of Sobol."""
+    """The distribution of people's tastes, and the draws that stand for it.
+
+    spread: (E,) the free entries of L, and places: (2, E) their rows and columns.
+    lognormal: (R,) booleans.
+    points: (R, draws) from `sobol_points`.
+    widening: a likelihood's draws have this deviation in place of 1, and are weighted to make up for it.
+    """
 
     spread: Tensor
     places: Tensor
     lognormal: Tensor
     points: Tensor
+    widening: float = 1.0
 
     def cholesky(self) -> Tensor:
         """(R, R) L."""

@@ -16,8 +16,11 @@ def likelihood(rows: Items, people: People, tastes: Tastes, slopes: Slopes, orde
     zero = rows.fixed.new_zeros(size)
 
     def each_draw(step: Tensor, person: int) -> tuple[Tensor, Tensor, list[Tensor]]:
-        """After a step in the parameters: each draw's log-likelihood, its tastes, and each set's utilities."""
-        t = _tastes(tastes._replace(spread=tastes.spread + step[-spreads:]), people.shifts[person])
+        """After a step in the parameters: each draw's weighted log-likelihood, its tastes, and each set's utilities."""
+        standard = quantiles()[tastes.points ^ people.shifts[person, :, None]]
+        z = tastes.widening * standard
+        log_weights = ((standard**2 - z**2).sum(0) / 2).log_softmax(0)
+        t = tastes._replace(spread=tastes.spread + step[-spreads:]).of(z)
         factors = torch.cat([t, torch.ones_like(t[:1])])[slopes.scaled_by]
         utilities = []
         for s in range(people.ptr[person], people.ptr[person + 1]):
@@ -26,11 +29,10 @@ def likelihood(rows: Items, people: People, tastes: Tastes, slopes: Slopes, orde
             moves = (step * slopes.terms[s, slopes.term])[:-spreads]
             change = zero.new_zeros(x.shape[1]).index_add(0, slopes.column[:-spreads], moves)
             utilities.append(rows.fixed[items, None] + loadings @ t + (x * change) @ factors)
-        return -torch.stack([each.logsumexp(0) for each in utilities]).sum(0), t, utilities
+        return log_weights - torch.stack([each.logsumexp(0) for each in utilities]).sum(0), t, utilities
 
     def nll(step: Tensor, person: int) -> Tensor:
-        each = each_draw(step, person)[0]
-        return zero.new_tensor(len(each)).log() - each.logsumexp(0)
+        return -each_draw(step, person)[0].logsumexp(0)
 
     count = len(people.weights)
     found = Simulated(*map(zero.new_zeros, [(count,), (count, size), (count, 2, random), (size, size), (size, size)]))
@@ -52,10 +54,5 @@ def likelihood(rows: Items, people: People, tastes: Tastes, slopes: Slopes, orde
 
 def probabilities(rows: Items, tastes: Tastes) -> Tensor:
     """See `cpu.probabilities`."""
-    utility = rows.fixed[:, None] + rows.values[:, -len(tastes.lognormal) :] @ _tastes(tastes, tastes.points[:, 0] * 0)
+    utility = rows.fixed[:, None] + rows.values[:, -len(tastes.lognormal) :] @ tastes.of(quantiles()[tastes.points])
     return torch.cat([utility[first:last].softmax(0).mean(1) for first, last in pairwise(rows.ptr.tolist())])
-
-
-def _tastes(tastes: Tastes, shift: Tensor) -> Tensor:
-    """(R, draws)"""
-    return tastes.of(quantiles()[tastes.points ^ shift[:, None]])

@@ -30,7 +30,13 @@ def people_of(choices: ChoiceSets) -> Tensor:
 def require_one_weight_each(choices: ChoiceSets, person: Tensor) -> None:
     if choices.weights is not None:
         one = torch.zeros_like(choices.weights).scatter(0, person, choices.weights)
-        if varying := len(person[choices.weights != one[person]].unique()):
+        varying = len(person[choices.weights != one[person]].unique())
+        if varying and choices.origin.response == "draws":
+            raise ContextLogitError(
+                "data.several=draws weights each pick by how many were made, and a panel needs one weight for all of "
+                "a chooser's picks. Use data.several=independent, or a model without model.panel or model.random."
+            )
+        if varying:
             raise ContextLogitError(
                 f"In a panel a weight counts people, so it must be the same for all of a chooser's sets. It varies "
                 f"for {varying:,} of them. Give each chooser one weight, or do without data.weight."

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _SIGNS = {"normal": 0, "lognormal": 1, "negative_lognormal": -1}
 _FIRST_DEVIATION = 0.5  # At zero the likelihood is flat in a standard deviation.
+_DRAWS, _CORRELATED_DRAWS = 1024, 4096
 _FIRST_DRAWS, _GROWTH = 64, 8
 _TOLERABLE_SHIFT = 0.5  # In standard errors.
 _POPULATION = 2**14
@@ -59,7 +60,7 @@ class RandomCoefficients(Heterogeneity):
 
     keys = (
         Key("random", dict[str, Literal["normal", "lognormal", "negative_lognormal"]] | None, None),
-        Key("draws", int, 1024, (16, 2**20)),
+        Key("draws", int | None, None, (16, 2**20)),
         Key("correlated", bool, False),
     )
 
@@ -76,8 +77,12 @@ class RandomCoefficients(Heterogeneity):
             raise ContextLogitError("model.random cannot be combined with model.l1 or model.rank. Try model.effects.")
 
     @classmethod
+    def implied(cls, settings: Settings) -> dict[str, Any]:
+        return {"draws": settings["draws"] or (_CORRELATED_DRAWS if settings["correlated"] else _DRAWS)}
+
+    @classmethod
     def notes(cls, settings: Settings) -> Iterator[str]:
-        yield from super().notes(settings)
+        yield from super().notes({**settings, "draws": None} if settings["draws"] == _DRAWS else settings)
         if settings["correlated"] and len(settings["random"] or ()) == 1:
             yield "model.correlated has no effect unless model.random names two features or more."
 
@@ -109,11 +114,19 @@ class RandomCoefficients(Heterogeneity):
 
     def _tastes(self, vector: Tensor) -> Tastes:
         points = sobol_points(len(self.signs), int(self.settings["draws"]))
-        return Tastes(self.model.layout.extras(vector), self._places, self.signs != 0, points)
+        return Tastes(
+            self.model.layout.extras(vector),
+            self._places,
+            self.signs != 0,
+            points,
+            self.model.learnt.get("widening", 1.0),
+        )
 
     def learn(self, choices: ChoiceSets) -> dict[str, Any]:
         require_one_weight_each(choices, people_of(choices))
-        return {}
+        # Few standard normal draws land near a person of extreme tastes, and such people then carry most of the
+        # simulation's error. Wider draws reach them; but in many dimensions most would be wasted.
+        return {"widening": min(1.5, 1 + 4.5 / len(self.settings["random"]) ** 2)}
 
     def layout(self, design: Design, fixed: Layout) -> Layout:
         for name in map(str, self.settings["random"]):
