@@ -49,14 +49,29 @@ class ExactModel(KeyedModel):
         return self.heterogeneity.is_panel
 
     @property
+    def has_many_optima(self) -> bool:
+        return self.heterogeneity.has_many_optima
+
+    @property
     def is_convex(self) -> bool:
-        heterogeneity = self.heterogeneity
-        return heterogeneity.is_convex or (heterogeneity.has_many_optima and self.layout.components == 1)
+        return self.heterogeneity.is_convex
 
     @property
     def has_hessian(self) -> bool:
         """Before it is built, whether it could have."""
-        return not self.is_low_rank and not (self.is_built and self.layout.size > MOST_FOR_A_HESSIAN)
+        return self.hessian_objection is None
+
+    @property
+    def hessian_objection(self) -> str | None:
+        if self.is_low_rank:
+            return "a low-rank A has no cheap Hessian"
+        if not self.is_built or self.layout.size <= MOST_FOR_A_HESSIAN:
+            return None
+        advice = ". An LCL with model.rank=5, or with a few model.effects, has far fewer" if self.has_effects else ""
+        return (
+            f"{self.design.features} features give {self.layout.size:,} parameters, and a full Hessian is limited to "
+            f"{MOST_FOR_A_HESSIAN:,}{advice}"
+        )
 
     def free_effects(self, names: list[str]) -> Tensor:
         """(d, d) booleans: which entries of A are estimated. A subclass may override this.

@@ -34,17 +34,20 @@ class Heterogeneity(HasKeys):
     people who do not differ.
 
     Attributes:
-        is_convex: whether the NLL is convex in the vector.
         has_many_optima: whether a fit must search from several starts.
         ridge: an L2 weight on its extra parameters, besides `l2`.
     """
 
-    is_convex: ClassVar[bool] = False
     has_many_optima: ClassVar[bool] = False
     ridge: ClassVar[float] = 0.0
 
     def __init__(self, model: "ExactModel") -> None:
         self.model, self.settings = model, model.settings
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether the NLL is convex in the vector."""
+        return False
 
     @property
     def is_panel(self) -> bool:
@@ -112,7 +115,9 @@ class Heterogeneity(HasKeys):
 class FixedTastes(Heterogeneity):
     """Everyone has the same coefficients."""
 
-    is_convex = True
+    @property
+    def is_convex(self) -> bool:
+        return True
 
     @property
     def is_fixed_mixture(self) -> bool:

@@ -69,6 +69,10 @@ class LatentClasses(Heterogeneity):
         yield from ()
 
     @property
+    def is_convex(self) -> bool:
+        return self.model.layout.components == 1
+
+    @property
     def is_panel(self) -> bool:
         return bool(self.settings["panel"])
 

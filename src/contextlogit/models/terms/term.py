@@ -56,7 +56,7 @@ class Term(HasKeys):
 
     def column_scale(self, scales: Standardisation) -> Tensor:
         """What each of its columns is divided by."""
-        return scales.scale[:0]
+        return scales.scale.new_ones(len(self.column_names(scales)))
 
     def basis(self) -> Basis | None:
         """Its columns, if the kernel can make them from the features. Otherwise `columns` computes them."""
