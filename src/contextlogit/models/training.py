@@ -53,6 +53,24 @@ class Trainable(LightningModule):
         self._step_losses: list[float] = []
         self._on_device: dict[object, tuple[ChoiceSets, ChoiceSets]] = {}  # Each loader's last batch, and its copy.
 
+    @property
+    def has_hessian(self) -> bool:
+        """Whether its objective has an exact Hessian that is quick enough for Newton's method."""
+        return False
+
+    @property
+    def has_many_optima(self) -> bool:
+        """Whether a fit must search from several starts."""
+        return getattr(self, "is_mixture", False)  # TEMPORARY
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether it has an L1 penalty."""
+        return False
+
+    def start(self, choices: ChoiceSets, baseline: Any, improve: Any, seed: int = 0) -> None:
+        """Move a built model to where its descent starts. By default that is where it was made."""
+
     def objective(self, choices: ChoiceSets) -> Objective:
         raise NotImplementedError
 

@@ -14,9 +14,9 @@ from torch import Generator, Tensor
 from contextlogit.choices import ChoiceSets
 from contextlogit.kernels.basis import Order
 from contextlogit.models.exact import ExactModel
+from contextlogit.models.heterogeneity.people import people_of
 from contextlogit.models.mixture import Mixture
 from contextlogit.models.mnl import MNL
-from contextlogit.models.panels.people import people_of
 from contextlogit.models.training import Progress
 from contextlogit.solvers.descent import Descent
 from contextlogit.solvers.driver import Driver
@@ -59,15 +59,18 @@ class _Racing(Newton):
         return TrustRegionNewton(model.vector, self.tolerance, self.to_beat)
 
 
-def fit_mixture(model: Mixture, choices: ChoiceSets, driver: Driver, baseline: ExactModel | None) -> Starts:
+def search(model: Mixture, choices: ChoiceSets, driver: Driver, baseline: ExactModel | None) -> Starts:
     """Leave a built mixture at the best optimum found. It never ends above a `baseline` that it contains."""
     generator = Generator().manual_seed(driver.seed)
     usual, few_features = driver.solver.restarts, model.design.features <= _FEW_FEATURES
-    count = model.restarts or (usual if few_features else min(usual, 2))
+    count = model.settings["restarts"] or (usual if few_features else min(usual, 2))
     sample = choices if count == 1 and driver.solver.batch else _subsample(model, choices, generator)
-    theta = _common_taste(model, sample)
     contained = [] if baseline is None else [model.start_from(baseline).vector.detach().clone()]
-    fresh = [model.scattered(theta, generator) for _ in range(-(-count // 9))]
+    if sample is not choices and driver.start is not None and driver.start.layout.matches(model.layout):
+        _descend_on_all(model, [driver.start.vector.detach().cpu()], contained, len(sample), choices, driver, generator)
+        return Starts(count, 1, len(sample))
+    theta = _common_taste(model, sample)
+    fresh = [model.heterogeneity.scattered(theta, generator) for _ in range(-(-count // 9))]
     if not driver.solver.batch:  # The paper's Adam takes no warm start.
         fresh[: len(contained)] = contained
     if count == 1 and sample is choices:
@@ -85,11 +88,17 @@ def fit_mixture(model: Mixture, choices: ChoiceSets, driver: Driver, baseline: E
     if sample is choices:  # Where it is cheap, again from its start, so that loggers and callbacks see a whole fit.
         _from_best(model, [ends[0].start if few_features else ends[0].vector], choices, driver)
     else:
-        # Most steps from a subsample's optimum are as well taken on a sample of middling size.
-        middling = _drawn(model, choices, round((len(sample) * len(choices)) ** 0.5), generator)
-        _from_best(model, [end.vector for end in ends[:_FINALISTS]], middling, _rough(driver, "middling"))
-        _from_best(model, [*contained, model.vector.detach().clone()], choices, driver)
+        _descend_on_all(
+            model, [end.vector for end in ends[:_FINALISTS]], contained, len(sample), choices, driver, generator
+        )
     return Starts(count, sum(end.loss <= ends[0].loss * (1 + 1e-6) + 5 * _ROUGH for end in ends), len(sample))
+
+
+def _descend_on_all(model, starts, contained, searched, choices, driver, generator):
+    # Most steps from a subsample's optimum are as well taken on a sample of medium size.
+    medium = _drawn(model, choices, round((searched * len(choices)) ** 0.5), generator)
+    _from_best(model, starts, medium, _rough(driver, "medium"))
+    _from_best(model, [*contained, model.vector.detach().clone()], choices, driver)
 
 
 def _rough(driver: Driver, part: str, to_beat: float = math.inf) -> Driver:

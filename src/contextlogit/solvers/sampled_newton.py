@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import asdict, dataclass, field
+from typing import Any
 
 from torch import Tensor
 
@@ -57,13 +58,13 @@ class _FromSample(Newton):
         return UpdatedHessianNewton(model.vector, self.hessian, self.tolerance)
 
 
-def started_on_a_sample(model: ExactModel, choices: ChoiceSets, solver: Solver) -> Solver | None:
+def started_on_a_sample(model: Any, choices: ChoiceSets, solver: Solver) -> Solver | None:
     """Move the model to a sample's optimum, and give the solver that goes on from there. None if that would not pay."""
     if not isinstance(solver, Newton) or not model.is_convex or model.is_sparse:
         return None
     if model.design.columns < _MANY_COLUMNS and choices.items >= _SMALL_SET * len(choices):
         return None
-    if (sample := model.objective(choices).likelihood.sample) is None:  # type: ignore[attr-defined]
+    if (sample := model.objective(choices).likelihood.sample) is None:
         return None
     # The sample may be separable where all the sets are not, so one pseudo-observation keeps it finite.
     trial = copy.deepcopy(model).change(l2=model.l2 + 1 / len(sample.choices))

@@ -55,9 +55,9 @@ class Solver:
         """Why this solver cannot fit the model, if it cannot."""
         if model.needs_lightnings_loop and not self.batch:
             return "it would ignore the model's own configure_optimizers or training_step"
-        if model.is_panel and self.batch:
-            return "mini-batches would cut a person's choices apart"
-        if isinstance(model, ExactModel) and model.is_sparse and self.name != "newton":
+        if self.batch and model.batch_objection:
+            return model.batch_objection
+        if model.is_sparse and self.name != "newton":
             return "its steps cannot give the exact zeros of model.l1"
         return None
 
@@ -102,7 +102,7 @@ class EM(Solver):
         return ExpectationMaximisation(model.vector, self.tolerance, self.accelerate)
 
     def objection(self, model: ChoiceModel) -> str | None:
-        return super().objection(model) or _no_hessian(model) if model.is_mixture else "it is for mixtures"
+        return super().objection(model) or _no_hessian(model) if model.has_many_optima else "it is for mixtures"
 
 
 @dataclass(kw_only=True)
