@@ -50,6 +50,7 @@ class Trainable(LightningModule):
         self.solver: OptimizerSource | None = None
         self.log_prefix: str | None = ""  # None where nothing listens, since logging costs as much as a small step.
         self.progress = Progress()
+        self.starts: Any = None  # What a search from several starts found, for a later fit that goes on from this one.
         self._step_losses: list[float] = []
         self._on_device: dict[object, tuple[ChoiceSets, ChoiceSets]] = {}  # Each loader's last batch, and its copy.
 

@@ -20,7 +20,7 @@ from pytorch_lightning.utilities.warnings import PossibleUserWarning
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.module import Batches
-from contextlogit.data.split import split
+from contextlogit.data.split import validation_and_rest
 from contextlogit.errors import ContextLogitError, ContextLogitWarning
 from contextlogit.kernels.basis import Order
 from contextlogit.models.base import ChoiceModel
@@ -102,13 +102,13 @@ class Driver:
 
     def _sets(self, choices: ChoiceSets, stops_early: bool, watched: bool) -> tuple[ChoiceSets, ChoiceSets | None]:
         """Those to train on and those to validate on. Only early stopping takes any away from a fit to all."""
-        if self.validation is not None or not (stops_early or watched):
-            return choices, self.validation
+        if self.validation or not (stops_early or watched):
+            return choices, self.validation or None  # A user's own split may have no validation part.
         try:
-            validation = split(choices, self.seed).validation
+            validation, rest = validation_and_rest(choices, self.seed)
         except ContextLogitError:  # Too few.
             return choices, None
-        return choices[~torch.isin(choices.starts, validation.starts)] if stops_early else choices, validation
+        return rest if stops_early else choices, validation
 
     def _checkpoint(self, model: ChoiceModel, choices: ChoiceSets) -> Path | None:
         """The name holds a digest of the problem, so that no other problem's progress is taken up."""

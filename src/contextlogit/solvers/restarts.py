@@ -6,7 +6,7 @@ better optima than a fresh start does, in fewer steps.
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Generator, Tensor
@@ -29,6 +29,7 @@ from contextlogit.solvers.trust_region import TrustRegionNewton
 SEARCH_ROWS = 750_000
 _FEWEST_SEARCHED = 2000
 _FINALISTS = 6
+_STARTS_A_FRESH_ONE = 9
 _FEW_FEATURES = 12  # A step's cost grows as the fourth power of their number, so more get fewer starts.
 _ROUGH = 0.01  # The tolerance for a start, in NLL. Only the best one is taken all the way.
 
@@ -61,44 +62,54 @@ class _Racing(Newton):
 
 def search(model: Mixture, choices: ChoiceSets, driver: Driver, baseline: ExactModel | None) -> Starts:
     """Leave a built mixture at the best optimum found. It never ends above a `baseline` that it contains."""
-    generator = Generator().manual_seed(driver.seed)
+    generator, warm = Generator().manual_seed(driver.seed), not driver.solver.batch  # The paper's Adam starts cold.
     usual, few_features = driver.solver.restarts, model.design.features <= _FEW_FEATURES
     count = model.settings["restarts"] or (usual if few_features else min(usual, 2))
-    sample = choices if count == 1 and driver.solver.batch else _subsample(model, choices, generator)
+    sample = _subsample(model, choices, generator) if warm or count > 1 else choices
     contained = [] if baseline is None else [model.start_from(baseline).vector.detach().clone()]
-    if sample is not choices and driver.start is not None and driver.start.layout.matches(model.layout):
-        _descend_on_all(model, [driver.start.vector.detach().cpu()], contained, len(sample), choices, driver, generator)
-        return Starts(count, 1, len(sample))
-    theta = _common_taste(model, sample)
-    fresh = [model.heterogeneity.scattered(theta, generator) for _ in range(-(-count // 9))]
-    if not driver.solver.batch:  # The paper's Adam takes no warm start.
-        fresh[: len(contained)] = contained
-    if count == 1 and sample is choices:
-        driver.run(model.set_vector(fresh[0]), choices)
-        return Starts(1, 1, len(choices))
 
+    # 1. Compare starts. On large data an earlier fit to a part of it has done that already.
+    earlier: Any = driver.start
+    if sample is not choices and warm and earlier and earlier.starts and earlier.layout.matches(model.layout):
+        finalists, starts = [earlier.vector.detach().cpu()], earlier.starts
+    else:
+        theta = _common_taste(model, sample)
+        fresh = [model.heterogeneity.scattered(theta, generator) for _ in range(-(-count // _STARTS_A_FRESH_ONE))]
+        if warm:
+            fresh[: len(contained)] = contained
+        if count == 1 and sample is choices:
+            finalists, starts = fresh, Starts(1, 1, len(choices))
+        else:
+            ends = _ends(model, sample, driver, fresh, Moves(model, sample, theta, generator), count)
+            reached = sum(end.loss <= ends[0].loss * (1 + 1e-6) + 5 * _ROUGH for end in ends)
+            finalists, starts = [end.vector for end in ends[:_FINALISTS]], Starts(len(ends), reached, len(sample))
+            if sample is choices:  # Where it is cheap, again from its start, so that loggers see a whole fit.
+                finalists = [ends[0].start if few_features else ends[0].vector]
+
+    # 2. Most steps from a subsample's optimum are as well taken on a sample of medium size.
+    if sample is not choices:
+        medium = _drawn(model, choices, round((len(sample) * len(choices)) ** 0.5), generator)
+        _from_best(model, finalists, medium, _rough(driver, "medium"))
+        finalists = [*contained, model.vector.detach().clone()]
+
+    # 3. Take the best all the way, on all the sets.
+    _from_best(model, finalists, choices, driver)
+    model.starts = starts
+    return starts
+
+
+def _ends(
+    model: Mixture, sets: ChoiceSets, driver: Driver, fresh: list[Tensor], moves: Moves, count: int
+) -> list[_End]:
+    """Where each start ended, the best first."""
     ends: list[_End] = []
-    moves = Moves(model, sample, theta, generator)
     for number in range(count):
         start = fresh.pop(0) if fresh else moves(ends[0].vector)
-        _from_best(model, [start], sample, _rough(driver, f"start{number}", ends[0].loss if ends else math.inf))
-        loss = model.objective(sample)(model.vector, Order.VALUE).loss
+        _from_best(model, [start], sets, _rough(driver, f"start{number}", ends[0].loss if ends else math.inf))
+        loss = model.objective(sets)(model.vector, Order.VALUE).loss
         ends.append(_End(loss, model.vector.detach().clone(), start))
         ends.sort(key=lambda end: end.loss)
-    if sample is choices:  # Where it is cheap, again from its start, so that loggers and callbacks see a whole fit.
-        _from_best(model, [ends[0].start if few_features else ends[0].vector], choices, driver)
-    else:
-        _descend_on_all(
-            model, [end.vector for end in ends[:_FINALISTS]], contained, len(sample), choices, driver, generator
-        )
-    return Starts(count, sum(end.loss <= ends[0].loss * (1 + 1e-6) + 5 * _ROUGH for end in ends), len(sample))
-
-
-def _descend_on_all(model, starts, contained, searched, choices, driver, generator):
-    # Most steps from a subsample's optimum are as well taken on a sample of medium size.
-    medium = _drawn(model, choices, round((searched * len(choices)) ** 0.5), generator)
-    _from_best(model, starts, medium, _rough(driver, "medium"))
-    _from_best(model, [*contained, model.vector.detach().clone()], choices, driver)
+    return ends
 
 
 def _rough(driver: Driver, part: str, to_beat: float = math.inf) -> Driver:
@@ -133,4 +144,4 @@ def _common_taste(model: Mixture, choices: ChoiceSets) -> Tensor:
     """Roughly the MNL's coefficients. The penalty keeps them finite."""
     mnl = MNL(l2=1e-3).build_on(model.design)
     mnl.objective(choices).minimise(LimitedMemoryBFGS([mnl.vector], tolerance=1e-3))
-    return mnl.unpack()["theta"]
+    return mnl.dense()[0, : model.design.features, 0]

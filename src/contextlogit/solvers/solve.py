@@ -59,7 +59,7 @@ def tune(model: ChoiceModel, choices: ChoiceSets, validation: ChoiceSets | None,
     """
     if not (keys := model.keys_to_choose()):
         return
-    if validation is None:
+    if not validation:
         try:
             choices, validation, _ = split(choices, seed)
         except ContextLogitError as error:

@@ -19,7 +19,7 @@ def held_out_sets(folder: Path) -> pd.DataFrame | None:
     try:
         parquet = folder / "holdout.parquet"
         rows = pd.read_parquet(parquet) if parquet.is_file() else pd.read_csv(folder / "holdout.csv")
-        return rows.astype({"weight": float, "nll": float}).sort_values("set", ignore_index=True)
+        return rows.astype({"weight": float, "nll": float}).sort_values("set", kind="stable", ignore_index=True)
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
@@ -92,10 +92,11 @@ def _with_the_same_sets(rows: list[int], runs: dict[int, Scored]) -> list[list[i
 
 
 def gap_error(run: Scored, best: Scored) -> float | None:
-    """The standard error of sum w (nll - the best's nll), over independent choosers, or else choices."""
+    """The standard error of sum w (nll - the best's nll), over independent clusters or choosers, or else choices."""
     if run.choices is None or best.choices is None:
         return None
     rows = run.choices
-    clusters = rows["chooser"] if "chooser" in rows and rows["chooser"].notna().all() else None
+    clusters = rows.get("cluster", rows.get("chooser"))
+    clusters = clusters if clusters is not None and clusters.notna().all() else None
     sampling = bool(run.result["fit"].get("sampling_weights"))
     return units.gap_error(rows["nll"] - best.choices["nll"], rows["weight"], sampling=sampling, clusters=clusters)

@@ -12,11 +12,11 @@ _SAME_SPLIT = 0.9
 
 
 def scored_runs(jobs: list[Job], table: pd.DataFrame) -> pd.DataFrame:
-    """The rows of `table` that have a validation NLL, with their `data`, `model`, `setting` and `seed`.
+    """The rows of `table` that were scored on a test split, with their `data`, `model`, `setting` and `seed`.
 
     `setting` tells settings apart, and `typed` puts one into words.
     """
-    scored = {row: jobs[row] for row in table.index[table["validation_nll"].notna()]}
+    scored = {row: jobs[row] for row in table.index[table["holdout_nll"].notna()]}
     names = _data_names(list(scored.values()))
     rows = [
         {
@@ -49,6 +49,12 @@ def chosen_over_seeds(runs: pd.DataFrame, sweep: Sweep) -> tuple[list[int], list
     chosen, notes = [], []
     for (data, model), own in runs.groupby(["data", "model"], sort=False):
         by_seed = distinct(own).pivot(index="seed", columns="setting", values="validation_nll")[own["setting"].unique()]
+        if len(by_seed.columns) == 1:
+            chosen += list(own.index)
+            continue
+        if (by_seed := by_seed.dropna(axis="columns", how="all")).empty:
+            notes.append(f"No setting of {model} on {data} has a validation NLL, so none was chosen.")
+            continue
         shared = by_seed.dropna()
         if len(shared) < len(by_seed):
             how = f"the {len(shared)} that they share" if len(shared) else "each one's own, which is not like for like"
@@ -60,7 +66,7 @@ def chosen_over_seeds(runs: pd.DataFrame, sweep: Sweep) -> tuple[list[int], list
             )
         best = own[own["setting"] == (shared if len(shared) else by_seed).astype(float).mean().idxmin()]
         chosen += list(best.index)
-        if len(by_seed.columns) > 1 and _splits_differ(best, sweep):
+        if _splits_differ(best, sweep):
             notes.append(
                 "The seeds split the data differently, so one seed's test choices may be among those that chose the "
                 "setting in another. To rule that out, fix the split with data.seed=0 or data.split_column."

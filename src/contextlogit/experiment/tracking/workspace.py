@@ -16,6 +16,8 @@ _OVER_SEEDS: dict[str, Any] = {
 }
 _VALIDATED = {
     "holdout/validation_nll": "Validation NLL (lower is better, within a data set)",
+    "holdout/validation_accuracy": "Validation accuracy",
+    "holdout/validation_mrr": "Validation MRR (1 is best)",
 }
 _CURVES = {"train_loss": "Training loss of the fit that is scored", "val_loss": "Its validation loss"}
 _COMPARED = {
