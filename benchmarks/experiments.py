@@ -21,6 +21,30 @@ def gambles():
     return _triples(trials, columns, trials["choice"].map("ABC".index), ["chance", "prize"], log=True)
 
 
+def _long(rows, features):
+    return ChoiceSets.from_long(rows, situation="situation", choice="chosen", features=features, chooser="chooser")
+
+
+def products():
+    """Noguchi & Stewart: three products, on two features scaled so that the rivals lie at (0, 1) and (1, 0)."""
+    return _long(pd.read_csv(data_folder() / "experiments/noguchi2014.csv.gz"), ["x1", "x2"])
+
+
+def snacks():
+    """Webb, Glimcher & Louie: three snacks, with what the chooser bid for each."""
+    return _long(pd.read_csv(data_folder() / "experiments/webb2021_trinary.csv.gz"), ["bid"])
+
+
+def lottery_rows():
+    """Madar and colleagues: two lotteries, and for some people a decoy."""
+    return pd.read_csv(data_folder() / "experiments/madar_lotteries.csv.gz")
+
+
+def lotteries(rows):
+    features = ["amount", "probability"]
+    return _long(rows.assign(**np.log(rows[features])), features)
+
+
 def inference_trials(experiment):
     """Trueblood and colleagues: three suspects, and how strongly each of two witnesses points to them."""
     trials = pd.read_csv(data_folder() / "experiments/trueblood_inference.csv.gz").rename(columns={"TrType": "type"})

@@ -5,9 +5,10 @@ import pandas as pd
 import torch
 
 from contextlogit.choices import ChoiceSets
-from contextlogit.data.roles import preferred_directions, roles_of
+from contextlogit.data.roles import roles_of, stated_directions
 from contextlogit.errors import ContextLogitError
 from contextlogit.fitting.fit import Fit
+from contextlogit.models.terms.attributes import plain_slopes
 
 _POINTS, _MOST_SETS = 61, 20_000
 
@@ -34,7 +35,8 @@ def third_item(fit: Fit, choices: ChoiceSets) -> pd.DataFrame | None:
     least, low, high, most = np.quantile(rows, [0.01, 0.25, 0.75, 0.99], 0, weights=weights, method="inverted_cdf")
     if (low == high).any() or min(len(np.unique(column)) for column in rows.T) < 3 or choices.means is not None:
         return None
-    up = np.array(preferred_directions(choices)) >= 0
+    stated = stated_directions(choices.origin.better, roles_of(choices))
+    up = np.array([stated.get(*each) for each in zip(choices.names, plain_slopes(choices), strict=True)]) >= 0
     good, bad = np.where(up, high, low), np.where(up, low, high)
     rivals = np.array([[good[0], bad[1]], [bad[0], good[1]]])
     reach = 0.75 * (high - low)

@@ -91,6 +91,7 @@ THEORIES = {
         "Standing out: leading a rival on a feature helps more than falling behind by as much hurts",
         needs="sets that keep the items' order and change the size of the gaps between them",
         case="for each unit of utility by which its gaps to the others shrink",
+        fewest_items=FEWEST_ITEMS,  # In a pair, both items have the same gaps.
     ),
     "range": Theory(
         "Focusing: a feature counts for more when the items on offer differ widely on it",
