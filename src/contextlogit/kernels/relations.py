@@ -225,14 +225,3 @@ def _against_sorted(value: float, rivals: np.ndarray, sums: np.ndarray) -> tuple
     """`_against` by bisection, given the rivals' running sums. The value is one of theirs."""
     size, below, up_to = len(rivals), np.searchsorted(rivals, value), np.searchsorted(rivals, value, side="right")
     return float(below - (size - up_to)), (2 * up_to - size) * value - 2 * sums[up_to - 1] + sums[-1]
-
-
-RELATIONS, VARIANTS = PAIRWISE, tuple(SHAPES.values())
-
-
-def relations(
-    x: np.ndarray, sizes: np.ndarray, better: np.ndarray, compared: np.ndarray | None = None, *, variants: bool = False
-) -> np.ndarray:
-    """`relation_columns` for standardised features, and the pairwise relations only."""
-    yardstick = Yardstick([0.0] * len(x), [1.0] * len(x), better.tolist(), [], [])
-    return relation_columns(x, sizes, yardstick, compared, (*PAIRWISE, *SHAPES) if variants else PAIRWISE)

@@ -99,7 +99,7 @@ def plain_slopes(choices: ChoiceSets) -> np.ndarray:
     weights, known, features = sample.set_weights().numpy(), sample.known_utility(), sample.features.T.double().numpy()
     offsets = np.zeros(sample.items) if known is None else known[sample.stored_rows()].double().numpy()
     sizes, chosen = sample.sizes.numpy(), (sample.ptr[:-1] + sample.chosen).numpy()
-    outcomes = Outcomes(sizes, chosen, weights * _NOMINAL_CHOICES / weights.sum(), True, None, offsets)
+    outcomes = Outcomes(sizes, chosen, weights * _NOMINAL_CHOICES / weights.sum(), offsets)
     if (outside := roles_of(choices).outside) is not None and (inside := features[outside] == 0).any():
         # Far from zero, a feature would all but repeat the opt-out's constant, and the ridge would confuse the two.
         features = features - np.outer(features[:, inside].mean(1), inside)

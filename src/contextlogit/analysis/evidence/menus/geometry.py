@@ -49,7 +49,7 @@ class Geometry:
         sizes, starts = picks.cells.sizes[menus], picks.cells.starts[menus]
         shift = starts - (sizes.cumsum() - sizes)
         items = picks.item[shift.repeat(sizes) + np.arange(sizes.sum())]
-        outcomes = Outcomes(sizes, picked - shift, picks.counts[picked], True, None, np.zeros(len(items)))
+        outcomes = Outcomes(sizes, picked - shift, picks.counts[picked], np.zeros(len(items)))
         columns = np.column_stack([self.x.T[items], picks.is_outside[items]])
         return fit_logit(outcomes, columns, np.full(columns.shape[1], 0.1)).coefficients[:-1]
 

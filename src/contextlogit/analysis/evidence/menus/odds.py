@@ -7,7 +7,7 @@ from scipy import optimize, sparse, stats
 from scipy.special import xlogy
 
 from contextlogit.analysis.evidence.menus.picks import Picks
-from contextlogit.kernels.dense_logit import Groups
+from contextlogit.kernels.dense_logit import Ragged
 
 
 def odds_shift(picks: Picks, menus: np.ndarray) -> dict[str, Any]:
@@ -16,7 +16,7 @@ def odds_shift(picks: Picks, menus: np.ndarray) -> dict[str, Any]:
     Where picks are weighted or come in groups, it is divided by their mean design effect (Rao & Scott 1984).
     """
     menus = np.sort(menus)
-    kept, cells = np.isin(picks.cells.index, menus), Groups(picks.cells.sizes[menus])
+    kept, cells = np.isin(picks.cells.index, menus), Ragged(picks.cells.sizes[menus])
     counts, item = picks.counts[kept], np.unique(picks.item[kept], return_inverse=True)[1]
     df = len(item) - len(menus) - _free_utilities(cells, item) if len(menus) else 0
     if df <= 0:
@@ -33,14 +33,14 @@ def odds_shift(picks: Picks, menus: np.ndarray) -> dict[str, Any]:
     return {"statistic": float(statistic), "df": int(df), "p_value": float(p_value)}
 
 
-def _free_utilities(cells: Groups, item: np.ndarray) -> int:
+def _free_utilities(cells: Ragged, item: np.ndarray) -> int:
     """One for each item, less one for each group of items that never meets the rest."""
     items = item.max() + 1
     meets = sparse.coo_array((np.ones(len(item)), (item, item[cells.starts][cells.index])), shape=(items, items))
     return int(items - sparse.csgraph.connected_components(meets, directed=False)[0])
 
 
-def _least_nll(cells: Groups, item: np.ndarray, counts: np.ndarray) -> float:
+def _least_nll(cells: Ragged, item: np.ndarray, counts: np.ndarray) -> float:
     wins, totals = np.bincount(item, counts), np.bincount(cells.index, counts)[cells.index]
     scale = 1 / np.sqrt(wins + 1)  # About each utility's error, so that all directions curve alike.
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.roles import Roles, roles_of
-from contextlogit.kernels.dense_logit import Groups
+from contextlogit.kernels.dense_logit import Ragged
 from contextlogit.units import Units
 
 FEWEST_CHOICES = 10  # For a menu to be compared by itself.
@@ -24,7 +24,7 @@ class Picks:
     roles: Roles
     menu: np.ndarray  # (n,)
     cell: np.ndarray  # (n,) what was picked.
-    cells: Groups  # By menu.
+    cells: Ragged  # By menu.
     item: np.ndarray  # (cells,)
     stored: np.ndarray  # (items,) a row of `choices.columns` that shows each.
 
@@ -124,7 +124,7 @@ def picks_of(choices: ChoiceSets) -> Picks | None:
     choices, roles = single, roles_of(single)
     if choices.items > _FIRST_ROWS and not _items_recur(choices[:: choices.items // _FIRST_ROWS], roles):
         return None
-    sets, stored = Groups(choices.sizes.numpy()), choices.stored_rows().numpy()
+    sets, stored = Ragged(choices.sizes.numpy()), choices.stored_rows().numpy()
     keys = _item_keys(choices, roles, stored)
     menu = pd.factorize(np.add.reduceat(keys, sets.starts))[0]  # A sum, so the order of the items does not matter.
     if menu.max() == 0 or pd.Series(keys).is_unique:
@@ -138,7 +138,7 @@ def picks_of(choices: ChoiceSets) -> Picks | None:
     item = pd.factorize(keys[first] + copies.astype(np.uint64))[0]
     shown = stored[first[np.unique(item, return_index=True)[1]]]
     return Picks(
-        choices, roles, menu, cell[sets.starts + choices.chosen.numpy()], Groups(np.bincount(cell_menu)), item, shown
+        choices, roles, menu, cell[sets.starts + choices.chosen.numpy()], Ragged(np.bincount(cell_menu)), item, shown
     )
 
 
