@@ -200,7 +200,10 @@ def raw_wait(rows):
         ({"features": [raw_wait]}, "raw_wait must be finite"),
         ({"features": [words_heard]}, "Name its columns in data.msg"),
         ({"features": ["team"], "node_table": PEOPLE}, "such as 'a' for the node 2. Use same_team"),
-        ({"features": ["floor"], "node_table": PEOPLE[1:]}, "floor must be finite, but 1 of the 14 nodes have no 'floor' .0."),
+        (
+            {"features": ["floor"], "node_table": PEOPLE[1:]},
+            "floor must be finite, but 1 of the 14 nodes have no 'floor' .0.",
+        ),
         ({"node_table": PEOPLE, "node_id": "floor"}, "Expected a new id"),
         ({"node_table": PEOPLE.assign(id=range(50, 64))}, "No id in the node table"),
         ({"node_table": PEOPLE.assign(met=1)}, "both a built-in feature and a column"),

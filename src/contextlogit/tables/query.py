@@ -38,8 +38,8 @@ class Query(Expression):
         **{name: (getattr(np, name), getattr(np, name).nin) for name in ("expm1", "arctan2", *_TRIGONOMETRY)},
     }
 
-    def __init__(self, written: str, names: Sequence[str] = ()) -> None:
-        super().__init__("data.query", written, names)
+    def __init__(self, written: str, names: Sequence[str] = (), key: str = "data.query") -> None:
+        super().__init__(key, written, names)
         self.blank = "" if "" in constants(list(ast.walk(self.tree))) else None  # type: ignore[arg-type]
         operands = [self.tree]
         for node in ast.walk(self.tree):
@@ -55,14 +55,18 @@ class Query(Expression):
         self.truths = {self._column(node) for node in operands if isinstance(node, ast.Name)}
 
     def mask(self, table: Table) -> np.ndarray:
+        """Which rows pass. Some must."""
+        if not (kept := self.passes(table)).any():
+            raise ContextLogitError(f"{self.key} ({self.written}) leaves no row of {table.source}.")
+        return kept
+
+    def passes(self, table: Table) -> np.ndarray:
         """Which rows pass."""
         passed = self.evaluate({column: pd.Series(self._read(table, column), name=column) for column in self.columns})
         table.notes += self.notes
         if not isinstance(passed, pd.Series) or not (passed.isin([0, 1]) | passed.isna()).all():
             raise self.error("must be true or false for each row")
-        if not (kept := (passed == 1).to_numpy(dtype=bool, na_value=False)).any():
-            raise ContextLogitError(f"data.query ({self.written}) leaves no row of {table.source}.")
-        return kept
+        return (passed == 1).to_numpy(dtype=bool, na_value=False)
 
     def _is_allowed(self, node: ast.AST) -> bool:
         match node:

@@ -1,0 +1,1 @@
+"""The next study: which sets to show, and to how many people."""
