@@ -1,47 +1,69 @@
-"""Reported files whose right result is a whole run's: what it claims, and what it prints."""
+"""Inputs whose right result is a whole run's: what it claims, and what it prints."""
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from tests.experiment.sweeps.launching import train
+from tests.made_up import plain_nll, tasks
 
 LONG = ["data=table", "data.situation=task", "data.choice=chosen", "data.item=alt", "data.features=[price,time]"]
 WIDE = ["data=wide", "data.choice=choice", "data.features=[price,time]"]
+TASKS = tasks()
+NLL = plain_nll(TASKS[["price", "time"]], TASKS.chosen)
 
 
-def run(path, folder, *keys):
-    done = train(*keys, f"data.path={path}", "holdout=false", "logger=none", f"hydra.run.dir={folder}")
+def run(frame, folder, *keys, name="tasks.csv"):
+    frame.to_csv(path := folder / name, index=False)
+    done = train(*keys, f"data.path={path}", "holdout=false", "logger=none", f"hydra.run.dir={folder / 'run'}")
     assert done.code == 0, done.err
-    return json.loads((folder / "result.json").read_text()), done
+    return json.loads((folder / "run/result.json").read_text()), done
+
+
+def missing_codes():
+    return TASKS.assign(price=TASKS.price.mask(TASKS.index.isin([7, 400, 902]), 99999))
+
+
+def fractional_weights():
+    return TASKS.assign(w=np.random.default_rng(0).uniform(200, 900, 400).round(2).repeat(3))
+
+
+def income_that_shifts_tastes():
+    """The richer mind the price less. The set's mean of income_car is just the income."""
+    random = np.random.default_rng(0)
+    income, price, time = random.uniform(20, 100, 1500), *random.uniform([[[2]], [[10]]], [[[9]], [[60]]], (2, 1500, 2))
+    utility = (income[:, None] / 80 - 1.3) * price - 0.04 * time + random.gumbel(size=(1500, 2))
+    frame = pd.DataFrame(np.hstack([price, time]), columns=["price_bus", "price_car", "time_bus", "time_car"])
+    return frame.assign(income=income, choice=np.array(["bus", "car"])[utility.argmax(1)]).round(1)
 
 
 @pytest.mark.parametrize(
-    ("file", "keys", "answer", "said"),
+    ("make", "keys", "answer", "said"),
     [
-        ("missing-code-99999.csv", [*LONG, "errors=robust"], "cannot tell", "99999"),
-        ("fractional-weights.csv", [*LONG, "data.weight=w"], "cannot tell", "data.weight_type"),
-        ("by-item-trait-as-context.csv", [*WIDE, "data.constants=true", "data.by_item=[income]"], "no", "income"),
+        (missing_codes, [*LONG, "errors=robust"], "cannot tell", "99999"),
+        (fractional_weights, [*LONG, "data.weight=w"], "cannot tell", "data.weight_type"),
+        (income_that_shifts_tastes, [*WIDE, "data.constants=true", "data.by_item=[income]"], "no", "income"),
     ],
 )
-def test_what_fools_the_papers_test_makes_no_claim(shared, tmp_path, file, keys, answer, said):
-    result, done = run(shared / "faults" / file, tmp_path, *keys)
+def test_what_fools_the_papers_test_makes_no_claim(tmp_path, make, keys, answer, said):
+    result, done = run(make(), tmp_path, *keys)
     assert (result["wald"] or result["lrt"])["p_value"] < 1e-10
     assert result["evidence"]["answer"] == answer
     assert said in " ".join([result["evidence"]["reason"] or "", *result["evidence"]["explained_by"]])
     assert f"context effects? {answer}" in done.out.lower()
 
 
-def test_names_that_hydras_grammar_trips_on_run_unquoted(shared, tmp_path):
-    frame = pd.read_csv(shared / "faults/données.csv").rename(columns={"task": "Task#"})
-    frame.to_csv(path := tmp_path / "données (1).csv", index=False)
-    result, _ = run(path, tmp_path, *LONG, "data.situation=Task#", "model=mnl")
-    assert result["fit"]["nll"] == pytest.approx(350.98, abs=0.005)
+def test_names_that_hydras_grammar_trips_on_run_unquoted(tmp_path):
+    frame = TASKS.rename(columns={"task": "Task#"})
+    result, _ = run(frame, tmp_path, *LONG, "data.situation=Task#", "model=mnl", name="données (1).csv")
+    assert result["fit"]["nll"] == pytest.approx(NLL, abs=0.005)
 
 
 @pytest.mark.filterwarnings("error:Glyph")
-def test_names_in_another_script_raise_no_warning_of_matplotlibs(shared, tmp_path):
-    result, done = run(shared / "faults/cjk-glyphs.csv", tmp_path, *LONG, 'data.features=["Größe","价格"]')
-    assert result["fit"]["nll"] == pytest.approx(349.60, abs=0.005)
+def test_names_in_another_script_raise_no_warning_of_matplotlibs(tmp_path):
+    frame = TASKS.rename(columns={"price": "Größe", "time": "价格"})
+    result, done = run(frame, tmp_path, *LONG, 'data.features=["Größe","价格"]')
+    assert result["baseline"]["nll"] == pytest.approx(NLL, abs=0.005)
     assert (done.out + done.err).count("No installed font") <= 1

@@ -132,8 +132,10 @@ def test_a_contact_counts_once_however_it_is_listed():
     assert once.origin.edges == len({frozenset(event[:2]) for event in events if event[0] != event[1]})
 
 
-def test_random_contacts_listed_both_ways_cannot_be_predicted(shared):
-    module = NetworkDataModule(path=shared / "faults/undirected-both-ways.csv")
+def test_random_contacts_listed_both_ways_cannot_be_predicted(saved):
+    random = np.random.default_rng(0)
+    contacts = [(*random.choice(120, 2, replace=False), 100 * time) for time in range(1500)]
+    module = NetworkDataModule(path=saved("".join(f"{u},{w},{t}\n{w},{u},{t}\n" for u, w, t in contacts)))
     assert "data.directed=false" in module.choices.origin.doubts[0]
     assert module.choices.origin.doubts[0] in module.choices.origin.notes
     undirected = module.variant(directed=False)

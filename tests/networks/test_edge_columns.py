@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from contextlogit import LCL, ContextLogitError, NetworkDataModule
+from contextlogit import ContextLogitError, NetworkDataModule
 from contextlogit.networks.edges import read_events
 from tests.networks.examples import assert_replayed, random_events
-from tests.support import quiet_fit
 
 EVENTS = [(u, w, 1_600_000_000 + 60 * time) for u, w, time in random_events() if u != w]
 FRAME = pd.DataFrame(EVENTS, columns=["sender", "receiver", "time"])
@@ -173,24 +172,29 @@ def test_events_come_with_their_ids_and_further_columns(saved):
     ]
 
 
+JODIE = "user_id,item_id,timestamp,state_label,features\n" + body(FRAME.assign(state=0, a=0.5, b=0.5, c=0.5))
+TWITTER = DATED.assign(time=DATED.time.dt.strftime("%a %b %d %H:%M:%S +0000 %Y"))
+
+
 @pytest.mark.parametrize(
-    ("file", "keys"),
+    ("content", "keys"),
     [
-        ("header-true-eats-row.txt", {}),
-        ("header-true-eats-row.txt", {"header": True}),
-        ("twitter-dates-header.txt", {}),
-        ("out.konect", {}),
+        (JODIE, {}),
+        (JODIE, {"header": True}),
+        ("source,target,timestamp\n" + body(TWITTER), {}),
+        ("% asym positive\n% 2500 200 200\n" + "".join(f"{u}\t{w}  1 {time} \n" for u, w, time in EVENTS), {}),
     ],
+    ids=["JODIE", "JODIE, header", "Twitter", "KONECT"],
 )
-def test_reported_files_give_the_clean_files_fit(shared, file, keys):
-    choices = NetworkDataModule(path=shared / "faults" / file, **keys).choices
-    assert choices.items == 10_007 and quiet_fit(LCL(), choices).nll == pytest.approx(2487.57, abs=0.01)
+def test_files_as_collections_publish_them(saved, content, keys):
+    assert_replayed(NetworkDataModule(path=saved(content), intermediary="latest", **keys).choices, EVENTS)
 
 
-def test_the_reported_file_of_several_recipients(shared):
-    path = shared / "faults/several-recipients.txt"
+def test_a_mail_log_with_several_recipients(saved):
+    mails = [(u, [w] if number % 4 else [w, u + 1], time) for number, (u, w, time) in enumerate(EVENTS)]
+    lines = (f"p{u},{'; '.join(f'p{w}' for w in to)},{pd.to_datetime(time, unit='s')}\n" for u, to, time in mails)
+    path = saved("from,to,date\n" + "".join(lines))
     with pytest.raises(ContextLogitError, match=r"data\.target_delimiter=semicolon"):
         NetworkDataModule(path=path).build()
-    rows = [line.split(",") for line in path.read_text().splitlines()[1:]]
-    events = [(u, w, pd.Timestamp(time).timestamp()) for u, to, time in rows for w in to.split("; ")]
+    events = [(f"p{u}", f"p{w}", time) for u, to, time in mails for w in to]
     assert_replayed(NetworkDataModule(path=path, target_delimiter="semicolon", intermediary="latest").choices, events)

@@ -6,6 +6,7 @@ import pytest
 
 from contextlogit import ChoiceSets, ContextLogitError, ContextLogitWarning, TableDataModule, WideDataModule
 from contextlogit.tables.doubts import missing_codes
+from tests.made_up import tasks
 from tests.tables.trips import WIDE_KEYS, sets_of, trips, widened
 
 pytestmark = pytest.mark.filterwarnings("ignore::contextlogit.ContextLogitWarning")
@@ -151,16 +152,17 @@ def test_traits_are_named_and_follow_their_sets():
     assert sets_of(frame, by_item="time", constants=True).traits is None
 
 
-def test_the_reported_files(shared):
-    def long(file, **keys):
+def test_files_raise_the_same_doubts(saved):
+    def long(frame, **keys):
         keys = {"situation": "task", "choice": "chosen", "item": "alt", "features": ["price", "time"]} | keys
-        return TableDataModule(path=shared / "faults" / file, **keys).choices.origin
+        return TableDataModule(path=saved(frame.to_csv(index=False)), **keys).choices.origin
 
-    assert long("plain.csv").notes == []
-    assert "99999" in long("missing-code-99999.csv").doubts[0]
-    assert "data.weight_type" in long("fractional-weights.csv", weight="w").doubts[0]
+    frame = tasks()
+    assert long(frame).notes == []
+    assert "99999" in long(frame.assign(price=frame.price.mask(frame.index % 400 == 7, 99999))).doubts[0]
+    assert "data.weight_type" in long(frame.assign(w=500.25 + frame.task), weight="w").doubts[0]
     with pytest.raises(ContextLogitError, match=r"'brand', line 7 .*'\.'"):
-        long("dot-category.csv", features=["price", "brand"])
-    path = shared / "faults/by-item-trait-as-context.csv"
-    wide = WideDataModule(path=path, choice="choice", features=["price", "time"], constants=True, by_item="income")
+        long(frame.assign(brand=list("xyzzy.") * 200), features=["price", "brand"])
+    path = saved("income,price_bus,price_car,choice\n59,6.2,5.1,bus\n29,2.7,6.2,car\n41,6.2,6.8,bus\n")
+    wide = WideDataModule(path=path, choice="choice", features=["price"], constants=True, by_item="income")
     assert wide.choices.origin.traits == ["income_car"]

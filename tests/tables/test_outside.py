@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from contextlogit import MNL, ChoiceSets, ContextLogitError, ContextLogitWarning, TableDataModule, WideDataModule
+from tests.made_up import plain_nll
 from tests.support import quiet_fit
 from tests.tables.trips import WIDE_KEYS, assert_same_sets, sets_of, trips, widened
 
@@ -127,25 +128,36 @@ def test_values_that_it_loses_get_a_note():
 
 
 @pytest.mark.parametrize("outside", [None, 4, "None"])
-def test_the_reported_long_file(shared, outside):
-    keys = {"situation": ["person", "Task"], "item": "Concept", "choice": "chosen", "categorical": ["Brand", "Size"]}
-    path, features = shared / "faults/none-option-categories.csv", ["price", "Brand", "Size", "None"]
-    fit = quiet_fit(MNL(), TableDataModule(path=path, features=features, outside=outside, **keys).choices)
-    table = fit.coefficients().set_index("on")[["estimate_original", "std_error_original"]].drop("price")
-    assert fit.nll == pytest.approx(501.41, abs=0.005)
-    assert table.round(4).T.to_dict("list") == {
-        "Brand_2": [0.0816, 0.1736],
-        "Brand_3": [-0.2180, 0.1751],
-        "Size_2": [0.0538, 0.1411],
-        "None": [-1.7701, 0.2335],
+def test_a_conjoint_export_whose_none_row_has_zeros_for_its_categories(saved, outside):
+    random = np.random.default_rng(0)
+    concept = np.tile([1, 2, 3, 4], 300)
+    levels = {
+        "Brand": random.integers(1, 4, 1200),
+        "Size": random.integers(1, 3, 1200),
+        "price": random.integers(5, 30, 1200),
     }
+    frame = pd.DataFrame(levels).mul(concept < 4, axis=0).assign(Task=np.arange(300).repeat(4), Concept=concept)
+    frame = frame.assign(**{"None": concept // 4}, chosen=np.eye(4, dtype=int)[random.integers(4, size=300)].ravel())
+    keys = {"situation": "Task", "item": "Concept", "choice": "chosen", "categorical": ["Brand", "Size"]}
+    path, features = saved(frame.to_csv(index=False)), ["price", "Brand", "Size", "None"]
+    fit = quiet_fit(MNL(), TableDataModule(path=path, features=features, outside=outside, **keys).choices)
+    coded = np.column_stack([frame.price, frame.Brand == 2, frame.Brand == 3, frame.Size == 2, frame["None"]])
+    assert fit.nll == pytest.approx(plain_nll(coded, frame.chosen, size=4), abs=0.005)
+    errors = fit.coefficients().set_index("on")["std_error_original"].dropna()
+    assert list(errors.index) == ["price", "Brand_2", "Brand_3", "Size_2", "None"]
 
 
-def test_the_reported_wide_file(shared):
-    keys = {"path": shared / "faults/wide-none-label.csv", "choice": "choice", "features": "price"}
-    with pytest.raises(ContextLogitError, match=r"90 rows .*data\.outside=none keeps"):
+def test_a_wide_file_whose_choice_is_sometimes_none(saved):
+    random = np.random.default_rng(0)
+    price, picks = random.integers(5, 30, (400, 3)), random.integers(4, size=400)
+    frame = pd.DataFrame(price, columns=["price_a", "price_b", "price_c"]).assign(
+        choice=np.array([*"abc", "none"])[picks]
+    )
+    keys = {"path": saved(frame.to_csv(index=False)), "choice": "choice", "features": "price"}
+    with pytest.raises(ContextLogitError, match=rf"{(picks == 3).sum()} rows .*data\.outside=none keeps"):
         WideDataModule(**keys).build()
+    coded, chosen = np.column_stack([np.pad(price, ((0, 0), (0, 1))).ravel(), [0, 0, 0, 1] * 400]), np.eye(4)[picks]
     choices = WideDataModule(outside="none", **keys).choices
-    assert (len(choices), round(quiet_fit(MNL(), choices).nll, 2)) == (400, 503.10)  # By scipy's `minimize`.
+    assert quiet_fit(MNL(), choices).nll == pytest.approx(plain_nll(coded, chosen, size=4), abs=0.005)
     no_constant = WideDataModule(columns={"price": {"none": None}}, **keys).choices
-    assert (len(no_constant), round(quiet_fit(MNL(), no_constant).nll, 2)) == (400, 542.75)
+    assert quiet_fit(MNL(), no_constant).nll == pytest.approx(plain_nll(coded[:, :1], chosen, size=4), abs=0.005)

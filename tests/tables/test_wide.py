@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from contextlogit import MNL, ChoiceSets, ContextLogitError, ContextLogitWarning, WideDataModule
+from tests.made_up import plain_nll, tasks
 from tests.support import data_of, quiet_fit
 from tests.tables.trips import MODES, WIDE_KEYS, assert_same_sets, sets_of, trips, widened
 
@@ -37,10 +38,13 @@ def test_a_word_that_starts_with_a_stem_is_no_item():
     assert_same_sets(wide_sets(WIDE.rename(columns={"time_car": "timecar"}), items=MODES), sets_of(FULL))
 
 
-def test_the_reported_file_of_statas_stems(shared):
+def test_statas_stems_with_the_items_given(saved):
+    long = tasks()
+    wide = long.pivot(index="task", columns="alt", values=["price", "time"])
+    wide = wide.set_axis(map("".join, wide), axis=1).assign(choice=long.alt[long.chosen == 1].to_numpy())
     keys = {"choice": "choice", "features": ["price", "time"], "items": ["bus", "car", "rail"]}
-    choices = WideDataModule(path=shared / "faults/stata-wide-stems.csv", **keys).choices
-    assert quiet_fit(MNL(), choices).nll == pytest.approx(350.98, abs=0.005)
+    choices = WideDataModule(path=saved(wide.to_csv(index=False)), **keys).choices
+    assert quiet_fit(MNL(), choices).nll == pytest.approx(plain_nll(long[["price", "time"]], long.chosen), abs=0.005)
 
 
 @pytest.mark.parametrize("spell", [int, float, "choice{}".format])
