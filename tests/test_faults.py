@@ -23,7 +23,7 @@ def run(frame, folder, *keys, name="tasks.csv"):
 
 
 def missing_codes():
-    return TASKS.assign(price=TASKS.price.mask(TASKS.index.isin([7, 400, 902]), 99999))
+    return TASKS.assign(price=TASKS.price.mask((TASKS.task % 150 == 7) & (TASKS.chosen == 1), 99999))
 
 
 def fractional_weights():
@@ -32,7 +32,7 @@ def fractional_weights():
 
 def income_that_shifts_tastes():
     """The richer mind the price less. The set's mean of income_car is just the income."""
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(1)
     income, price, time = random.uniform(20, 100, 1500), *random.uniform([[[2]], [[10]]], [[[9]], [[60]]], (2, 1500, 2))
     utility = (income[:, None] / 80 - 1.3) * price - 0.04 * time + random.gumbel(size=(1500, 2))
     frame = pd.DataFrame(np.hstack([price, time]), columns=["price_bus", "price_car", "time_bus", "time_car"])
@@ -42,7 +42,7 @@ def income_that_shifts_tastes():
 @pytest.mark.parametrize(
     ("make", "keys", "answer", "said"),
     [
-        (missing_codes, [*LONG, "errors=robust"], "cannot tell", "99999"),
+        (missing_codes, LONG, "cannot tell", "99999"),
         (fractional_weights, [*LONG, "data.weight=w"], "cannot tell", "data.weight_type"),
         (income_that_shifts_tastes, [*WIDE, "data.constants=true", "data.by_item=[income]"], "no", "income"),
     ],

@@ -4,6 +4,7 @@ import tracemalloc
 from collections import Counter
 
 import numba
+import numpy as np
 import pytest
 import torch
 from scipy import stats

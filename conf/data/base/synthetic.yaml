@@ -1,4 +1,4 @@
-# The keys of the network generator of Tomlinson & Benson (2021). See docs/networks.md.
+# The keys of the network generator of Tomlinson & Benson (2021). See docs/datasets.md.
 _target_: contextlogit.SyntheticDataModule
 name: synthetic             # What results call the data
 seed: ${oc.select:seed,0}   # Seeds the whole network

@@ -1,4 +1,4 @@
-"""The built-in features of a network's candidates. docs/links.md says what each means."""
+"""The built-in features of a network's candidates. docs/network-features.md says what each means."""
 
 import re
 from collections.abc import Callable

@@ -9,7 +9,7 @@ from contextlogit.progress import progress
 _MOST_LISTED = 1_500  # Up to this many possible sets, all are tried in every place.
 _NEW_ITEMS, _NEW_SETS = 40, 20  # Otherwise: this many items in place of each of a set's own, and some random sets.
 _MOST_STARTS, _MOST_PASSES = 60, 12
-_LISTED_STEPS, _DRAWN_STEPS = 1_500, 600  # Places to try in all. They bound the starts and the passes.
+_LISTED_STEPS, _DRAWN_STEPS = 1_500, 240  # Places to try in all. They bound the starts and the passes.
 _LEAST_GAIN = 1e-6
 
 
