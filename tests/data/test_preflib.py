@@ -89,7 +89,7 @@ def test_what_is_odd_gets_a_note(saved):
         (text([(2.5, [1, 2, 3, 4])]), "whole number of voters .* line 8"),
         (text([(3, [1, "{2", 3, 4])]), "line 8"),
         (text([(3, ["{1,2,3,4}"])]), "nothing to fit"),
-        (text(COMPLETE, "cat"), "only orders are read"),
+        (text(COMPLETE, "cat"), "Only orders are read"),
         (text([]), "no orders"),
         ("voter,item,rank\n1,ale,2\n", "data=table with data.rank"),
     ],

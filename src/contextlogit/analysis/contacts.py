@@ -13,7 +13,7 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.networks.candidates import Candidates
 from contextlogit.networks.library import built_in, family
 from contextlogit.networks.links import Links, set_means
-from contextlogit.networks.sampling import Rows
+from contextlogit.networks.sampling import CandidateRows
 
 Scorer = Callable[[ChoiceSets], Tensor]
 
@@ -24,7 +24,7 @@ _COUNTS = 2.0 ** np.arange(31)
 _OWN_BINS = 10
 
 
-def sets_to_score(links: Links, numbers: np.ndarray, rows: Rows, means: bool) -> ChoiceSets:
+def sets_to_score(links: Links, numbers: np.ndarray, rows: CandidateRows, means: bool) -> ChoiceSets:
     """These events' rows as sets with no chosen item. Sampled ones estimate their `means` over everyone."""
     columns = np.empty((len(links.features), len(rows.nodes)), np.float32)
     choices = links.sets(links.moments(numbers), rows, None, columns)
@@ -73,7 +73,7 @@ def _drivers(score: Scorer, choices: ChoiceSets, chosen: np.ndarray) -> list[dic
     return sorted(rises, key=itemgetter("nll_rise"), reverse=True)
 
 
-def _stands_for(rows: Rows, chosen: np.ndarray) -> np.ndarray:
+def _stands_for(rows: CandidateRows, chosen: np.ndarray) -> np.ndarray:
     """How many nodes each row stands for. The receiver was not drawn by chance, so it stands for itself alone."""
     assert rows.offsets is not None
     counts, sizes, is_drawn = np.exp(rows.offsets), np.diff(rows.ptr), rows.offsets > 0

@@ -33,6 +33,11 @@ class CatalogueDataModule(ChoiceDataModule):
         max_items: the most item rows to accept.
         name: what results call the data; by default the recipe.
         seed: seeds the split.
+
+    Nothing is read until `choices` is asked for:
+
+    >>> cl.CatalogueDataModule(recipe="car-alt", files=[{"name": "Car.csv"}], features=["price"]).name
+    'car-alt'
     """
 
     recipe: Recipe

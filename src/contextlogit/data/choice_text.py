@@ -46,6 +46,12 @@ class ChoiceTextDataModule(ChoiceDataModule):
         ordered: whether the split keeps the sets' order. None keeps it for the paper's networks and expedia.
         max_items: the most item rows to accept.
         seed: seeds the split.
+
+    >>> from pathlib import Path
+    >>> texts = {"choice-sets": "2 5;3 4\\n1 1;2 4;3 5", "choices": "0\\n2", "features": "price,stars"}
+    >>> _ = [Path(f"toy-{part}.txt").write_text(text) for part, text in texts.items()]
+    >>> cl.ChoiceTextDataModule(path="toy-choice-sets.txt").choices
+    ChoiceSets(2 choices, 5 items, features=['price', 'stars'])
     """
 
     path: str | Path | None = None

@@ -42,6 +42,9 @@ class LinkDataModule(EventsModule):
         rank_on: the part whose receivers a run ranks.
         max_ranked: the most candidates to score in that ranking. Past it, a sample is ranked.
         seed: seeds the draws.
+
+    >>> cl.LinkDataModule(path="examples/messages.csv", features=["met"], max_choices=100).choices
+    ChoiceSets(100 choices, ... items, features=['met'])
     """
 
     controls: Sequence[str | Callable[..., Any]] = ()

@@ -143,6 +143,9 @@ class NetworkDataModule(EventsModule):
         features, intermediary, include_chooser, self_loops, directed, paths, max_items: see `triadic_closures`.
         name: what results call the data, and the folder of `files` within CONTEXTLOGIT_DATA.
         seed: seeds the draw of intermediaries.
+
+    >>> cl.NetworkDataModule(path="examples/messages.csv", features=["in_degree"]).choices
+    ChoiceSets(3,018 choices, 18,676 items, features=['in_degree'])
     """
 
     def build(self) -> ChoiceSets:

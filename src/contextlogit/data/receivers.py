@@ -16,7 +16,7 @@ from contextlogit.networks.candidates import Moments
 from contextlogit.networks.events import Events
 from contextlogit.networks.features import imported, name_of, resolve
 from contextlogit.networks.links import Links
-from contextlogit.networks.sampling import Rows
+from contextlogit.networks.sampling import CandidateRows
 from contextlogit.reading import times
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ def _senders(events: Events, wanted: Any) -> list[int]:
     return numbers.tolist()
 
 
-def _closure_sets(links: Links, moment: Moments) -> Rows:
+def _closure_sets(links: Links, moment: Moments) -> CandidateRows:
     """A set for each of the sender's contacts who has a contact that is new to it."""
     events, u, seen = links.events, moment.sender[0], slice(moment.cutoff[0])
     sender, receiver = events.sender[seen], events.receiver[seen]
@@ -113,4 +113,6 @@ def _closure_sets(links: Links, moment: Moments) -> Rows:
     via, nodes = np.unique(np.stack([sender[onward], receiver[onward]]), axis=1)
     ptr = np.append(np.flatnonzero(np.diff(via, prepend=-1)), len(via))
     # An undirected fit met each candidate through just one of its intermediaries.
-    return Rows(ptr, np.ascontiguousarray(nodes), None if events.directed else -np.log(np.bincount(nodes)[nodes]))
+    return CandidateRows(
+        ptr, np.ascontiguousarray(nodes), None if events.directed else -np.log(np.bincount(nodes)[nodes])
+    )

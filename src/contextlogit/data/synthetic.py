@@ -34,6 +34,9 @@ class SyntheticDataModule(ChoiceDataModule):
         theta: the six base coefficients.
         A: 6 x 6; A[p][q] is the effect of feature q's mean on p's coefficient. None is the MNL.
         max_items: refuse to build more item rows than this.
+
+    >>> len(cl.SyntheticDataModule(nodes=30, closures=50).choices)
+    50
     """
 
     def __init__(

@@ -11,7 +11,7 @@ from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.networks.events import Events
 from contextlogit.networks.history import index_history
 from contextlogit.networks.replay import compiled_pass
-from contextlogit.networks.streams import NONE, Groups, Pairs
+from contextlogit.networks.streams import NONE, EventGroups, Pairs
 from contextlogit.networks.walks import Walks
 
 Feature = Callable[["Candidates"], np.ndarray]
@@ -36,7 +36,7 @@ class Past:
     def __init__(self, events: Events, closures: bool = False) -> None:
         self.events, self.closures = events, closures
         self.time = np.append(events.time, -np.inf)
-        self.sent, self.received = Groups(events.sender, events.nodes), Groups(events.receiver, events.nodes)
+        self.sent, self.received = EventGroups(events.sender, events.nodes), EventGroups(events.receiver, events.nodes)
 
     def new_pairs(self) -> np.ndarray:
         """Which events are the first of their pair."""
@@ -88,7 +88,9 @@ class Stream:
     A `half_life` is in seconds, and makes older events count for less.
     """
 
-    def __init__(self, rows: "Candidates", groups: Groups, last: np.ndarray, owners: np.ndarray | None = None) -> None:
+    def __init__(
+        self, rows: "Candidates", groups: EventGroups, last: np.ndarray, owners: np.ndarray | None = None
+    ) -> None:
         self._past, self._moments, self._ptr = rows._past, rows._moments, rows._ptr
         self._groups, self._last, self._owners = groups, last, owners
 
@@ -173,12 +175,14 @@ class Stream:
 class Candidates:
     """A batch of (sender, candidate) rows. A network feature is a function from these to a number for each row.
 
-        def words_exchanged(rows: Candidates) -> np.ndarray:
-            return np.log1p(rows.pair.total("words") + rows.reverse.total("words"))
-
     `pair`, `reverse`, `sent` and `received` hold only earlier events, so a feature cannot see its own outcome.
     Each has `any()`, `count(half_life)`, `distinct(half_life)`, `wait()`, `total(column, half_life)` and
     `latest(column)`.
+
+    >>> def exchanged(rows):
+    ...     return np.log1p(rows.pair.count() + rows.reverse.count())
+    >>> cl.LinkDataModule(path="examples/messages.csv", features=[exchanged], max_choices=100).choices.names
+    ['exchanged']
     """
 
     def __init__(self, past: Past, moments: Moments, ptr: np.ndarray, nodes: np.ndarray) -> None:
@@ -219,7 +223,15 @@ class Candidates:
         return Stream(self, groups, groups.latest(self._moments.cutoff, self._ptr, self._nodes))
 
     def attribute(self, name: str) -> np.ndarray:
-        """The candidate's value in a column of the node table. A missing one is NaN."""
+        """The candidate's value in a column of the node table. A missing one is NaN.
+
+        >>> def is_manager(rows):
+        ...     return rows.attribute("role") == "manager"
+        >>> people = pd.DataFrame({"id": ["kim.g", "pam.r"], "role": ["manager", "clerk"]})
+        >>> data = cl.LinkDataModule(path="examples/messages.csv", features=[is_manager], node_table=people)
+        >>> data.variant(max_choices=100).choices.features.unique().tolist()
+        [0.0, 1.0]
+        """
         table: pd.DataFrame | None = self._past.events.attributes
         if table is None or name not in table:
             advice = "Give one as data.node_table." if table is None else suggest(name, table.columns)
@@ -227,7 +239,13 @@ class Candidates:
         return np.asarray(table[name].array.take(self._nodes))
 
     def of_sender(self, feature: Feature) -> np.ndarray:
-        """A feature of the row's sender, as in `rows.of_sender(lambda node: node.sent.count())`."""
+        """A feature of the row's sender.
+
+        >>> def share_of_mail(rows):
+        ...     return rows.pair.count() / (1 + rows.of_sender(lambda node: node.sent.count()))
+        >>> cl.LinkDataModule(path="examples/messages.csv", features=[share_of_mail], max_choices=100).choices.names
+        ['share_of_mail']
+        """
         return self._each_row(feature(self._senders))
 
     @cached_property

@@ -65,6 +65,13 @@ def triadic_closures(
         features: names from the library, and functions of `Candidates`. None is the paper's six.
         seed: seeds the uniform draw.
         max_items: refuse to build more item rows than this.
+
+    Node 0 writes to 1, who has written to 2 and 3, and then picks 3:
+
+    >>> from torch_geometric.data import TemporalData
+    >>> events = TemporalData(src=torch.tensor([1, 1, 0, 0]), dst=torch.tensor([2, 3, 1, 3]), t=torch.arange(4))
+    >>> cl.triadic_closures(events, features=["in_degree"])
+    ChoiceSets(1 choices, 2 items, features=['in_degree'])
     """
     ordered = in_order(events, directed=directed, self_loops=self_loops)
     return build_closures(

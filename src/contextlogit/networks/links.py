@@ -12,7 +12,7 @@ from contextlogit.networks.candidates import Candidates, Feature, Moments, Past
 from contextlogit.networks.capacity import allocate_columns
 from contextlogit.networks.events import Events
 from contextlogit.networks.features import BATCH_ROWS, fill, fill_sets
-from contextlogit.networks.sampling import Rows
+from contextlogit.networks.sampling import CandidateRows
 from contextlogit.networks.streams import NONE
 from contextlogit.progress import progress
 from contextlogit.tables.layout import MAX_ITEMS
@@ -59,14 +59,16 @@ class Links:
             cutoff = np.minimum(cutoff, firsts[firsts.searchsorted(numbers, side="right") - 1])
         return Moments(self.events.sender[numbers], cutoff, time[numbers])
 
-    def rows(self, numbers: np.ndarray, sample: int | None, blind: bool = False) -> Rows:
+    def rows(self, numbers: np.ndarray, sample: int | None, blind: bool = False) -> CandidateRows:
         """The candidates of these events: everyone, or a sample that holds the receiver unless it is `blind`."""
         if sample is None:
             return sampling.everyone(self.past, self.moments(numbers))
         receiver = np.full(len(numbers), NONE, np.int32) if blind else self.events.receiver[numbers]
         return sampling.sample(self.past, self.moments(numbers), receiver, sample, 2 * self.seed + blind, numbers)
 
-    def sets(self, moments: Moments, rows: Rows, receiver: np.ndarray | None, columns: np.ndarray) -> ChoiceSets:
+    def sets(
+        self, moments: Moments, rows: CandidateRows, receiver: np.ndarray | None, columns: np.ndarray
+    ) -> ChoiceSets:
         """These rows as choice sets, whose features go in `columns`."""
         fill_sets(columns, self.features, self.past, moments, rows.ptr, rows.nodes)
         controls = np.empty((len(self.controls), len(moments.time)))
@@ -113,7 +115,7 @@ class Links:
         return torch.from_numpy(means)
 
 
-def set_means(columns: np.ndarray, rows: Rows, candidates: int) -> np.ndarray:
+def set_means(columns: np.ndarray, rows: CandidateRows, candidates: int) -> np.ndarray:
     """(sets, d) means in which each drawn row counts for all the nodes that it stands for."""
     weighted = columns if rows.offsets is None else columns * np.exp(rows.offsets)
     return np.add.reduceat(weighted, rows.ptr[:-1], axis=1, dtype=np.float64).T / candidates

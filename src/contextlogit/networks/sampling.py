@@ -17,7 +17,7 @@ from contextlogit.networks.streams import NONE
 RECENT = 12  # Kept from each of: whom the sender wrote to, who wrote to it, and whom anyone wrote to.
 
 
-class Rows(NamedTuple):
+class CandidateRows(NamedTuple):
     """Each set's candidates, in the order of their numbers."""
 
     ptr: np.ndarray
@@ -29,7 +29,7 @@ class Rows(NamedTuple):
         return np.flatnonzero(self.nodes == node.repeat(np.diff(self.ptr))) - self.ptr[:-1]
 
 
-def everyone(past: Past, moments: Moments) -> Rows:
+def everyone(past: Past, moments: Moments) -> CandidateRows:
     """All the nodes but the sender, or all the destinations of a bipartite network."""
     events, size = past.events, past.events.candidates
     nodes = np.tile(
@@ -37,10 +37,12 @@ def everyone(past: Past, moments: Moments) -> Rows:
     )
     if not events.bipartite:
         nodes += nodes >= moments.sender[:, None]
-    return Rows(np.arange(len(nodes) + 1) * size, nodes.ravel())
+    return CandidateRows(np.arange(len(nodes) + 1) * size, nodes.ravel())
 
 
-def sample(past: Past, moments: Moments, receiver: np.ndarray, size: int, seed: int, numbers: np.ndarray) -> Rows:
+def sample(
+    past: Past, moments: Moments, receiver: np.ndarray, size: int, seed: int, numbers: np.ndarray
+) -> CandidateRows:
     """The recent nodes and `size` others. A set's draw depends on the seed, its number and its own past alone.
 
     A `receiver` of NONE gives a draw that does not depend on the choice.
@@ -56,7 +58,7 @@ def sample(past: Past, moments: Moments, receiver: np.ndarray, size: int, seed: 
     key = int(np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64)[0] >> 1)
     marks = np.zeros(events.nodes, np.int8)
     _draw(sender, receiver, kept, size, events.first_receiver, key, numbers, marks, ptr, nodes, offsets)
-    return Rows(ptr, nodes[: ptr[-1]], offsets[: ptr[-1]])
+    return CandidateRows(ptr, nodes[: ptr[-1]], offsets[: ptr[-1]])
 
 
 @compiled()
@@ -93,3 +95,6 @@ def _draw(
             offsets[row] = offset if marks[nodes[row]] == 2 else 0.0
             marks[nodes[row]] = 0
         ptr[each + 1], marks[sender[each]] = end, 0
+
+
+Rows = CandidateRows  # Until analysis/ranking.py has moved.

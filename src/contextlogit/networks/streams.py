@@ -34,7 +34,7 @@ class Ranking(NamedTuple):
     came_after: np.ndarray  # For each event, the group that its own followed before it moved to the front.
 
 
-class Groups:
+class EventGroups:
     """Events in `count` groups. `key` is each event's group, and `owner` whose group that is, if anyone's."""
 
     def __init__(self, key: np.ndarray, count: int, owner: np.ndarray | None = None) -> None:
@@ -88,7 +88,7 @@ class Pairs:
         key[order] = first.cumsum(dtype=np.int32) - 1
         self._start = np.append(0, np.bincount(owner_of[first], minlength=owners).cumsum())
         self._other, self._marks = other_of[first], _unset(nodes)
-        self.groups = Groups(key, len(self._other), owner)
+        self.groups = EventGroups(key, len(self._other), owner)
 
     def latest(self, cutoff: np.ndarray, ptr: np.ndarray, owners: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """For each row, the last event before its set's cutoff of the pair (`owners[set]`, `nodes[row]`)."""

@@ -43,7 +43,7 @@ def read_orders(path: Path) -> Orders:
     kind = facts.get("DATA TYPE", "").lower() or next((each for each in path.suffixes if each[1:] in _KINDS), ".")[1:]
     if kind not in (*_KINDS, "") or path.suffix in (".cat", ".wmd"):
         raise ContextLogitError(
-            f"{path.name} holds PrefLib's {kind or path.suffix[1:]} data, and only orders are read: {', '.join(_KINDS)}."
+            f"{path.name} holds PrefLib's {kind or path.suffix[1:]} data. Only orders are read: {', '.join(_KINDS)}."
         )
     orders = [_order(number, text, path.name) for number, text in body]
     if not orders:

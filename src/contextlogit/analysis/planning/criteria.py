@@ -121,7 +121,7 @@ class Focus(Criterion):
             raise ContextLogitError("Context compares the items' features, and this model has only constants.")
         if set(self.focus) & set(PAIRWISE) and not FEWEST_ITEMS <= self.stock.size <= MOST_ITEMS:
             raise ContextLogitError(
-                f"{self.focus[0].capitalize()} needs a size from {FEWEST_ITEMS} to {MOST_ITEMS} (got {self.stock.size})."
+                f"This focus needs a size from {FEWEST_ITEMS} to {MOST_ITEMS} (got {self.stock.size})."
             )
         return True
 
