@@ -2,4 +2,6 @@
 curves: false  # Give each feature a piecewise-linear utility, in the baseline too.
 knots: 5  # The most knots in a curve.
 products: false  # Add the product of each pair of an item's features, in the baseline too.
-relations: null  # Terms that compare an item with the others: '[attraction,compromise,similarity]'.
+relations: null  # Any of '[attraction,compromise,similarity,rank,regret,range,normalisation]', or module:function.
+comparisons: false  # Learn one surface for what a comparison with a rival is worth. See docs/theories.md.
+comparison_smoothing: null  # Its L2 weight. null chooses it on held-out choices.

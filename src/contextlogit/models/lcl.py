@@ -76,10 +76,6 @@ class LCL(ExactModel):
     def usual_solver(self) -> str:
         return "lbfgs" if self.is_low_rank and not self.needs_lightnings_loop else super().usual_solver
 
-    @property
-    def needs_smoothing(self) -> bool:  # TEMPORARY
-        return "smoothing" in self.keys_to_choose()
-
     def _fixed_layout(self, design: Design) -> Layout:
         layout, d, rank = super()._fixed_layout(design), design.features, self.settings["rank"]
         if rank is None:

@@ -4,7 +4,7 @@ from typing import Self
 
 import torch
 from numpy.typing import ArrayLike
-from torch import Generator, Tensor
+from torch import Generator
 
 from contextlogit.errors import ContextLogitError
 from contextlogit.models.exact import ExactModel, shaped
@@ -17,10 +17,6 @@ class Mixture(ExactModel):
     is_mixture = True
     heterogeneities = (LatentClasses,)
     heterogeneity: LatentClasses
-
-    @property
-    def restarts(self) -> int | None:
-        return self.settings["restarts"]
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
@@ -36,16 +32,5 @@ class Mixture(ExactModel):
         self.layout.logit_coefficients(self.vector.data)[:] = (shares.log() - shares.log().mean())[:, None]
         return self
 
-    def scattered(self, theta: Tensor, generator: Generator) -> Tensor:  # TEMPORARY
+    def scattered(self, theta: torch.Tensor, generator: Generator) -> torch.Tensor:  # TEMPORARY
         return self.heterogeneity.scattered(theta, generator)
-
-    def shaken(self, best: Tensor, theta: Tensor, turn: int, generator: Generator) -> Tensor:  # TEMPORARY
-        if self.layout.components == 1:
-            return best
-        blocks = self.layout.blocks(best).clone()
-        redrawn = blocks[:, -1].argsort()[turn % -(-self.layout.components * 2 // 3)]
-        logit = blocks[:, -1].median()
-        blocks[redrawn] = 0
-        blocks[redrawn, : len(theta)] = theta + 2 * torch.randn(len(theta), generator=generator, dtype=theta.dtype)
-        blocks[redrawn, -1] = logit
-        return blocks.flatten()

@@ -1,6 +1,6 @@
 """The terms whose sum is the exact family's utility. Their order is that of the coefficient table."""
 
-from contextlogit.models.keys import Key
+from contextlogit.models.terms.comparisons import Comparisons
 from contextlogit.models.terms.controls import Controls
 from contextlogit.models.terms.curves import Curves
 from contextlogit.models.terms.products import Products
@@ -10,5 +10,4 @@ from contextlogit.models.terms.splines import Splines
 from contextlogit.models.terms.tastes import Tastes
 from contextlogit.models.terms.term import Term
 
-Relations.keys = Relations.keys or (Key("relations", list[str] | None, None),)
-TERMS: list[type[Term]] = [Tastes, SetMeans, Curves, Controls, Splines, Products, Relations]
+TERMS: list[type[Term]] = [Tastes, SetMeans, Curves, Controls, Splines, Products, Relations, Comparisons]
