@@ -10,12 +10,12 @@ import torch
 from scipy.optimize import minimize
 from scipy.special import expit, logsumexp
 
-from contextlogit import LCL, MNL, ChoiceSets, ContextLogitError, ContextLogitWarning, TableDataModule
+from contextlogit import LCL, MNL, ChoiceSets, ContextLogitError, ContextLogitWarning, TableDataModule, run
 from contextlogit.data.split import folds, split
 from contextlogit.fitting import holdout
 from contextlogit.models.simulation import simulated
 from contextlogit.units import Units
-from tests.support import quiet_fit
+from tests.support import config_of, quiet_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::contextlogit.ContextLogitWarning")
 
@@ -253,3 +253,25 @@ def test_the_order_of_tied_rows_changes_nothing():
     model = quiet_fit(MNL(), sets_of(slates(20, size=4), rank="place")).model
     nlls = [model.nll(sets_of(frame.iloc[list(order)], rank="place")) for order in itertools.permutations(range(4))]
     assert np.ptp(nlls) < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("file", "keys", "nll"),
+    [
+        (
+            "game.csv",
+            "data.situation=person data.item=platform data.rank=rank data.features=[own] data.by_item=[hours,age] "
+            "data.base=PC",
+            516.552,
+        ),
+        ("nascar.csv", "data.situation=race data.item=driver data.rank=place data.query='driver<=83'", 4191.097),
+    ],
+)
+def test_published_rankings_from_one_command_line(file, keys, nll, shared, tmp_path):
+    command = f"model=mnl holdout=false logger=none data=table data.constants=true {keys}".split()
+    result = run(config_of(*command, f"data.path={shared / 'data/rankings' / file}"), tmp_path)
+    assert result["fit"]["nll"] == pytest.approx(nll, abs=5e-4)
+    assert result["data"]["choices"] == {"game.csv": 91, "nascar.csv": 36}[file]
+    assert file != "game.csv" or result["fit"]["original_units"]["parameters"]["theta"][0] == pytest.approx(
+        0.96337, abs=1e-5
+    )

@@ -29,8 +29,8 @@ def readable_names(schema: Mapping[str, Any] | None) -> dict[str, str]:
 def _readable(feature: Feature, layout: Layout, coding: Coding) -> str:
     column, category, label = feature.column, feature.category, feature.label
     if column is None:
-        if label == layout.outside:
-            return f"{label} (choosing nothing)"
+        if label is None:
+            return f"{layout.outside} (choosing nothing)"
         return f"{layout.item or 'item'}: {label} against {coding.base}"
     text = column
     if category is not None:
