@@ -81,7 +81,7 @@ def test_a_group_stays_in_one_part_and_the_seed_picks_which(keys):
 
 
 def test_stages_and_keys_survive_the_cache(tmp_path):
-    choices = sets_of(parted(), choice=None, rank="time", split_column="part", cluster="person")
+    choices = sets_of(parted(), choice=None, rank="time", features=["price"], split_column="part", cluster="person")
     storage.write(choices, tmp_path / "sets")
     again = storage.read(tmp_path / "sets")
     model = quiet_fit(MNL(), choices).model

@@ -7,7 +7,7 @@ import torch
 
 from contextlogit import MNL, ChoiceSets, ContextLogitError, ContextLogitWarning, TableDataModule
 from tests.support import quiet_fit
-from tests.tables.trips import KEYS, sets_of, trips, widened
+from tests.tables.trips import KEYS, MODES, sets_of, trips, widened
 
 pytestmark = pytest.mark.filterwarnings("ignore::contextlogit.ContextLogitWarning")
 
@@ -72,7 +72,7 @@ def test_an_ordered_categorical_keeps_its_order_in_a_frame_a_file_and_a_wide_tab
     frame = trips(40, ragged=False)
     frame["seat"] = pd.Categorical(frame.seat, ["unused", "soft", "hard", "bench seat"], ordered=True)
     frame.to_parquet(path := tmp_path / "trips.parquet")
-    wide = widened(frame, stems=["seat"])
+    wide = widened(frame, stems=["seat"]).astype({f"seat_{mode}": frame.seat.dtype for mode in MODES})
     found = [
         sets_of(frame, features=["seat"]),
         TableDataModule(path=path, **KEYS | {"features": ["seat"]}).choices,

@@ -7,7 +7,7 @@ import numpy as np
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError, suggest
-from contextlogit.kernels.dense_logit import Groups, Outcomes, fit_logit
+from contextlogit.kernels.dense_logit import Outcomes, fit_logit
 from contextlogit.tables.layout import from_schema
 
 PATHS = "log_paths"
@@ -69,12 +69,12 @@ def stated_directions(better: Mapping[str, str] | None, roles: Roles) -> dict[st
 def preferred_directions(choices: ChoiceSets) -> list[int]:
     """For each attribute: what `Origin.better` states, or else the sign of its coefficient in an MNL."""
     roles, sample = roles_of(choices), _spaced(choices)
-    groups, weights = Groups(sample.sizes.numpy()), sample.set_weights().numpy()
-    offsets = np.zeros(sample.items) if sample.offsets is None else sample.offsets[sample.stored_rows()].numpy()
-    outcomes = Outcomes(
-        groups.sizes, groups.starts + sample.chosen.numpy(), weights / weights.mean(), True, None, offsets
-    )
+    sizes, weights, known = sample.sizes.numpy(), sample.set_weights().numpy(), sample.known_utility()
+    offsets = np.zeros(sample.items) if known is None else known[sample.stored_rows()].numpy()
+    outcomes = Outcomes(sizes, (sample.ptr[:-1] + sample.chosen).numpy(), weights / weights.mean(), offsets)
     features = sample.features.T.double().numpy()
+    if sample.signs is not None:
+        features = features * sample.signs.numpy().repeat(sizes)
     columns, scale = outcomes.scaled(features / np.maximum(features.std(1), 1e-300)[:, None])
     slopes = fit_logit(outcomes, columns, np.full(len(scale), 0.01)).coefficients / scale
     stated = stated_directions(choices.origin.better, roles)
