@@ -44,6 +44,9 @@ class ChoiceDataModule(LightningDataModule):
         choices: sets that are already built.
         name: what results call the data.
         seed: seeds the split, and any draw that `build` makes.
+
+    >>> [len(part) for part in cl.ChoiceDataModule(choices).split]
+    [600, 200, 200]
     """
 
     name: str
@@ -53,7 +56,14 @@ class ChoiceDataModule(LightningDataModule):
         self._given, self.name, self.seed = choices, name, seed
 
     def build(self) -> ChoiceSets:
-        """Read or make all the sets. Called once."""
+        """Read or make all the sets. Called once.
+
+        >>> class FirstTen(cl.ChoiceDataModule):
+        ...     def build(self):
+        ...         return choices[:10]
+        >>> len(FirstTen().choices)
+        10
+        """
         if self._given is None:
             raise NotImplementedError(f"Give {type(self).__name__} its choices, or write its build method.")
         return self._given

@@ -31,6 +31,10 @@ class TableDataModule(ChoiceDataModule):
         max_items: the most item rows to accept.
         name: what results call the data.
         seed: seeds the split.
+
+    >>> keys = {"situation": "outing", "choice": "chosen", "features": ["price", "wine"]}
+    >>> len(cl.TableDataModule(path="examples/restaurants.csv", **keys).choices)
+    1000
     """
 
     shape: ClassVar[Literal["long", "wide"]] = "long"
@@ -90,6 +94,11 @@ class WideDataModule(TableDataModule):
     """A file with a row for each set. See `ChoiceSets.from_wide` and `TableDataModule` for the arguments.
 
     `item` is only what predictions call the column of labels.
+
+    >>> trips = pd.DataFrame({"mode": ["bus", "car"], "price_bus": [2, 3], "price_car": [5, 4]})
+    >>> trips.to_csv("trips.csv", index=False)
+    >>> cl.WideDataModule(path="trips.csv", choice="mode", features=["price"]).choices
+    ChoiceSets(2 choices, 4 items, features=['price'])
     """
 
     shape: ClassVar[Literal["long", "wide"]] = "wide"

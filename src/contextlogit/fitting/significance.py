@@ -24,7 +24,12 @@ class Verdict:
 
 
 def likelihood_ratio_test(fit: Fit, baseline: Fit) -> Verdict:
-    """Twice the gap in NLL, against chi-square on the difference in rank; d^2 for the DLCL."""
+    """Twice the gap in NLL, against chi-square on the difference in rank; d^2 for the DLCL.
+
+    >>> test = cl.likelihood_ratio_test(fit, cl.fit(cl.MNL(), choices))
+    >>> test.df, test.p_value < 0.001
+    (9, True)
+    """
     model, facts, other = fit.model, fit._facts, baseline._facts
     if facts["sampling_weights"]:
         raise ContextLogitError("The likelihood-ratio test does not hold with sampling weights. Use the Wald tests.")
