@@ -50,7 +50,7 @@ def sweep(tmp_path_factory, run):
     return folder
 
 
-@pytest.mark.parametrize(("kind", "images"), [("run", 2), ("sweep", 1)])
+@pytest.mark.parametrize(("kind", "images"), [("run", 3), ("sweep", 1)])
 @pytest.mark.parametrize("policy", [True, False])
 def test_a_page_stands_alone_and_users_text_stays_text(tab, request, tmp_path, kind, images, policy):
     page = tmp_path / "sent.html"
@@ -97,12 +97,26 @@ def test_a_runs_page_says_what_the_screen_says(tab, run):
     assert "with curves" in tab.texts("[aria-label*=refits] td")
 
 
-def test_a_runs_page_lists_every_coefficient_by_its_own_name(tab, run):
+def test_a_runs_page_opens_with_one_answer_and_one_picture_and_ends_with_the_method(tab, run):
     tab.open(run / "report.html")
-    parameters = read_result(run)["fit"]["parameters"]
-    assert tab.texts("[aria-label^=θ] td:nth-child(1)") == FEATURES
-    assert tab.texts("[aria-label^=θ] td:nth-child(2)") == [f"{value:+.3f}" for value in parameters["theta"]]
-    assert len(tab.texts("[aria-label^=A] tbody tr")) == 25
+    headings = tab.texts("h2")
+    assert (headings[0], headings[-1]) == ("Are there context effects?", "Method")
+    assert tab.texts(".opening p")[0].startswith("Yes") and len(tab.texts(".opening figure")) == 1
+    assert "The paper's test" in tab.texts(".check h2") and "likelihood ratio" not in tab.texts(".opening")[0]
+
+
+def test_a_runs_page_lists_every_coefficient_in_the_datas_own_units(tab, run):
+    tab.open(run / "report.html")
+    fit = read_result(run)["fit"]
+    assert tab.texts("[aria-label^='What counts'] td:nth-child(1)") == FEATURES
+    shown = map(float, tab.texts("[aria-label^='What counts'] td:nth-child(2)"))
+    assert list(shown) == pytest.approx(fit["average_set"]["parameters"]["theta"], abs=0.0005)
+    assert len(tab.texts("[aria-label^='How tastes depend'] tbody tr")) == 25
+    label, estimate, interval, *_ = tab.texts("[aria-label^='How tastes depend'] .strong td")
+    entry, error = (fit["original_units"][key]["A"][1][0] for key in ("parameters", "standard_errors"))
+    assert label == "$x^$, by the set's mean of <script>" and float(estimate) == pytest.approx(entry, abs=0.0005)
+    ends = [entry - 1.96 * error, entry + 1.96 * error]
+    assert list(map(float, interval.split(" to "))) == pytest.approx(ends, abs=0.001)
 
 
 def test_a_sweeps_page_rounds_numbers_and_keeps_a_named_index(tab, sweep):
@@ -141,14 +155,12 @@ def test_a_long_table_is_cut_and_says_so(tmp_path):
 @pytest.mark.parametrize(
     ("model", "headings"),
     [
-        ({"_target_": "contextlogit.MNL", "curves": True}, ["θ: coefficients", "Curves"]),
-        ({"_target_": "contextlogit.DLCL", "restarts": 1}, ["Mixture weights", "A: context effects"]),
-        ({"l1": 0.05}, ["A: context effects"]),
+        ({"_target_": "contextlogit.MNL", "curves": True}, ["What counts?", "Curved utility"]),
+        ({"_target_": "contextlogit.DLCL", "restarts": 1}, ["The classes", "How tastes depend on the set"]),
     ],
 )
 def test_each_kind_of_model_has_its_parts_and_no_raw_gap(tab, tmp_path, model, headings):
-    contextlogit.run(small_config(model=model, holdout=False), tmp_path)
+    contextlogit.run(small_config(model=model, holdout=False, evidence=False), tmp_path)
     tab.open(tmp_path / "report.html")
-    tab.screenshot(tmp_path / "page.png")
-    assert set(headings) <= set(tab.texts("h3"))
+    assert set(headings) <= set(tab.texts("h2"))
     assert not {"nan", "+nan", "None", "<NA>"} & set(tab.texts("main")[0].split() + tab.texts("td"))

@@ -38,8 +38,8 @@ def test_a_decoy_effect_is_the_first_answer_and_is_named_and_sized(decoy):
     assert next(iter(answers)) == verdict.QUESTION and answers[verdict.QUESTION].startswith("Yes")
     assert "decoy effect" in answers["Which?"] and "lower price and higher quality" in answers["Which?"]
     assert "Where the set's mean" not in answers["Which?"]
-    assert "An item gains 0.6" in answers["What did the model learn?"]
-    assert "price: -0.0" in answers["What counts, in an average set?"]
+    assert "An item gains 0.6" in " ".join(answers.values())
+    assert "lower price" in answers["What counts, in an average set?"]
     assert "Over 2 folds (by chooser), yes" in answers["Does it predict better than the MNL, in cross-validation?"]
     assert "third_item" in decoy["figures"]
 
@@ -64,7 +64,7 @@ def test_a_rise_in_a_disliked_features_coefficient_is_worded_as_less_dislike(dec
 
 def test_another_models_coefficients_are_printed_and_drawn(tmp_path):
     result = run(tmp_path, "model=regret", "data.people=30", "evidence=false")
-    assert "b[price]: -" in said(result)["What did the model learn?"]
+    assert "lower price" in said(result)["What counts?"]
     assert "coefficients" in result["figures"] and "A" not in result["figures"]
 
 

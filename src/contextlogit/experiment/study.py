@@ -1,10 +1,12 @@
 """Everything that one run computes. Every rank runs this, and nothing here writes a result."""
 
+import errno
 import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from contextlogit.choices import ChoiceSets
@@ -15,7 +17,6 @@ from contextlogit.errors import ContextLogitError, plain_message, suggest
 from contextlogit.experiment.settings import Settings, build, checked
 from contextlogit.experiment.signals import stop_behind
 from contextlogit.fitting.fit import Fit
-from contextlogit.fitting.uncertainty import errors_for
 from contextlogit.models.base import ChoiceModel
 from contextlogit.models.standardisation import row_moments
 from contextlogit.report.result_files import RESULT_FORMAT, finite
@@ -24,7 +25,9 @@ from contextlogit.sections.built_in import BUILT_IN
 from contextlogit.sections.state import StudyState
 from contextlogit.solvers.driver import Driver
 from contextlogit.solvers.solvers import solver_for
+from contextlogit.units import Units
 
+_DISK_IS_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _OF_THE_RUN = ("format", "seed", "full_fit", "data", "seconds", "warnings", "failed", "tables", "figures", "sections")
 
 
@@ -62,7 +65,7 @@ class Study:
         """The sets, once it is known that the run can use them."""
         with self._timed("data"):
             choices = self.data.choices
-            errors_for(choices, self.settings.errors)
+            Units(choices, self.settings.errors, self.model.is_panel)
             if self.settings.better:
                 stated_directions(self.settings.better, roles_of(choices))
                 choices.origin.better = self.settings.better
@@ -80,7 +83,7 @@ class Study:
         state, sections = self.state, {}
         state.driver, result = driver, state.result
         result |= {"format": RESULT_FORMAT, "seed": self.settings.seed, "full_fit": self.settings.full_fit}
-        result["data"] = _described(self.data.name, choices)
+        result["data"] = _described(self.data, choices)
         result |= dict.fromkeys([*_built_in_keys(), *self.settings.analysis])
         result |= {"seconds": self.seconds, "warnings": state.notes, "failed": []}
         if self.settings.holdout and self.settings.full_fit:
@@ -114,7 +117,7 @@ def spared(name: str, result: dict[str, Any]) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if stop_behind(error) is not None:
+        if stop_behind(error) is not None or getattr(error, "errno", None) in _DISK_IS_FULL:
             raise
         if (message := plain_message(error)) is None:
             traceback.print_exc()
@@ -146,12 +149,14 @@ def _analyses(asked: dict[str, dict[str, Any]]) -> dict[str, Analysis]:
     return {name: made[name] for name in [*BUILT_IN, *made] if name in made}
 
 
-def _described(name: str, choices: ChoiceSets) -> dict[str, Any]:
+def _described(data: ChoiceDataModule, choices: ChoiceSets) -> dict[str, Any]:
+    unnamed, path = data.name == getattr(type(data), "name", None), getattr(data, "path", None)
     return {
-        "name": name,
-        "choices": len(choices),
-        "people": None if choices.choosers is None else len(choices.choosers.unique()),
-        "items": choices.items,
+        "name": data.name,
+        "file": Path(path).name if unnamed and isinstance(path, str | Path) else None,
+        "choices": Units(choices).choices_made,
+        "people": _people(choices),
+        "items": choices.shown().items,
         "largest_set": int(choices.sizes.max()),
         "nodes": choices.origin.nodes,
         "edges": choices.origin.edges,
@@ -160,3 +165,8 @@ def _described(name: str, choices: ChoiceSets) -> dict[str, Any]:
         "controls": choices.control_names or None,
         "everyone": choices.origin.everyone,
     }
+
+
+def _people(choices: ChoiceSets) -> int | None:
+    """Those with a choice that has any weight."""
+    return None if choices.choosers is None else len(choices.choosers[choices.set_weights() > 0].unique())

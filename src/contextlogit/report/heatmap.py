@@ -1,5 +1,6 @@
 """The heatmap of a fit: A beside theta, or beside a mixture's B and weights."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -23,18 +24,30 @@ COLOURS = LinearSegmentedColormap.from_list(
 
 
 @styled
-def plot_heatmap(coefficients: pd.DataFrame, title: str | None = None, evidence: Any = None) -> Figure:
-    """Draw the table that `Fit.coefficients` gives. With what `evidence` found, only entries that hold are marked."""
+def plot_heatmap(
+    coefficients: pd.DataFrame,
+    title: str | None = None,
+    evidence: Any = None,
+    *,
+    names: Mapping[str, str] | None = None,
+) -> Figure:
+    """Draw the table that `Fit.coefficients` gives. With what `evidence` found, only entries that hold are marked.
+
+    `names` gives other words for any of the features.
+
+    >>> figure = cl.plot_heatmap(fit.coefficients(), names={"wine": "wine list"})
+    >>> figure.savefig("A.png")
+    """
     if evidence is not None:
         coefficients = coefficients.assign(significant=holding(coefficients, evidence))
     parts = dict(iter(coefficients.groupby("parameter", sort=False)))
     base = parts["B" if "B" in parts else "theta"]
-    names, effects = list(base["on"].unique()), parts.get("A")
-    d, columns = len(names), len(base) // len(names)
+    labels, effects = [(names or {}).get(name, name) for name in base["on"].unique()], parts.get("A")
+    d, columns = len(labels), len(base) // len(labels)
     numbers = max(d, columns) <= _MOST_WITH_NUMBERS
     cell = 0.58 if numbers else min(0.3, 10 / max(d, columns))
     widths = [columns if "B" in parts else max(1, 0.58 / cell), *([d] if effects is not None else [])]
-    margin = 0.075 * max(len(short(name)) for name in names)
+    margin = 0.075 * max(len(short(name)) for name in labels)
     height = d * cell + 1.9 + 0.7 * margin * (effects is not None) + 1.2 * ("pi" in parts)
     figure = Figure(figsize=(max(sum(widths) * cell + margin + 1.3 * len(widths) + 0.4, 5.2), max(height, 3.6)))
     heights = [0.8, d * cell] if "pi" in parts else [1]
@@ -42,10 +55,10 @@ def plot_heatmap(coefficients: pd.DataFrame, title: str | None = None, evidence:
 
     left = axes[-1, 0]
     image = draw_cells(left, base, d, numbers or columns == 1)
-    label_rows(left, names)
+    label_rows(left, labels)
     if "pi" in parts:
         _weights(axes[0], parts["pi"]["estimate"].to_numpy(), numbers)
-        left.set(xticks=range(columns), xlabel="Component", title="B: in an average set")
+        left.set(xticks=range(columns), xlabel="Class", title="B: in an average set")
     else:
         left.set(xticks=[], title="θ: in an\naverage set")
     if "pi" in parts or effects is None:
@@ -54,14 +67,15 @@ def plot_heatmap(coefficients: pd.DataFrame, title: str | None = None, evidence:
     if effects is not None:
         right = axes[-1, 1]
         figure.colorbar(draw_cells(right, effects, d, numbers), ax=right, label="Change in the coefficient", aspect=30)
-        label_columns(right, names)
+        label_columns(right, labels)
         right.set(yticks=[], xlabel="…as the set's mean of this feature rises", title="A: each column acts on each row")
         key = "Red: the row's coefficient rises where the set has more of the column's feature. Blue: it falls. "
-        key += "Features are standardised." + (" Column k of A belongs to component k." if "pi" in parts else "")
+        key += "Features are standardised." + (" Column k of A belongs to class k." if "pi" in parts else "")
         key += "" if "pi" in parts else " θ has a colour scale of its own."
         mark = "*" if numbers else "•"
         if evidence is None:
-            key += f" {mark} marks p < 0.05 after Holm's correction." * bool(effects["significant"].notna().any())
+            if effects["significant"].notna().any():
+                key += f" {mark} marks p < 0.05 after Holm's correction."
         elif effects["significant"].any():
             key += f" {mark} marks the entries that hold once other causes are allowed for."
         else:
@@ -93,7 +107,7 @@ def draw_cells(axis: Axes, entries: pd.DataFrame, rows: int, numbers: bool, limi
             axis.text(
                 column,
                 row,
-                text + "*" * int(marked[row, column]),
+                f"{text}*" if marked[row, column] else text,
                 ha="center",
                 va="center",
                 size=8,

@@ -30,7 +30,8 @@ def write_run_page(folder: Path, result: words.Result) -> Path:
         sections.append(section | {"figures": images})
     # The page opens with one picture, even if the answer has none of its own.
     if illustrated := [section for section in sections if section["figures"] and section["place"] != "check"]:
-        sections[0]["figures"].insert(0, illustrated[0]["figures"].pop(0))
+        image = illustrated[0]["figures"].pop(0)
+        sections[0]["figures"].insert(0, image)
     return _write(
         folder,
         "run.html",
@@ -76,5 +77,5 @@ def _settings(result: words.Result) -> dict[str, str]:
     return {
         key: str(value).lower() if isinstance(value, bool) else str(value)
         for key, value in values.items()
-        if value is not None
+        if key == "seed" or value
     }

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from contextlogit.report.style import BLUE, GREY, RED, caption, short, styled
+from contextlogit.units import CLEAR, is_clear
 
 Pair = tuple[str, str]
 _MOST_PAIRS, _FEW_PAIRS, _MOST_CURVES = 36, 12, 30
@@ -17,7 +18,10 @@ _POINTS_KEY = "A point's area follows the square root of its number of choices; 
 
 @styled
 def plot_binned(binned: pd.DataFrame, pairs: list[Pair] | None = None, title: str | None = None) -> Figure:
-    """Draw what `binned_mnls` gives: the `(of, on)` pairs asked for, else all, or the clearest of many."""
+    """Draw what `binned_mnls` gives: the `(of, on)` pairs asked for, else all, or the clearest of many.
+
+    >>> figure = cl.plot_binned(cl.binned_mnls(choices, ["price"], bins=5), pairs=[("price", "wine")])
+    """
     strength = (binned["slope"] / binned["slope_error"]).abs()
     figure, panels, which = _pair_panels(binned, strength, pairs)
     for axis, rows in panels:
@@ -25,7 +29,7 @@ def plot_binned(binned: pd.DataFrame, pairs: list[Pair] | None = None, title: st
         _scatter(axis, points)
         if len(points) and pd.notna((line := points.iloc[0])["slope"]):
             ends = points["mean"].agg(["min", "max"])
-            clear = abs(line["slope"]) > 2 * line["slope_error"]
+            clear = is_clear(line["slope"], line["slope_error"])
             look: dict[str, Any] = {"color": RED} if clear else {"color": GREY, "linestyle": "--"}
             axis.plot(ends, line["intercept"] + line["slope"] * ends, scaley=False, **look)
             slope, error = (_rounded(line[key]) for key in ("slope", "slope_error"))
@@ -34,14 +38,17 @@ def plot_binned(binned: pd.DataFrame, pairs: list[Pair] | None = None, title: st
         figure,
         title or f"Coefficients of MNLs fitted to sets with similar means{which}",
         f"Original units. {_POINTS_KEY} Lines are weighted by those numbers. With no context effect they are flat; "
-        "a dashed one is within two standard errors (±) of that.",
+        f"a dashed one is within {CLEAR} standard errors (±) of that.",
     )
     return figure
 
 
 @styled
 def plot_context_curves(curves: pd.DataFrame, pairs: list[Pair] | None = None) -> Figure:
-    """Draw what `context_curves` gives: the `(of, on)` pairs asked for, else all, or the clearest of many."""
+    """Draw what `context_curves` gives: the `(of, on)` pairs asked for, else all, or the clearest of many.
+
+    >>> figure = cl.plot_context_curves(cl.context_curves(fit, choices[:30]), pairs=[("price", "wine")])
+    """
     fitted = curves[curves["count"].isna()].assign(width=lambda rows: rows["high"] - rows["low"]).groupby(["of", "on"])
     strength = fitted["coefficient"].transform("std") / fitted["width"].transform("mean")
     figure, panels, which = _pair_panels(curves, strength.reindex(curves.index), pairs)
@@ -61,7 +68,10 @@ def plot_context_curves(curves: pd.DataFrame, pairs: list[Pair] | None = None) -
 
 @styled
 def plot_utility_curves(curves: pd.DataFrame) -> Figure:
-    """Draw what `utility_curves` gives."""
+    """Draw what `utility_curves` gives.
+
+    >>> figure = cl.plot_utility_curves(cl.utility_curves(fit, choices))
+    """
     features = list(curves.groupby("feature", sort=False))
     shown = features if len(features) <= _MOST_CURVES else sorted(features, key=lambda each: -each[1]["utility"].std())
     figure, axes = _grid(min(len(shown), _MOST_CURVES), 3 if len(shown) <= 9 else 5, 2.9)
@@ -73,7 +83,7 @@ def plot_utility_curves(curves: pd.DataFrame) -> Figure:
         axis.set(xlabel=short(name), ylabel="utility")
     _label(
         figure,
-        "Each feature's utility" + (f": the {len(axes)} that vary most" if len(axes) < len(features) else ""),
+        f"The {len(axes)} utilities that vary most" if len(axes) < len(features) else "Each feature's utility",
         "In an average set, and measured from the median chosen item. Features are in their original units. "
         "Bands are 95% intervals, and dots are knots. A dashed line has no estimate of its error.",
     )
@@ -81,9 +91,15 @@ def plot_utility_curves(curves: pd.DataFrame) -> Figure:
 
 
 def _banded(axis: Axes, rows: pd.DataFrame, x: str, y: str, colour: str) -> None:
-    axis.plot(rows[x], rows[y], color=GREY, linestyle="--")
-    axis.fill_between(rows[x], rows["low"], rows["high"], color=colour, alpha=0.2, linewidth=0)
-    axis.plot(rows[x], rows[y].where(rows["low"].notna()), color=colour)
+    """A line for each latent class, if there are any."""
+    classes = list(rows.groupby("component")) if "component" in rows else []
+    for number, own in classes or [(None, rows)]:
+        colour = colour if number is None else f"C{number:.0f}"
+        axis.plot(own[x], own[y], color=GREY, linestyle="--")
+        axis.fill_between(own[x], own["low"], own["high"], color=colour, alpha=0.2, linewidth=0)
+        axis.plot(own[x], own[y].where(own["low"].notna()), color=colour, label=f"class {number}")
+    if classes and axis is axis.figure.axes[0]:
+        axis.legend(fontsize=8)
 
 
 def _label(figure: Figure, title: str, key: str) -> None:

@@ -13,7 +13,10 @@ _MOST_EFFECTS = 40
 
 @styled
 def plot_effects(effects: pd.DataFrame) -> Figure:
-    """Draw what `single_effects` gives."""
+    """Draw what `single_effects` gives.
+
+    >>> figure = cl.plot_effects(cl.single_effects(fit, choices, entries=2))
+    """
     shown = effects.head(_MOST_EFFECTS)
     figure = Figure(figsize=(9, 2.0 + 0.34 * len(shown)))
     axis, places = figure.subplots(), np.arange(len(shown))
@@ -43,18 +46,19 @@ def plot_effects(effects: pd.DataFrame) -> Figure:
 
 @styled
 def plot_l1_path(path: pd.DataFrame, title: str = "Which context effects outlast an L1 penalty") -> Figure:
-    """Draw what `l1_path` gives."""
+    """Draw what `l1_path` gives.
+
+    >>> figure = cl.plot_l1_path(cl.l1_path(choices, [0, 0.1]))
+    """
     steps, names = path.drop_duplicates("l1"), list(path["on"].unique())
     side, size = (1.55, 8) if len(names) <= 10 else (min(0.135 * len(names), 6), 7)
     margin = 0.07 * max(len(short(name)) for name in names)
     figure = Figure(figsize=(max(side * len(steps) + margin + 1.8, 7), side + margin + 3.6))
     grid = figure.add_gridspec(2, len(steps), height_ratios=[2.2, side])
     top, first = figure.add_subplot(grid[0, :]), steps.iloc[0]
-    top.plot(range(len(steps)), steps["nll"], "o-", color=INK, label="LCL")
-    top.axhline(first["baseline_nll"], color=GREY, label="MNL")
-    top.axhline(
-        first["threshold_nll"], color=BLUE, linestyle=":", label="Below this, the LCL beats the MNL at p < 0.001"
-    )
+    top.plot(range(len(steps)), steps["nll"], "o-", color=INK, label="With A")
+    top.axhline(first["baseline_nll"], color=GREY, label="Without A")
+    top.axhline(first["threshold_nll"], color=BLUE, linestyle=":", label="Below this, A improves the fit at p < 0.001")
     top.set(xlim=(-0.5, len(steps) - 0.5), xticks=[], ylabel="Negative log-likelihood")
     top.yaxis.set_major_formatter("{x:,.8g}")
     top.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator
 
 from contextlogit.report.style import BLUE, GREY, INK, caption, short, styled
+from contextlogit.units import is_clear
 
 Ranking = Mapping[str, Any]
 
@@ -55,7 +56,7 @@ def _verdict(ranking: Ranking) -> str:
     rule = "recency"
     if error is None:
         return f"Its MRR differs by {gap:+.4f} from that of {rule}. With one sender, that has no margin of error."
-    compared = "No better or worse than" if abs(gap) <= 2 * error else "Better than" if gap > 0 else "Worse than"
+    compared = "No better or worse than" if not is_clear(gap, error) else "Better than" if gap > 0 else "Worse than"
     return f"{compared} {rule}: the gap in MRR is {gap:+.4f} ± {error:.4f}."
 
 
@@ -80,38 +81,44 @@ def _sampling(ranking: Ranking) -> list[str]:
 
 @styled
 def plot_ranking(ranking: Ranking, title: str) -> Figure:
-    """The model's MRR beside the two rules', what it leans on, and how the chance of a contact moves."""
-    drivers, curves = ranking["drivers"][:_DRIVERS_DRAWN], ranking["curves"][:_CURVES_DRAWN]
-    columns = 2 if len(curves) == 4 else 3
-    heights = [1.3 + 0.36 * max(len(drivers), 3), 0.4 + 2.3 * -(-len(curves) // columns)][: 1 + bool(curves)]
-    figure = Figure(figsize=(10, sum(heights) + 0.8))
-    parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
-    left, right = parts[0].subplots(1, 2, width_ratios=[2, 3])
+    """The model's MRR beside the two rules'."""
+    figure = Figure(figsize=(5.4, 2.2))
+    axis = figure.subplots()
     names, scores = zip(*((short(name), ranking[f"{prefix}mrr"]) for name, prefix in _rankers(title)), strict=True)
-    left.bar_label(left.bar(range(3), scores, 0.6, color=[BLUE, GREY, GREY], tick_label=names), fmt="%.4f", padding=2)
-    left.set(title="Who is next?", ylabel="Mean reciprocal rank (1 is perfect)", ylim=(0, 1.15 * max(scores)))
+    axis.bar_label(axis.barh(range(3), scores, 0.6, color=[BLUE, GREY, GREY], tick_label=names), fmt="%.4f", padding=3)
+    axis.set(xlabel="Mean reciprocal rank of the true receiver (1 is perfect)", xlim=(0, 1.15 * max(scores)))
+    axis.invert_yaxis()
+    return figure
+
+
+@styled
+def plot_drivers(ranking: Ranking) -> Figure:
+    """What the model leans on."""
+    drivers = ranking["drivers"][:_DRIVERS_DRAWN]
+    figure = Figure(figsize=(6.4, 1.3 + 0.36 * len(drivers)))
+    axis, places = figure.subplots(), range(len(drivers))
     labels = [textwrap.fill(short(each["what"], 70), 36) for each in drivers]
     colours = [BLUE if _is_clear(each) else GREY for each in drivers]
-    bars = right.barh(
-        range(len(drivers)), [each["nll_rise"] for each in drivers], 0.6, color=colours, tick_label=labels
-    )
-    right.bar_label(bars, fmt=lambda rise: f"{round(rise, 2) + 0:.2f}", padding=3)
-    right.set(
-        title="What does the model lean on?",
-        xlabel="Rise in an event's NLL when this is hidden from the model",
-    )
-    right.margins(x=0.12)
-    right.invert_yaxis()
-    if curves:
-        parts[1].suptitle("The chance that a node is picked: observed (dots) and predicted (line)", fontsize=10)
-        for place, curve in enumerate(curves, 1):
-            _draw_curve(parts[1].add_subplot(-(-len(curves) // columns), columns, place), curve)
-    caption(
-        figure,
-        f"{' '.join([_protocol(ranking), *_sampling(ranking)])} {_RULES} "
-        "A grey bar on the right is slight, or within noise. A curve holds nothing else fixed, "
-        "and what predicts a contact need not cause it.",
-    )
+    bars = axis.barh(places, [each["nll_rise"] for each in drivers], 0.6, color=colours, tick_label=labels)
+    axis.bar_label(bars, fmt="{:z.2f}", padding=3)
+    axis.set(xlabel="Rise in an event's NLL when this is hidden from the model")
+    axis.margins(x=0.15)
+    axis.invert_yaxis()
+    caption(figure, "A grey bar is slight, or within noise. What predicts a contact need not cause it.")
+    return figure
+
+
+@styled
+def plot_chances(ranking: Ranking) -> Figure:
+    """How the chance of a contact moves with each of a few facts."""
+    curves = ranking["curves"][:_CURVES_DRAWN]
+    columns = 2 if len(curves) == 4 else min(len(curves), 3)
+    rows = -(-len(curves) // columns)
+    figure = Figure(figsize=(max(3.1 * columns, 6), 0.8 + 2.3 * rows))
+    figure.suptitle("The chance that a node is picked: observed (dots) and predicted (line)", fontsize=10)
+    for place, curve in enumerate(curves, 1):
+        _draw_curve(figure.add_subplot(rows, columns, place), curve)
+    caption(figure, "A curve holds nothing else fixed.")
     return figure
 
 

@@ -29,12 +29,6 @@ def write_csv(frame: pd.DataFrame, path: Path | str) -> None:
     write_atomically(Path(path), safe.to_csv(index=False, header=list(inert(frame.columns.to_series()))))
 
 
-def read_csv(path: Path, text: list[str]) -> pd.DataFrame:
-    """What `write_csv` wrote. The `text` columns hold names, and a feature may be called 007 or NA."""
-    table = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""])
-    return table.assign(**table.filter(text).replace(r"^'(?=[=+\-@\t\r])", "", regex=True))
-
-
 def write_json(content: Any, path: Path) -> None:
     """Strict JSON: what is not finite becomes null."""
     write_atomically(path, json.dumps(finite(content), indent=1, allow_nan=False) + "\n")

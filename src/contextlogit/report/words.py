@@ -3,23 +3,32 @@
 from typing import Any
 
 from contextlogit.models.titles import title_of
+from contextlogit.report.verdict import listed
 
 Result = dict[str, Any]
 
+_EXTRAS = {name: name for name in ("curves", "products", "relations", "comparisons")} | {
+    "random": "random coefficients"
+}
+
 
 def model_title(fit: Result) -> str:
-    settings = fit["settings"]
-    title = ("curved " if settings.get("curves") else "") + title_of(fit["model"])
-    extras = {"a spline context": settings.get("context") == "spline"}
-    extras |= {name: settings.get(name) for name in ("products", "relations")}
-    extras |= {"random coefficients": settings.get("random"), "a class for each chooser": settings.get("panel")}
-    added = [name for name, present in extras.items() if present and fit.get("exact", True)]
-    return f"{title} with {' and '.join(added)}" if added else title
+    """With the settings that tell a model from its baseline, or from the plain one of its name."""
+    settings = fit["settings"] if fit.get("exact", True) else {}
+    name = title_of(fit["model"])
+    if settings.get("panel"):
+        name = "latent-class logit" if name == title_of("mixed_logit") else f"latent-class {name}"
+    added = [words for key, words in _EXTRAS.items() if settings.get(key)]
+    if settings.get("context") == "spline":
+        added.insert(0, "a spline context")
+    elif settings.get("context") and name != title_of("lcl"):
+        added.insert(0, "context")
+    return f"{name} with {listed(added)}" if added else name
 
 
 def title(result: Result) -> str:
-    model = model_title(result["fit"])
-    return f"{model[0].upper()}{model[1:]} on {result['data']['name']}"
+    model, data = model_title(result["fit"]), result["data"]
+    return f"{model[0].upper()}{model[1:]} on {data.get('file') or data['name']}"
 
 
 def counts(result: Result) -> dict[str, str]:
@@ -28,7 +37,7 @@ def counts(result: Result) -> dict[str, str]:
     found = {
         "choices": data["choices"],
         "people": data.get("people"),
-        "items": data["items"],
+        "items shown": data["items"],
         "features": len(data["features"]),
         "nodes": data["nodes"],
         "edges": data["edges"],
@@ -38,9 +47,3 @@ def counts(result: Result) -> dict[str, str]:
 
 def headline(result: Result) -> str:
     return f"{title(result)}: {', '.join(f'{count} {name}' for name, count in counts(result).items())}"
-
-
-def label_of(row: dict[Any, Any]) -> str:
-    """What to call a row of the coefficient table."""
-    places = [str(row[key]) for key in ("on", "of") if isinstance(row[key], str)]
-    return f"{row['parameter']}[{', '.join(places)}]" if places else row["parameter"]

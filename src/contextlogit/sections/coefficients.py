@@ -1,165 +1,184 @@
-"""The coefficients, in words, tables and a figure."""
+"""The coefficients: first what counts, as words and bars, and then each other part under its own heading."""
 
-import math
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from contextlogit.analysis.part_worths import part_worths, ranges
 from contextlogit.choices import ChoiceSets
+from contextlogit.errors import first_few
+from contextlogit.fitting.coefficients import ESTIMATED, FIXED, LEVEL
 from contextlogit.fitting.fit import Fit
+from contextlogit.fitting.readable import readable_coefficients
+from contextlogit.models.parts import Part
+from contextlogit.models.theories import theory_of
 from contextlogit.report import verdict, words
+from contextlogit.report.bars import plot_coefficients, plot_part_worths
 from contextlogit.report.grid import BLANK, MOST_ROWS, Grid
 from contextlogit.report.heatmap import plot_heatmap
-from contextlogit.report.item_plots import plot_coefficients
-from contextlogit.report.verdict import with_error
-from contextlogit.report.words import label_of
+from contextlogit.report.verdict import listed, with_error
 from contextlogit.sections.base import Analysis, Result, Section, Sections
+from contextlogit.tables.names import readable_names
+from contextlogit.units import is_clear
 
-_MOST_LINES, _MOST_BESIDE_A, _MOST_PRODUCTS = 15, 8, 5
-# What each relation's term rises by in a simple case, and that case.
-_RELATIONS = {
-    "attraction": (math.log(2), "when it dominates another"),
-    "compromise": (1, "when it lies between two others on every feature"),
-    "similarity": (math.log(2), "when it is unlike the rest and an identical item joins it"),
-}
-_AVERAGE_SET = "How much each feature counts in an average set."
-# Each `parameter` of the coefficient table: its heading, and how to read a row.
-_PARTS = {
-    "theta": ("θ: coefficients", _AVERAGE_SET),
-    "pi": ("Mixture weights", "The share of choices that each component makes; in a panel, its share of people."),
-    "B": ("B: each component's coefficients", _AVERAGE_SET),
-    "A": ("A: context effects", "How a feature's coefficient changes as a set's mean rises. Largest first."),
-    "controls": ("Controls", "How a feature's coefficient changes with a fact about the chooser."),
-    "curves": ("Curves", "The change in a feature's slope at each knot."),
-    "splines": ("Splines", "The weights of the terms that bend each effect."),
-    "sd": ("Spreads", "The standard deviation of a normal coefficient between people."),
-    "sd_of_log": ("Lognormal spreads", "The standard deviation of a coefficient's logarithm between people."),
-    "products": ("Products", "How one of an item's features changes the coefficient of another. It is no context."),
-    "relations": ("Relations", "The utility of each unit of a term that compares an item with the others."),
-}
+_MOST_IN_WORDS, _MOST_ON_SCREEN = 4, 10
+_BARS = (
+    "A bar is a level's utility against its attribute's base level, or a number's over about two standard deviations. "
+    "Attributes are ranked by the span of their bars, which is an estimate like any other."
+)
 
 
 class Coefficients(Analysis):
     by_default = True
 
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
-        table, result = fit.coefficients(), self.study.result
-        sections = self.of(table, result)
-        sections[0].tables = {"coefficients": table}
+        sections = sections_of(fit, self.study.result)
+        sections[0].tables = {"coefficients": fit.coefficients()}
         return sections
 
-    @staticmethod
-    def of(table: pd.DataFrame, result: Result) -> list[Section]:
-        figures = {}
-        if result["fit"].get("exact", True):
-            figures["A"] = plot_heatmap(table, words.title(result), verdict.for_marks(result))
-        elif len(table):
-            figures["coefficients"] = plot_coefficients(table, words.title(result))
-        heading = "What counts?" if result["fit"]["parameters"].get("A") is None else "What counts, in an average set?"
-        sections = [Section(heading, _tastes(result), figures=figures, shown=_grids(table, result))]
-        return sections + ([Section("What did the model learn?", lines)] if (lines := _terms(result)) else [])
+    @classmethod
+    def restored(cls, result: Result) -> Sections:
+        """For a model that cannot be opened without its class."""
+        return result.get("terms") and Section("What did the model learn?", shown=[Grid.of(result["terms"])])
 
 
-def _tastes(result: Result) -> list[str]:
-    """With A, theta in original units is for a set whose means are zero, so only the average set's will do."""
-    fit, parameters = result["fit"], result["fit"]["parameters"]
-    if not fit.get("exact", True) or result.get("ranking") or parameters["theta"] is None or "curves" in parameters:
-        return []
-    if not (units := fit.get("average_set") or (parameters["A"] is None and fit["original_units"])):
-        return []
-    names = result["data"]["features"]
-    errors = units["standard_errors"].get("theta") or [None] * len(names)
-    lines = [
-        f"{name}: cannot be estimated"
-        if value is None or (error is None and fit["errors"] is not None)
-        else f"{name}: {value:+.4g}{'' if error is None else f' ± {error:.2g}'} a unit"
-        for name, value, error in zip(names, units["parameters"]["theta"], errors, strict=True)
-    ]
-    return _cut(lines, _MOST_LINES if parameters["A"] is None else _MOST_BESIDE_A)
+def sections_of(fit: Fit, result: Result) -> list[Section]:
+    table, parts = fit.coefficients(), fit.model.parts()
+    readable = readable_coefficients(table)
+    tastes = [name for name, part in parts.items() if part.is_taste]
+    if not tastes:
+        return [_without_tastes(table, readable)]
+    sections = [_what_counts(fit, readable, {name: parts[name] for name in tastes}, result)]
+    others = {name: part for name, part in parts.items() if name not in tastes}
+    for part in {part.heading: part for part in others.values()}.values():
+        names = [name for name in others if others[name].heading == part.heading]  # Each nest is a part of its own.
+        rows = readable[readable["parameter"].isin(names)]
+        if "A" in names:
+            sections.append(_context_effects(fit, part, rows, result))
+        else:
+            rows = rows[rows["status"] != FIXED]  # Such as class 0 against itself.
+            lines = _relations(table) if "relations" in names else []
+            is_short = len(rows) <= _MOST_ON_SCREEN and rows["knot"].isna().all()
+            grids = [_grid(rows, part.sentence, is_short and not lines)] if len(rows) else []
+            sections.append(Section(part.heading, lines, shown=grids))
+    return sections
 
 
-def _terms(result: Result) -> list[str]:
-    terms = result.get("terms") or []
-    if not result["fit"].get("exact", True):
-        lines = [f"{label_of(each)}: {_estimate(each, '+.3g')}" for each in terms if each["estimate"] is not None]
-        return lines and [*_cut(lines), "Features are standardised."]
-    lines = [_relation(each) for each in terms if each["parameter"] == "relations"]
-    if lines:
-        lines.append(
-            "Gains are in utility: 0.7 doubles an item's odds."
-            + " To dominate is to be better in some way and worse in none." * ("dominates" in lines[0])
-        )
-    products = [each for each in terms if each["parameter"] == "products" and each["p_value"] is not None]
-    clear = sorted(
-        (each for each in products if each["p_value"] < 0.05 / len(products)), key=lambda each: each["p_value"]
-    )
-    lines += [
-        f"Where an item's {each['of']} is higher, its {verdict.counts(each['on'], each['estimate'], result)} "
-        f"({_estimate(each, '+.2f')}). That is no context effect."
-        for each in clear[:_MOST_PRODUCTS]
-    ]
-    return lines + ["No two of an item's features clearly interact."] * bool(products and not clear)
+def _without_tastes(table: pd.DataFrame, readable: pd.DataFrame) -> Section:
+    if table.empty:
+        return Section("What did the model learn?", "It has too many parameters to list.", shown=[], place="check")
+    figures = {"coefficients": plot_coefficients(table)}
+    return Section("What did the model learn?", figures=figures, shown=[_grid(readable, "", on_screen=True)])
 
 
-def _relation(term: Result) -> str:
-    rise, case = _RELATIONS[term["on"]]
-    if term["status"] != "estimated":
-        return f"These sets cannot show what an item gains {case}."
-    size = with_error(abs(term["estimate"]) * rise, term["std_error"] and term["std_error"] * rise, ".2f")
-    doubt = ", which may be chance" * (term["p_value"] is not None and term["p_value"] >= 0.05)
-    return f"An item {'gains' if term['estimate'] > 0 else 'loses'} {size} {case}{doubt}."
+def _what_counts(fit: Fit, readable: pd.DataFrame, parts: dict[str, Part], result: Result) -> Section:
+    model, tastes = fit.model, readable[readable["parameter"].isin(parts)]
+    # A curved feature's coefficient is only its slope at one end.
+    bends = readable.loc[readable["knot"].notna() & readable["of"].isna(), "on"]
+    worths = part_worths(model, tastes[~tastes["on"].isin(bends)])
+    shares = readable.loc[readable["parameter"] == "pi", "estimate"].tolist()
+    titles = {number: f"Class {number} ({share:.0%})" for number, share in enumerate(shares)}
+    key = " ".join(part.sentence for part in parts.values())
+    if len(bends):
+        key += " A curved feature's is for its lowest values: read its curve."
+    grid = _grid(tastes, key, on_screen=not result["data"].get("everyone"))
+    where = ", in an average set" if model.has_effects else ""
+    section = Section(f"What counts{where}?", shown=[grid])
+    if worths.empty or result["data"].get("everyone"):  # A network's features overlap, so single bars would mislead.
+        return section
+    order = list(ranges(worths).index)
+    section.figures, section.method = {"coefficients": plot_part_worths(worths, order, titles)}, [_BARS]
+    if fit.converged and worths["low"].notna().any():
+        section.sentences = _by_class(worths, shares, titles) if len(shares) > 1 else _leanings(worths, bends.empty)
+    return section
 
 
-def _estimate(term: Result, form: str) -> str:
-    return with_error(term["estimate"], term["std_error"], form)
+def _favoured(worths: pd.DataFrame) -> dict[str, str]:
+    """For each attribute with a clear effect, the widest first: which way choices lean, by its largest such effect."""
+    clear = worths[worths["clear"]].sort_values("utility", key=abs).groupby("attribute")["favours"].last()
+    return {attribute: clear[attribute] for attribute in ranges(worths).index if attribute in clear}
 
 
-def _cut(lines: list[str], most: int = _MOST_LINES) -> list[str]:
-    return lines if len(lines) <= most else [*lines[: most - 1], "The rest are in coefficients.csv."]
+def _leanings(worths: pd.DataFrame, complete: bool) -> list[str]:
+    favoured = _favoured(worths)
+    if not favoured:
+        return ["No feature has a clear effect on these choices."] if complete else []
+    names = list(favoured)[:_MOST_IN_WORDS]
+    lines = [f"Choices favour {listed([favoured[name] for name in names])}."]
+    if len(names) > 1 and complete:
+        lines.append(f"The largest difference comes from {names[0]}, then from {listed(names[1:])}.")
+    covers_zero = ((worths["low"] < 0) & (worths["high"] > 0)).groupby(worths["attribute"], sort=False).all()
+    if unclear := list(covers_zero.index[covers_zero]):
+        lines.append(f"There is no clear effect of {first_few(unclear)}.")
+    return lines
 
 
-def _grids(table: pd.DataFrame, result: Result) -> list[Grid]:
-    table = table.copy()
-    parts, exact, found = [], result["fit"].get("exact", True), verdict.for_marks(result)
-    bold = " Bold rows have p < 0.05 after Holm's correction."
-    if found or not exact:
-        table["significant"] = verdict.holding(table, found) if exact else False
-        bold = " Bold rows hold once other causes are allowed for; the p-values here make no such allowance."
-    for name, part in table.groupby("parameter", sort=False):
-        entries = part.to_dict("records")
-        if name == "A":
-            entries.sort(key=lambda each: (each["status"] != "estimated", -abs(each["estimate"])))
-        rows = [_entry(each, exact) for each in entries[:MOST_ROWS]]
-        columns = [column for column in rows[0] if any(row[column] != BLANK for row in rows)]
-        strong = [place for place, each in enumerate(entries) if each["significant"] is True]
-        heading, key = (_PARTS if exact else {}).get(str(name), (str(name), ""))
-        if name not in ("pi", "relations"):
-            key += " Estimates are on standardised features."
-        key += bold * bool(strong)
-        if name in ("theta", "B") and "estimate_average_set" not in table and (table["parameter"] == "A").any():
-            key += " In original units they are for a set whose means are all zero, so a sign may differ."
-        parts.append(Grid.of([{column: row[column] for column in columns} for row in rows], heading, key, strong))
-    return parts
+def _by_class(worths: pd.DataFrame, shares: list[float], titles: dict[int, str]) -> list[str]:
+    lines = [f"The model has {len(shares)} classes, with shares of {listed([f'{share:.0%}' for share in shares])}."]
+    for number, own in worths.groupby("component"):
+        if number in titles:
+            favoured = list(_favoured(own).values())[:_MOST_IN_WORDS]
+            leaning = f"favours {listed(favoured)}" if favoured else "shows no clear leaning"
+            lines.append(f"{titles[number]} {leaning}.")  # type: ignore[index]
+    return lines
 
 
-def _entry(row: dict[Any, Any], exact: bool) -> dict[str, str]:
-    def shown(key: str, form: str) -> str:
-        return BLANK if pd.isna(row[key]) else format(row[key], form)
+def _context_effects(fit: Fit, part: Part, rows: pd.DataFrame, result: Result) -> Section:
+    """The entries of A, largest first. Only the evidence may mark one, if it ran, so that there is one answer."""
+    table, found = fit.coefficients(), verdict.for_marks(result)
+    marks, bold = table["significant"].fillna(False), "Bold rows have p < 0.05 after Holm's correction."
+    if found is not None:
+        marks = pd.Series(verdict.holding(table, found))
+        bold = "Bold rows hold once other causes are allowed for; the p-values here make no such allowance."
+    size = table["estimate"].abs().where(table["status"] == ESTIMATED, -1)[rows.index]
+    rows = rows.loc[size.sort_values(ascending=False, kind="stable").index]
+    strong = [place for place, marked in enumerate(marks[rows.index]) if marked]
+    grid = replace(_grid(rows, f"{part.sentence} {bold}" if strong else part.sentence), strong=strong)
+    figure = plot_heatmap(table, words.title(result), found, names=readable_names(fit.model.schema))
+    return Section(part.heading, figures={"A": figure}, shown=[grid], place="answer" if strong and found else "finding")
 
-    def p_value(key: str) -> str:
-        return "< 1e-300" if row[key] < 1e-300 else shown(key, ".2g")
 
-    interval = BLANK if pd.isna(row["ci_low"]) else f"{row['ci_low']:.3f} to {row['ci_high']:.3f}"
-    original = "estimate_original" if pd.isna(row.get("estimate_average_set")) else "estimate_average_set"
+def _relations(table: pd.DataFrame) -> list[str]:
+    lines = []
+    for term in table[table["parameter"] == "relations"].to_dict("records"):
+        theory, error = theory_of(term["on"]), None if pd.isna(term["std_error"]) else term["std_error"]
+        if term["status"] != ESTIMATED:
+            lines.append(f"These sets cannot show what an item gains {theory.case}.")
+            continue
+        size = with_error(abs(term["estimate"]) * theory.rise, error and error * theory.rise, ".2f")
+        doubt = "" if error is None or is_clear(term["estimate"], error) else ", which may be chance"
+        lines.append(f"An item {'gains' if term['estimate'] > 0 else 'loses'} {size} {theory.case}{doubt}.")
+    return [*lines, "Gains are in utility: 0.7 doubles an item's odds."]
+
+
+def _grid(rows: pd.DataFrame, key: str, on_screen: bool = False) -> Grid:
+    cells = pd.DataFrame([_cells(row) for row in rows.head(MOST_ROWS).to_dict("records")])
+    if rows["standardised"].any():
+        key += " Features are standardised."
+    grid = Grid.of(cells.loc[:, (cells != BLANK).any()], key=key.strip(), on_screen=on_screen)
+    return replace(grid, left_out=len(rows) - len(cells), numeric=[place > 0 for place in range(len(grid.columns))])
+
+
+def _cells(row: dict[Any, Any]) -> dict[str, str]:
+    """An estimate that means nothing is left out, and its status stands in the interval's place."""
+    if row["status"] != ESTIMATED:
+        return dict.fromkeys(["", "estimate", f"{1 - LEVEL:.0%} interval", "std. error", "p"], BLANK) | {
+            "": row["label"],
+            f"{1 - LEVEL:.0%} interval": row["status"],
+        }
+    form = _format_for(row["estimate"] if pd.isna(row["std_error"]) else row["std_error"])
+    has_interval = pd.notna(row["ci_low"])
     return {
-        "term" if row["parameter"] == "relations" else "feature": shown("on", ""),
-        "set's mean of" if exact and row["parameter"] in ("A", "splines") else "with": shown("of", ""),
-        "component": BLANK if row["parameter"] == "A" else shown("component", ".0f"),  # Its column's number.
-        "knot": shown("knot", ".4g"),
-        "estimate": shown("estimate", "+.3f"),
-        "error": shown("std_error", ".3f"),
-        "95% interval": interval if row["status"] == "estimated" else row["status"],
-        "p": p_value("p_value"),
-        "p, Holm": p_value("p_holm"),
-        "in original units": BLANK if row["parameter"] in ("pi", "relations") else shown(original, "+.4g"),
+        "": row["label"],
+        "estimate": format(row["estimate"], form),
+        f"{1 - LEVEL:.0%} interval": f"{row['ci_low']:{form}} to {row['ci_high']:{form}}" if has_interval else BLANK,
+        "std. error": BLANK if pd.isna(row["std_error"]) else format(row["std_error"], form),
+        "p": BLANK if pd.isna(row["p_value"]) else "< 0.001" if row["p_value"] < 0.001 else f"{row['p_value']:.3f}",
     }
+
+
+def _format_for(error: float) -> str:
+    """Enough decimals for two digits of the error, and three at the least."""
+    decimals = max(3, 1 - int(f"{error:e}".partition("e")[2] or 0))
+    return f"z,.{decimals}f" if decimals <= 7 else ".3g"

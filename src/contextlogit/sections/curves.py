@@ -8,8 +8,8 @@ from contextlogit.report.panels import plot_context_curves, plot_utility_curves
 from contextlogit.sections.base import Analysis, Section, Sections
 
 
-def _has(fit: Fit, part: str) -> bool:
-    return isinstance(fit.model, ExactModel) and part in fit.model.design.blocks
+def _has(fit: Fit, term: str) -> bool:
+    return isinstance(fit.model, ExactModel) and term in fit.model.design.blocks
 
 
 class UtilityCurves(Analysis):

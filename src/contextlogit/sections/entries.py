@@ -12,19 +12,25 @@ from contextlogit.analysis.binned import BIN_L2, binned_mnls, check_bins
 from contextlogit.analysis.effects import check_entries, single_effects
 from contextlogit.analysis.robustness import check_counts, refits
 from contextlogit.analysis.sparsity import PENALTIES, check_penalties, l1_path
+from contextlogit.analysis.variants import has_shared_effects
 from contextlogit.choices import ChoiceSets
 from contextlogit.fitting.fit import Fit
 from contextlogit.models.base import ChoiceModel
-from contextlogit.models.lcl import LCL
+from contextlogit.models.exact import ExactModel
+from contextlogit.models.heterogeneity import FixedTastes
 from contextlogit.report.grid import Grid
 from contextlogit.report.panels import plot_binned
 from contextlogit.report.plots import plot_effects, plot_l1_path
+from contextlogit.report.result_files import finite
 from contextlogit.sections.base import Analysis, NotApplicable, Result, Section, Sections
 
 
-def _require_lcl(model: ChoiceModel, name: str) -> None:
-    if not isinstance(model, LCL):
-        raise NotApplicable(f"analysis={name} is about an LCL's A, so it was left out. Run it with model=lcl.")
+def _require_effects(model: ChoiceModel, name: str) -> None:
+    if not has_shared_effects(model):
+        raise NotApplicable(
+            f"analysis={name} is about the entries of one A that everyone shares, which this {model.title} lacks. "
+            "It was left out. Run it with model=lcl."
+        )
 
 
 def _drawn(heading: str, name: str, table: pd.DataFrame, plot: Callable[[pd.DataFrame], Figure]) -> Section:
@@ -44,10 +50,10 @@ class SingleEffects(Analysis):
 
     def check(self, model: ChoiceModel, choices: ChoiceSets) -> None:
         check_entries(self.entries)
-        _require_lcl(model, "effects")
+        _require_effects(model, "effects")
 
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
-        table = single_effects(fit, choices, self.entries)
+        table = single_effects(fit, choices, self.entries, errors=self.study.keys.errors)
         section = _drawn("The largest entries of A, together and alone", "effects", table, plot_effects)
         section.summary = table.to_dict("records")
         return section
@@ -61,9 +67,14 @@ class Binned(Analysis):
 
     def check(self, model: ChoiceModel, choices: ChoiceSets) -> None:
         check_bins(choices, self.features, self.bins, self.l2)
+        if not isinstance(model, ExactModel):
+            self.study.note(
+                f"analysis=binned cannot tell this {model.title}'s context effects from the rest of it, so its bins "
+                "hold plain MNLs, whatever the model."
+            )
 
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
-        table = binned_mnls(choices, self.features, self.bins, self.l2)
+        table = binned_mnls(choices, self.features, self.bins, self.l2, model=fit.model, errors=self.study.keys.errors)
         return _drawn("Sets with similar means", "binned", table, plot_binned)
 
 
@@ -74,9 +85,16 @@ class L1Path(Analysis):
 
     def check(self, model: ChoiceModel, choices: ChoiceSets) -> None:
         check_penalties(self.penalties, self.l2)
+        if not isinstance(model, ExactModel):
+            self.study.note(f"This {model.title} has no A to penalise, so analysis=l1_path follows a plain LCL's.")
+        elif not isinstance(model.heterogeneity, FixedTastes):
+            self.study.note(
+                "An L1 penalty needs tastes that everyone shares, so analysis=l1_path follows an LCL with this "
+                "model's terms, and without its classes, nests or random coefficients."
+            )
 
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
-        table = l1_path(choices, self.penalties, self.l2)
+        table = l1_path(choices, self.penalties, self.l2, model=fit.model, errors=self.study.keys.errors)
         return _drawn("Entries of A under an L1 penalty", "l1_path", table, plot_l1_path)
 
 
@@ -87,12 +105,13 @@ class Robustness(Analysis):
 
     def check(self, model: ChoiceModel, choices: ChoiceSets) -> None:
         check_counts(self.entries, self.draws)
-        _require_lcl(model, "robustness")
+        _require_effects(model, "robustness")
 
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
-        assert isinstance(fit.model, LCL)
-        table = refits(self.study.data, fit.model, self.study.evidence, self.entries, self.draws)
-        summary = {**table.attrs, "table": table.astype(object).where(table.notna(), None).to_dict("records")}
+        assert isinstance(fit.model, ExactModel)
+        study = self.study
+        table = refits(study.data, fit.model, study.evidence, self.entries, self.draws, study.keys.errors)
+        summary = {**table.attrs, "table": finite(table)}
         section = _refits(summary, answered=self.study.result["evidence"] is not None)
         section.summary, section.tables = summary, {"robustness": table}
         section.notes = _unconverged("robustness", table)

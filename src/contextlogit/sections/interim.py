@@ -1,6 +1,5 @@
 """The evidence, trade-offs and the third item, until each has a file of its own."""
 
-from contextlogit.analysis.third_item import third_item
 from contextlogit.analysis.tradeoffs import Tradeoffs
 from contextlogit.choices import ChoiceSets
 from contextlogit.fitting.fit import Fit
@@ -58,15 +57,3 @@ class TradeoffsAnalysis(Tradeoffs, Analysis):
 
         found = tradeoff_findings(finite(result))
         return [Section(question, lines) for question, lines in found if question != "How do people differ?"]
-
-
-class ThirdItem(Analysis):
-    by_default = True
-
-    def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
-        from contextlogit.report.item_plots import plot_third_item
-
-        if not fit.model.has_context or (shifts := third_item(fit, choices)) is None:
-            return None
-        figures = {"third_item": plot_third_item(shifts, verdict.for_marks(self.study.result))}
-        return Section("A third item's pull", tables={"third_item": shifts}, figures=figures, shown=[])

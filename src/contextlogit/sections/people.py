@@ -1,44 +1,53 @@
 """How people differ, for a model in which each keeps tastes of their own."""
 
+import numpy as np
+import pandas as pd
+
 from contextlogit.choices import ChoiceSets
 from contextlogit.fitting.fit import Fit
-from contextlogit.sections.base import Analysis, Result, Section, Sections
+from contextlogit.fitting.tastes import marginal_utilities
+from contextlogit.models.exact import ExactModel
+from contextlogit.report.grid import Grid
+from contextlogit.sections.base import Analysis, Section, Sections
+from contextlogit.tables.names import readable_names
+
+_SURE = 0.9
+_KEY = "Each row is a feature's coefficient over people, in its own units. Eight in ten lie between the outer two."
 
 
 class People(Analysis):
     by_default = True
 
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
-        if not fit.model.is_panel:
+        if not isinstance(fit.model, ExactModel) or not fit.model.is_panel:
             return None
-        section = self.restored(self.study.result)
+        section = Section("How do people differ?", shown=_population(fit.model))
         if choices.choosers is not None:
-            section.tables, section.private = {"tastes": fit.tastes(choices)}, ["tastes"]
+            tastes = fit.tastes(choices)
+            section.tables, section.private, section.sentences = {"tastes": tastes}, ["tastes"], _each_person(tastes)
         return section
 
-    @classmethod
-    def restored(cls, result: Result) -> Section:
-        return Section("How do people differ?", _spreads(result) or _classes(result["fit"]))
 
-
-def _spreads(result: Result) -> list[str]:
-    fit, lines = result["fit"], []
-    if not fit.get("exact", True) or not (random := fit["settings"].get("random")):
+def _population(model: ExactModel) -> list[Grid]:
+    scales, readable = model.standardisation, readable_names(model.schema)
+    medians = marginal_utilities(model, model.vector.detach(), scales.mean[None])[0, 0]
+    if (population := model.heterogeneity.population(medians)) is None:
         return []
-    values, errors = fit["original_units"]["parameters"], fit["original_units"]["standard_errors"]
-    for part, what in (("sd", "its coefficient"), ("sd_of_log", "its coefficient's logarithm")):
-        names = [name for name in result["data"]["features"] if (random.get(name) == "normal") == (part == "sd")]
-        names = [name for name in names if name in random]
-        lines += [
-            f"{name}: the standard deviation of {what} is "
-            + ("unknown." if value is None else f"{value:.4g}{'' if error is None else f' ± {error:.2g}'}.")
-            for name, value, error in zip(names, values.get(part, []), errors.get(part, []), strict=True)
-        ]
-    return [*lines, "The other coefficients given are those of a person with median tastes."]
+    rows = []
+    for name, slopes in zip(scales.names, population.numpy(), strict=False):
+        if np.ptp(slopes) > 0:
+            low, middle, high = (f"{value:+.3g}" for value in np.quantile(slopes, [0.1, 0.5, 0.9]))
+            row = {"": readable.get(name, name), "lowest tenth": low, "median": middle, "highest tenth": high}
+            rows.append(row | {"share above zero": f"{(slopes > 0).mean():.0%}"})
+    return [Grid.of(rows, key=_KEY, on_screen=True)] if rows else []
 
 
-def _classes(fit: Result) -> list[str]:
-    if not fit.get("exact", True) or not fit["settings"].get("panel"):
-        return []
-    shares = ", ".join(f"{share:.0%}" for share in fit["parameters"]["pi"])
-    return [f"The components hold {shares} of the people. tastes.csv gives each person's chance of being in each."]
+def _each_person(tastes: pd.DataFrame) -> list[str]:
+    chances = tastes.filter(regex=r"^component_\d+$")
+    if chances.empty:
+        return ["tastes.csv estimates each person's own coefficients from their choices."]
+    sure = (chances.max(axis=1) > _SURE).mean()
+    return [
+        f"Their choices place {sure:.0%} of the people in one class with a chance of over {_SURE:.0%}.",
+        "tastes.csv gives each person's chance of being in each.",
+    ]

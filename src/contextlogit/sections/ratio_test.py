@@ -5,10 +5,10 @@ from dataclasses import asdict
 from contextlogit.choices import ChoiceSets
 from contextlogit.fitting.fit import Fit
 from contextlogit.fitting.significance import THRESHOLD, likelihood_ratio_test, wald_test
-from contextlogit.fitting.uncertainty import errors_for, has_sampling_weights
 from contextlogit.report.verdict import p_text
 from contextlogit.report.words import model_title
 from contextlogit.sections.base import Analysis, Result, Section, Sections
+from contextlogit.units import Units
 
 _NO_ANSWER = (
     "This only compares two fits. Curved utilities and differing tastes set it off too, so it does not say whether "
@@ -22,13 +22,15 @@ class RatioTest(Analysis):
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
         if (baseline := self.study.baseline) is None or fit.model.baseline() is None:
             return None
-        ratio = None if has_sampling_weights(choices) else asdict(likelihood_ratio_test(fit, baseline))
-        wald = wald_test(fit) if errors_for(choices, self.study.keys.errors) != "classical" else None
+        units = Units(choices, self.study.keys.errors)
+        ratio = asdict(likelihood_ratio_test(fit, baseline)) if units.likelihood_holds else None
+        wald = wald_test(fit) if units.errors != "classical" else None
         beside = {"wald": wald and asdict(wald)}
         section = self.restored(self.study.result | {"lrt": ratio} | beside)
         section.summary, section.beside = ratio, beside
         if ratio is None:
-            section.notes = ["With sampling weights the likelihood-ratio test does not hold, so none is given."]
+            cause = "sampling weights" if units.sampling else "several picks or tied ranks"
+            section.notes = [f"With {cause} the likelihood-ratio test does not hold, so none is given."]
         return section
 
     @classmethod

@@ -12,13 +12,12 @@ from contextlogit.data.module import ChoiceDataModule
 from contextlogit.errors import ContextLogitError
 from contextlogit.fitting.cautions import not_converged
 from contextlogit.fitting.fit import Fit, fit_with
-from contextlogit.fitting.uncertainty import Errors
 from contextlogit.models.base import ChoiceModel
-from contextlogit.models.mnl import MNL
 from contextlogit.report.screen import inert
 from contextlogit.solvers.driver import Driver
 from contextlogit.solvers.solve import choose_smoothing, solve
 from contextlogit.solvers.solvers import solver_for
+from contextlogit.units import Errors
 
 if TYPE_CHECKING:
     from contextlogit.analysis.evidence.answer import Evidence
@@ -96,16 +95,16 @@ class StudyState:
         """It comes first, since a dear search can then start from its optimum. The other way round would leak."""
         parts = self.data.split
         choose_smoothing(self.model, self.data.choices, self.keys.seed)
-        self.held_out = self.refit(parts.train, "holdout", parts.validation)
+        self.held_out = self.refit(parts.train, "holdout", parts.validation or None)
 
     def fit(self) -> Fit:
         """The baseline and then the model, for the fit that the run keeps."""
         driver, stage, (start, baseline_start) = self.driver, "baseline", self.held_out or (None, None)
         if not self.keys.full_fit:
             driver = replace(driver, stage="holdout_fit", main_stage="holdout_fit")
-            driver, stage = replace(driver, validation=self.data.split.validation), "holdout_baseline"
+            driver, stage = replace(driver, validation=self.data.split.validation or None), "holdout_baseline"
         choices, errors = self.fitted_sets, self.keys.errors
-        if (simpler := self._new_baseline()) is not None:
+        if (simpler := self.model.compared_with()) is not None:
             own_driver = replace(self._for_baseline(driver, simpler, stage), start=baseline_start)
             self.baseline = fit_with(own_driver, simpler, choices, errors)
             self.notes += not_converged(simpler, f"The {simpler.title} baseline")
@@ -119,7 +118,7 @@ class StudyState:
         self, train: ChoiceSets, stage: str, validation: ChoiceSets | None = None
     ) -> tuple[ChoiceModel, ChoiceModel | None]:
         """The model and its baseline, fitted afresh to some of the sets."""
-        model, baseline = copy.deepcopy(self.model.release()), self._new_baseline()
+        model, baseline = copy.deepcopy(self.model.release()), self.model.compared_with()
         driver, what = replace(self.driver, validation=validation), "held-out" if stage == "holdout" else stage
         if baseline is not None:
             solve(baseline, train, self._for_baseline(driver, baseline, f"{stage}_baseline"))
@@ -128,12 +127,6 @@ class StudyState:
         self.notes += not_converged(model, f"The {what} {model.title} fit")
         return model, baseline
 
-    def _new_baseline(self) -> ChoiceModel | None:
-        """What the model is compared with: the baseline that it contains, or else the MNL."""
-        contained = self.model.baseline()
-        return MNL() if contained is None and not self.model.is_exact else contained
-
     def _for_baseline(self, driver: Driver, baseline: ChoiceModel, stage: str) -> Driver:
-        """A baseline that stopped short would flatter the model, so only the paper's pairs share a solver."""
-        shares = self.model.is_exact and not self.model.has_own_optimizer
-        return replace(driver, stage=stage, solver=driver.solver if shares else solver_for(baseline, None))
+        solver = driver.solver if self.model.shares_solver_with_baseline else solver_for(baseline, None)
+        return replace(driver, stage=stage, solver=solver)

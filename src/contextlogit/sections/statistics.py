@@ -9,10 +9,10 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.fitting import identifiability
 from contextlogit.fitting.coefficients import largest_effects
 from contextlogit.fitting.fit import Fit
-from contextlogit.models.lcl import LCL
 from contextlogit.report.grid import Grid
 from contextlogit.report.words import model_title
 from contextlogit.sections.base import Analysis, Result, Section, Sections
+from contextlogit.units import Units
 
 _EFFECTS_IN_WORDS, _MOST_TERMS = 5, 200
 _KEY = "NLL is the negative log-likelihood. AIC and BIC add a charge for each parameter. Lower is better."
@@ -33,7 +33,7 @@ class Statistics(Analysis):
         beside = {"baseline": baseline and baseline.summary(), "terms": _terms(fit, table)}
         section = self.restored(self.study.result | {"fit": summary, **beside})
         section.summary, section.beside = summary, beside | {"largest_effects": _largest(fit, table)}
-        section.logged = {"nll_per_choice": fit.nll / len(choices)}
+        section.logged = {"nll_per_choice": fit.nll / Units(choices).answer_weights.sum()}
         if len(entries := table.query("parameter == 'A'")):
             section.logged |= {"A_entries": entries.filter(["of", "on", "estimate", "std_error", "significant"])}
         return section
@@ -41,8 +41,9 @@ class Statistics(Analysis):
     @classmethod
     def restored(cls, result: Result) -> Section:
         fit, rows = result["fit"], [_row(each) for each in (result["fit"], result["baseline"]) if each]
+        penalty = ", with a penalty" if fit["settings"].get("l2") or fit["settings"].get("l1") else ""
         method = [
-            f"The {model_title(fit)} was fitted by maximum likelihood. {_ERRORS[fit['errors']]}",
+            f"The {model_title(fit)} was fitted by maximum likelihood{penalty}. {_ERRORS[fit['errors']]}",
             "McFadden's ρ² is 0 for a model that gives each item of a set the same chance, and 1 for a perfect one.",
         ]
         grid, lines = Grid.of(rows, key=_KEY, on_screen=True), [] if result.get("full_fit", True) else [_TRAINING_ONLY]
@@ -79,9 +80,9 @@ class Identifiability(Analysis):
     by_default = True
 
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
-        if not isinstance(fit.model, LCL):
+        if (found := identifiability.of_model(fit.model, choices)) is None:
             return None
-        summary = asdict(identifiability.check(fit.model.design, choices, fit.model))
+        summary = asdict(found)
         section = self.restored(self.study.result | {"identifiability": summary})
         section.summary = summary
         return section

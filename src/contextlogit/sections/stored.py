@@ -6,16 +6,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, get_args
 
-import pandas as pd
-
 from contextlogit.errors import ContextLogitError
 from contextlogit.fitting.fit import load
 from contextlogit.report.grid import Grid
-from contextlogit.report.result_files import read_csv, write_csv
+from contextlogit.report.result_files import write_csv
 from contextlogit.report.style import save
 from contextlogit.sections.base import Place, Result, Section, as_list
 from contextlogit.sections.built_in import BUILT_IN
-from contextlogit.sections.coefficients import Coefficients
+from contextlogit.sections.coefficients import Coefficients, sections_of
 
 
 def as_stored(sections: Iterable[tuple[str, Section]]) -> list[dict[str, Any]]:
@@ -46,8 +44,12 @@ def reopened(folder: Path, result: Result) -> Result:
     lost = [name for name in result["figures"] if not (folder / f"{name}.png").is_file()]
     if "sections" in result and not lost and (folder / "coefficients.csv").is_file():
         return result
-    table = _coefficient_table(folder)
-    coefficients = [] if table is None else Coefficients.of(table, result)
+    coefficients = []
+    with suppress(ContextLogitError):  # The user's own model does not open without its class.
+        fit = load(folder)
+        coefficients = sections_of(fit, result)
+        if not (folder / "coefficients.csv").is_file():
+            write_csv(fit.coefficients(), folder / "coefficients.csv")
     for section in coefficients:
         for name, figure in section.figures.items():
             if figure is not None and not (folder / f"{name}.png").is_file():
@@ -56,18 +58,9 @@ def reopened(folder: Path, result: Result) -> Result:
         return result
     sections = []
     for name, kind in BUILT_IN.items():
-        sections += [(name, each) for each in as_list(coefficients if kind is Coefficients else kind.restored(result))]
+        found = coefficients if kind is Coefficients and coefficients else kind.restored(result)
+        sections += [(name, each) for each in as_list(found or None)]
     shown = {name for _, section in sections for name in section.figures}
     if rest := [name for name in result["figures"] if name not in shown and name not in lost]:
         sections.append(("figures", Section("More figures", figures=dict.fromkeys(rest))))
     return result | {"sections": as_stored(sections)}
-
-
-def _coefficient_table(folder: Path) -> pd.DataFrame | None:
-    path = folder / "coefficients.csv"
-    with suppress(ContextLogitError):  # The user's own model does not open without its class.
-        table = load(folder).coefficients()
-        if not path.is_file():
-            write_csv(table, path)
-        return table
-    return read_csv(path, text=["on", "of", "label"]) if path.is_file() else None

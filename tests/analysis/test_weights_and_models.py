@@ -1,0 +1,80 @@
+"""The analyses of A use the run's weights, its kind of errors and its model."""
+
+import numpy as np
+import pytest
+import torch
+
+import contextlogit as cl
+from benchmarks.simulations import chosen_by
+from contextlogit.analysis.evidence import answer
+from tests.experiment.runs import small_config
+from tests.support import lcl_choices, random_sets
+
+
+def varied(choices, copies=1, weights=None):
+    """Each set is one chooser's, and is there `copies` times."""
+    sets = choices[torch.arange(len(choices)).repeat_interleave(copies)].compacted()
+    made = cl.ChoiceSets(sets.features, sets.ptr, sets.chosen, choosers=sets.set_numbers, weights=weights)
+    made.origin.weight_type = "frequency" if weights is None else "sampling"
+    return made
+
+
+def margins(choices, errors):
+    """The single effect's log p, the binned line's error, and the gain in NLL a choice that the L1 path asks for."""
+    effect = cl.single_effects(cl.fit(cl.LCL(), choices, errors=errors), choices, entries=1)
+    line = cl.binned_mnls(choices, ["x0"], bins=4, errors=errors).query("on == 'x1'")
+    path = cl.l1_path(choices, [0.01], errors=errors)
+    needed = (path["baseline_nll"] - path["threshold_nll"])[0] / float(choices.set_weights().sum())
+    return [np.log(effect["p_value"][0]), line["slope_error"].iloc[0], needed]
+
+
+@pytest.fixture(scope="module")
+def choices():
+    return lcl_choices(600, smallest=2)
+
+
+def test_copies_within_a_cluster_add_nothing(choices):
+    once = margins(varied(choices), "clustered")
+    assert margins(varied(choices, copies=5), "clustered") == pytest.approx(once, rel=0.03)
+    assert once[1:] == pytest.approx(margins(choices, "classical")[1:], rel=0.15)
+
+
+def test_the_scale_of_sampling_weights_changes_nothing(choices):
+    weights = torch.rand(len(choices), generator=torch.Generator().manual_seed(0), dtype=torch.float64) + 0.2
+    small, large = (margins(varied(choices, weights=weights * scale), "classical") for scale in (1, 1000))
+    assert large == pytest.approx(small, rel=1e-5)
+
+
+def test_a_curve_in_the_model_is_not_drawn_as_context():
+    sets = random_sets(3000, smallest=3)
+    curved = chosen_by(3 * sets.features[:, 0].clamp(min=0), sets, seed=0)
+    model = cl.fit(cl.LCL(curves=True), curved).model
+    clearness, gains = [], []
+    for each in (None, model):
+        line = cl.binned_mnls(curved, ["x0"], bins=8, model=each).query("on == 'x0'").iloc[0]
+        path = cl.l1_path(curved, [0], model=each).iloc[0]
+        clearness.append(abs(line["slope"]) / line["slope_error"])
+        gains.append(path["threshold_nll"] - path["nll"])
+    assert clearness[0] > 5 and clearness[1] < 2.5 and gains[0] > 0 > gains[1]
+    assert path["nll"] == pytest.approx(model.nll(curved))
+
+
+def test_the_l1_path_frees_only_the_models_entries(choices):
+    path = cl.l1_path(choices, [0], model=cl.LCL(effects={"x0": ["x1", "x2"]}))
+    assert path.query("estimate != 0")[["of", "on"]].to_numpy().tolist() == [["x0", "x1"], ["x0", "x2"]]
+
+
+def test_robustness_shares_the_runs_evidence_and_gives_no_second_answer(tmp_path, monkeypatch):
+    efforts, evidence = [], answer.evidence
+
+    def counted(*arguments, **keys):
+        efforts.append(keys["effort"])
+        return evidence(*arguments, **keys)
+
+    for home in ("analysis.evidence.answer", "analysis.robustness"):
+        monkeypatch.setattr(f"contextlogit.{home}.evidence", counted, raising=False)
+    result = cl.run(small_config(analysis={"robustness": {}}, evidence_effort=2, holdout=False), tmp_path)
+    assert efforts == [2] and result["failed"] == []
+    assert result["robustness"]["table"][-1]["p_value"] == result["evidence"]["tests"]["mean"]["p_value"]
+    (refits,) = (each for each in result["sections"] if each["analysis"] == "robustness")
+    assert not any("ontext effects" in line for line in refits["sentences"])
