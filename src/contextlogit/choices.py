@@ -114,7 +114,7 @@ class ChoiceSets:
         control_names: Sequence[str] | None = None,
     ) -> None:
         rows = _tensor(features)
-        if rows.ndim != 2 or rows.shape[1] == 0:
+        if rows.ndim != 2:
             raise ContextLogitError(f"features must have shape (rows, d) (got {tuple(rows.shape)}).")
         # Feature-major, (d, rows), so the kernel's vectors run along a set. Column-major input is shared.
         self.columns = (rows if rows.dtype == torch.float32 else rows.double()).T.contiguous()
@@ -316,9 +316,12 @@ class ChoiceSets:
         return moved
 
     def compacted(self) -> ChoiceSets:
-        """The same sets without labels, stored by themselves and in order."""
+        """The same sets, stored by themselves and in order. They keep their labels, but not their places in the input."""
         compact, rows = copy.copy(self), self.stored_rows()
-        compact.columns, compact.starts, compact.labels = self.features.T.contiguous(), self.ptr[:-1], None
+        compact.columns, compact.starts = self.features.T.contiguous(), self.ptr[:-1]
+        if (labels := self.labels) is not None:
+            codes = None if labels.item_codes is None else labels.item_codes[rows.cpu().numpy()]
+            compact.labels = Labels(labels.set_ids, labels.item_names, codes, chooser_ids=labels.chooser_ids)
         for name in _PER_ROW[1:]:
             if (values := getattr(self, name)) is not None:
                 setattr(compact, name, values[rows])

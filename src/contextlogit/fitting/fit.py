@@ -93,7 +93,9 @@ class Fit:
         return _with_notes(table)
 
     def _sets(self, data: Data) -> ChoiceSets:
-        return data if isinstance(data, ChoiceSets) else choices_to_predict(data, self.model.schema)
+        return (
+            self.model.as_fitted(data) if isinstance(data, ChoiceSets) else choices_to_predict(data, self.model.schema)
+        )
 
     def willingness_to_pay(self, price: str, means: Mapping[str, float] | None = None) -> pd.DataFrame:
         """What one more unit of each feature is worth in units of `price`, with its 95% interval.
@@ -217,13 +219,14 @@ def fit_with(
         model,
         choices,
         errors,
-        solver="configure_optimizers" if model.has_own_optimizer else driver.solver.name,
+        solver="configure_optimizers" if model.has_own_optimizer else solver_for(model, driver.solver).name,
         starts=starts and asdict(starts),
     )
 
 
 def fit_at_optimum(model: ChoiceModel, choices: ChoiceSets, errors: Errors, **facts: Any) -> Fit:
     """The Fit of a model that stands at its optimum for `choices`. It keeps a copy, so later fits leave it alone."""
+    choices = model.as_fitted(choices)
     known = uncertainty(model, choices, errors)
     facts = {"model": model.name, "settings": model.described_settings(), **facts}
     facts |= facts_of(model, choices, errors, known)

@@ -18,6 +18,7 @@ from contextlogit.fitting.uncertainty import Uncertainty
 from contextlogit.models.base import ChoiceModel
 from contextlogit.models.deep_sets import DeepSets
 from contextlogit.models.dlcl import DLCL
+from contextlogit.models.halo import Halo
 from contextlogit.models.lcl import LCL
 from contextlogit.models.mixed_logit import MixedLogit
 from contextlogit.models.mnl import MNL
@@ -25,7 +26,7 @@ from contextlogit.models.nested import Nested
 from contextlogit.models.regret import Regret
 from contextlogit.models.saving import saved_part
 
-BUILT_IN = {model.name: model for model in (MNL, LCL, MixedLogit, DLCL, Regret, Nested, DeepSets)}
+BUILT_IN = {model.name: model for model in (MNL, LCL, MixedLogit, DLCL, Regret, Nested, DeepSets, Halo)}
 
 
 def write(

@@ -134,7 +134,8 @@ def _exact(model: ExactModel, choices: ChoiceSets) -> Uncertainty | None:
     span = torch.linalg.solve_triangular(cholesky(span.T @ gram @ span, len(choices)), span.T, upper=False).T
 
     # Under separation the fitted probabilities reach 0 and 1, and the information that the sets held is gone.
-    information, directions = torch.linalg.eigh(span.T @ (found.hessian + (weight * ridge).diag()) @ span)
+    stiffness = weight * ridge.diag().addr_(relief := model.ridge_relief(), relief, alpha=-1)
+    information, directions = torch.linalg.eigh(span.T @ (found.hessian + stiffness) @ span)
     if not model.is_convex and not model.progress.converged and (information < -1e-6).any():
         return None
     gone = information < (1e-6 if dtype == torch.float32 else 1e-8)

@@ -39,7 +39,7 @@ def item_log_probabilities(model: "ChoiceModel", batch: Batch) -> Tensor:
         )
     if batch.signs is not None:
         utility = utility * batch.signs[batch.index]
-    return log_softmax(utility if batch.offsets is None else utility + batch.offsets, batch)
+    return log_softmax(utility if batch.offsets is None else utility + batch.offsets, batch.index, len(batch))
 
 
 def _utility(model: "ChoiceModel", batch: Batch) -> Tensor:

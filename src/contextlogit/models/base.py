@@ -21,6 +21,8 @@ from contextlogit.models.saving import Saveable
 from contextlogit.models.simulation import simulated
 from contextlogit.models.standardisation import Standardisation
 from contextlogit.models.training import Progress
+from contextlogit.tables.constants import constants_of, with_constant_columns
+from contextlogit.tables.features import MAX_GENERATED
 
 _STEPS = {"train": "training_step", "test": "test_step", "predict": "predict_step"}
 
@@ -82,7 +84,9 @@ class ChoiceModel(Saveable):
 
     def notes(self) -> list[str]:
         """About settings that have no effect."""
-        return []
+        if not (self.schema or {}).get("coding", {}).get("looked_up"):
+            return []
+        return [f"The labels are too many for a column each, so the {self.title} has no constants but any of its own."]
 
     def keys_to_choose(self) -> dict[str, tuple[Any, ...]]:
         """The settings that a fit is to choose on held-out data, with their candidates, the simplest first."""
@@ -140,10 +144,20 @@ class ChoiceModel(Saveable):
         """Learn the scales from the training sets, and start every parameter afresh."""
         if not choices.has_choices or len(choices) == 0:
             raise ContextLogitError("These sets hold no choices, so they can be predicted but not fitted.")
+        if not self._looks_up_constants(choices):
+            choices = with_constant_columns(choices)
         self.schema, self.progress, self._objective = choices.origin.schema, Progress(), None
         self.known = KnownLabels.learn(choices)
         self._build(choices, seed)
         return self
+
+    def _looks_up_constants(self, choices: ChoiceSets) -> bool:
+        """Whether it does without a column for each of many labels. One that writes `utility` has them if they fit."""
+        return (coding := constants_of(choices)) is not None and len(coding.labels) > MAX_GENERATED
+
+    def as_fitted(self, choices: ChoiceSets) -> ChoiceSets:
+        """The sets, with a column for each label's constant if the model has those and the sets do not."""
+        return choices if choices.names == self.standardisation.names else with_constant_columns(choices)
 
     def _build(self, choices: ChoiceSets, seed: int) -> None:
         self._create(Standardisation.learn(choices), seed)
@@ -151,6 +165,8 @@ class ChoiceModel(Saveable):
         with torch.no_grad():
             read = at_vector(self, self.flat_parameters(), lambda: fields_read(batch, self.utility))
         self.known.used = [kind for kind, name in (("items", "labels"), ("choosers", "choosers")) if name in read]
+        if self.schema is not None and "choosers" in self.known.used:
+            self.schema = self.schema | {"reads_choosers": True}
 
     def _create(self, scales: Standardisation, seed: int) -> None:
         """`create` runs once. A later fit of the same features goes back to the values that it gave."""
@@ -208,7 +224,7 @@ class ChoiceModel(Saveable):
     def batch_of(self, choices: ChoiceSets) -> Batch:
         """The sets as `utility` gets them."""
         self._require_built()
-        return batch_of(choices, self.standardisation, next(self.parameters()), self.known)
+        return batch_of(self.as_fitted(choices), self.standardisation, next(self.parameters()), self.known)
 
     def on_after_batch_transfer(self, batch: Any, dataloader_idx: int) -> Any:
         """A step of the subclass's own gets a Batch."""
@@ -225,14 +241,14 @@ class ChoiceModel(Saveable):
     def likelihood(self, choices: ChoiceSets, shared: bool = True) -> Likelihood:
         """`shared` divides the sets among the ranks of a distributed fit."""
         self._require_built()
-        kept = self._objective and self._objective.likelihood
+        kept, choices = self._objective and self._objective.likelihood, self.as_fitted(choices)
         if kept and kept.choices is choices and (shared or not kept.shard.shared):
             return kept
         return self._likelihood(choices, shared)
 
     def objective(self, choices: ChoiceSets) -> Objective:
         """Kept while the same sets come back, as they do in each full-batch epoch."""
-        if self._objective is None or self._objective.likelihood.choices is not choices:
+        if self._objective is None or self._objective.likelihood.choices is not self.as_fitted(choices):
             self._objective = self._objective_of(self.likelihood(choices))
         return self._objective
 

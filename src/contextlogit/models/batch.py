@@ -107,8 +107,8 @@ def fields_read(batch: Batch, reader: Callable[[Batch], object]) -> set[str]:
     return read
 
 
-def log_softmax(utility: Tensor, batch: Batch) -> Tensor:
+def log_softmax(utility: Tensor, index: Tensor, sets: int) -> Tensor:
     """(rows,) within each set. PyG's softmax has no logarithm, and with `ptr` no second derivative."""
-    top = utility.new_full((len(batch),), -torch.inf).scatter_reduce(0, batch.index, utility.detach(), "amax")
-    shifted = utility - top[batch.index]
-    return shifted - torch.zeros_like(top).index_add(0, batch.index, shifted.exp()).log()[batch.index]
+    top = utility.new_full((sets,), -torch.inf).scatter_reduce(0, index, utility.detach(), "amax")
+    shifted = utility - top[index]
+    return shifted - torch.zeros_like(top).index_add(0, index, shifted.exp()).log().index_select(0, index)

@@ -131,8 +131,9 @@ class Design:
         converted = torch.zeros_like(coefficients)
         for term, block in self.each_block(coefficients / self.column_scale[:, None]):
             own, spill = term.in_original_units(self.scales, block)
-            converted[..., *self.blocks[term.part]] += own
-            converted[..., : self.features, 0] += spill
+            if own.numel():  # Items may have only labels.
+                converted[..., *self.blocks[term.part]] += own
+                converted[..., : self.features, 0] += spill
         if self.scales.outside_shift is not None:
             converted[..., self.scales.outside, :] += self._outside_gain() @ converted
         return converted

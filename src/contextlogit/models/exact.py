@@ -16,6 +16,7 @@ from contextlogit.models.heterogeneity.base import Improve
 from contextlogit.models.kernel_likelihood import KernelLikelihood
 from contextlogit.models.keyed_model import KeyedModel
 from contextlogit.models.layout import Layout, layout_from
+from contextlogit.models.lookups.item_parameters import ItemParameters
 from contextlogit.models.objective import MOST_FOR_A_HESSIAN, Objective
 from contextlogit.models.parts import Label, Part
 from contextlogit.models.standardisation import Standardisation
@@ -25,6 +26,7 @@ from contextlogit.models.training import Progress
 
 # The kernel takes the place of these, so a subclass's own would go unused.
 _REPLACED = ("create", "utility", "forward", "reported", "nll", "probabilities", "log_probabilities")
+_MOST_CONSTANTS_IN_A = 24
 
 
 class ExactModel(KeyedModel):
@@ -35,7 +37,7 @@ class ExactModel(KeyedModel):
         layout: where each coefficient lies in `vector`.
     """
 
-    default_solver = "newton"
+    default_solver, for_a_new_item = "newton", "Each was taken to be the average item, but for its own features."
     design: Design
     layout: Layout
     vector: torch.nn.Parameter
@@ -73,6 +75,11 @@ class ExactModel(KeyedModel):
             f"{MOST_FOR_A_HESSIAN:,}{advice}"
         )
 
+    @property
+    def usual_solver(self) -> str:
+        needs_no_hessian = self.is_low_rank or (self.item_parameters.lookups and not self.has_hessian)
+        return "lbfgs" if needs_no_hessian and not self.needs_lightnings_loop else super().usual_solver
+
     def free_effects(self, names: list[str]) -> Tensor:
         """(d, d) booleans: which entries of A are estimated. A subclass may override this.
 
@@ -83,13 +90,40 @@ class ExactModel(KeyedModel):
 
     def _build(self, choices: ChoiceSets, seed: int) -> None:
         self.learnt = self.heterogeneity.learn(choices)
+        self.item_parameters = self._item_parameters(choices)
+        if self.item_parameters.lookups or ((self.schema or {}).get("coding") or {}).get("labels"):
+            self.known.used = ["items"]
         self.build_on(Design.learn(choices, self.settings))
+
+    def _looks_up_constants(self, choices: ChoiceSets) -> bool:
+        return self.heterogeneity.takes_lookups
+
+    def _item_parameters(self, choices: ChoiceSets) -> ItemParameters:
+        return ItemParameters.learn(choices)
+
+    def _constants_left_out_of_a(self, scales: Standardisation) -> list[int]:
+        """Among many constants, A would have an entry for every pair of labels."""
+        constants = [place for place in scales.constants if place != scales.outside]
+        is_default = self.settings.get("effects") is None and not self._overrides("free_effects")
+        return constants if is_default and len(constants) > _MOST_CONSTANTS_IN_A else []
+
+    def notes(self) -> list[str]:
+        notes, items = super().notes(), self.item_parameters
+        if items.shrinkage is not None and self.is_built and self.layout.components == 1:
+            notes.append(items.shrinkage.note)
+        if self.is_built and self.has_effects and not self.is_low_rank:
+            if items.lookups or self._constants_left_out_of_a(self.standardisation):
+                notes.append("With so many labels, A leaves their constants out. model=halo lets items act on items.")
+        if items.lookups and self.is_built and self.control_names:
+            notes.append("data.controls shifts the features' coefficients here, and not the items' constants.")
+        return notes
 
     def _fixed_layout(self, design: Design) -> Layout:
         """Of the coefficients that the settings free, if everyone had the same."""
         free, settings = torch.zeros(design.columns, design.contexts, dtype=torch.bool), dict(self.settings)
         if settings.get("context") and not self.is_low_rank:
-            settings["acts_on"] = self.free_effects(design.names)
+            left_out = torch.tensor(self._constants_left_out_of_a(design.scales), dtype=torch.long)
+            settings["acts_on"] = self.free_effects(design.names).index_fill(0, left_out, 0).index_fill(1, left_out, 0)
         for term, block in design.each_block(free):
             if term.is_on(settings) or not term.is_context:  # So a baseline can share its model's design.
                 block[:] = term.free(settings)
@@ -156,6 +190,9 @@ class ExactModel(KeyedModel):
         for section in (Layout.logit_coefficients, Layout.extras):
             own, others = (section(model.layout, model.vector.detach().cpu()) for model in (self, other))
             section(self.layout, vector).copy_(others if others.shape == own.shape else own)
+        theirs = {each.part: values for each, values in other.item_parameters.each_block(other.vector.detach().cpu())}
+        for lookup, values in self.item_parameters.each_block(vector):
+            values[:] = theirs.get(lookup.part, values)
         return self.set_vector(vector)
 
     @classmethod
@@ -199,14 +236,16 @@ class ExactModel(KeyedModel):
         for term in terms:
             block = dense[:, *design.blocks[term.part]]
             blocks[term.part] = block if term.context_names(design.scales) else block[..., 0]
-        return self.heterogeneity.unpack(blocks, vector, original_units)
+        parts = self.heterogeneity.unpack(blocks, vector, original_units)
+        return self.item_parameters.report_into(parts, vector, original_units)
 
     def coefficient_labels(self) -> list[Label]:
         labels = [label for term in self._free_terms() for label in term.labels(self.design.scales)]
-        return self.heterogeneity.labels(labels)
+        return self.item_parameters.labels_into(self.heterogeneity.labels(labels))
 
     def parts(self) -> dict[str, Part]:
-        return self.heterogeneity.parts({term.part: term.described() for term in self._free_terms()})
+        parts = self.heterogeneity.parts({term.part: term.described() for term in self._free_terms()})
+        return parts | {name: part for each in self.item_parameters.lookups for name, part in each.parts().items()}
 
     def prediction_notes(self, choices: ChoiceSets) -> list[str]:
         return [*super().prediction_notes(choices), *self.heterogeneity.prediction_notes(choices)]
@@ -221,7 +260,10 @@ class ExactModel(KeyedModel):
 
     def context_parameters(self) -> Tensor:
         """(P,) booleans: which parameters belong to context terms."""
-        return self._each_parameter(lambda term: term.is_context) > 0
+        is_context = self._each_parameter(lambda term: term.is_context) > 0
+        for lookup, block in self.item_parameters.each_block(is_context):
+            block[:] = lookup.is_context
+        return is_context
 
     def term_ridge(self) -> Tensor:
         """(P,) the L2 weights that are part of the model, such as a spline's smoothing."""
@@ -230,7 +272,23 @@ class ExactModel(KeyedModel):
     def penalties(self) -> tuple[Tensor, Tensor]:
         ridge = self.l2 + self.term_ridge()
         self.layout.extras(ridge).add_(self.heterogeneity.ridge)
+        for lookup, block in self.item_parameters.each_block(ridge):
+            block[:] = lookup.ridge(self.settings["l2"])
+        if (shrinkage := self.item_parameters.shrinkage) is not None:
+            ridge += shrinkage.count * self.ridge_relief().square()
         return ridge, self._each_parameter(lambda term: term.penalty(self.settings)[1])
+
+    def ridge_relief(self) -> Tensor:
+        """(P,) r, where (r . w)^2 / 2 comes off the ridge, so that constants shrink to their mean, not to the base."""
+        if (shrinkage := self.item_parameters.shrinkage) is None or self.layout.components > 1:
+            return torch.zeros(self.layout.size, dtype=torch.float64)
+        scales, values = self.standardisation, torch.zeros(self.design.columns, self.design.contexts).double()
+        constants = [place for place in scales.constants if place != scales.outside]
+        values[constants, 0] = 1 / scales.scale[constants]
+        to_constants = self.layout.by_parameter(values)
+        for lookup, block in self.item_parameters.each_block(to_constants):
+            block[:] = 0 if lookup.is_context else lookup.effective(torch.ones_like(block))
+        return to_constants * (shrinkage.precision / shrinkage.count) ** 0.5
 
     def _likelihood(self, choices: ChoiceSets, shared: bool) -> KernelLikelihood:
         return self.heterogeneity.likelihood(choices, shared)
@@ -239,20 +297,23 @@ class ExactModel(KeyedModel):
         return super().likelihood(choices, shared)  # type: ignore[return-value]
 
     def _objective_of(self, likelihood: Any) -> Objective:
-        return Objective(likelihood, *self.penalties(), (lambda: likelihood.gram) if self.has_hessian else None)
+        gram = (lambda: likelihood.gram) if self.has_hessian else None
+        return Objective(likelihood, *self.penalties(), gram, self.ridge_relief())
 
     def _mean_loss(self, batch: Any) -> Tensor:
         if self.batch_objection:
             raise ContextLogitError(f"This {self.title} needs solver=newton or solver=lbfgs: {self.batch_objection}.")
         weights, ridge = batch.set_weights(), self.penalties()[0].to(self.vector)
-        return -weights @ self(batch) / weights.sum().clamp(min=1e-30) + ridge @ self.vector.square() / 2
+        penalty = ridge @ self.vector.square() - (self.ridge_relief().to(ridge) @ self.vector).square()
+        return -weights @ self(batch) / weights.sum().clamp(min=1e-30) + penalty / 2
 
     def _saved(self) -> dict[str, Any]:
         shape = {"terms": self.design.state(), "layout": self.layout.state(), "heterogeneity": self.learnt}
-        return super()._saved() | shape
+        return super()._saved() | shape | {"items": self.item_parameters.state()}
 
     def _reshape(self, scales: Standardisation, saved: dict[str, Any]) -> None:
         held, progress, self.learnt = getattr(self, "vector", None), self.progress, saved["heterogeneity"]
+        self.item_parameters = ItemParameters.restored(saved.get("items", {}))
         self.build_on(Design.restored(scales, saved["terms"]), layout_from(saved["layout"])).progress = progress
         if held is not None and held.shape == self.vector.shape:  # An optimiser may hold it.
             self.vector = held

@@ -7,6 +7,7 @@ from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.models.base import ChoiceModel
 from contextlogit.models.heterogeneity import HETEROGENEITIES, Heterogeneity
 from contextlogit.models.keys import NOT_NEGATIVE, HasKeys, Key, SignatureOfKeys
+from contextlogit.models.lookups.item_parameters import ItemParameters
 from contextlogit.models.saving import plain
 from contextlogit.models.terms import TERMS
 from contextlogit.models.terms.set_means import CONTEXT
@@ -50,6 +51,7 @@ class KeyedModel(ChoiceModel):
                 self.settings.update(each.implied(self.settings))
         super().__init__()
         self.learnt: dict[str, Any] = {}  # What the heterogeneity keeps of the training sets.
+        self.item_parameters = ItemParameters()
 
     @classmethod
     def _declarers(cls) -> list[type[HasKeys]]:
@@ -84,6 +86,8 @@ class KeyedModel(ChoiceModel):
         kept = {name: value for name, value in self.settings.items() if name in kind.all_keys()}
         other = kind(**{name: value for name, value in kept.items() if value is not None} | changes)
         other.schema, other.known, other.learnt = self.schema, self.known, self.learnt  # For `build_on`.
+        items = self.item_parameters
+        other.item_parameters = items if other.kind == self.kind else items.without_context()
         return other
 
     def without_context(self) -> Any:

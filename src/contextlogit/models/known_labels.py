@@ -9,7 +9,7 @@ from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import first_few
-from contextlogit.tables.features import places_among
+from contextlogit.tables.labels import places_among
 
 
 @dataclass
@@ -88,7 +88,7 @@ class KnownLabels:
             if known is None or known is given:
                 places = np.arange(len(names))
             else:
-                places = places_among(list(map(str, names)), list(map(str, known))).astype(np.int64)
+                places = places_among(names, known)
                 new = np.flatnonzero(places < 0)
                 places[new] = len(known) + np.arange(len(new))
                 names = [*known, *(names[place] for place in new)]

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 import torch
 from numpy.typing import ArrayLike
 
+from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
 from contextlogit.models.design import Design
 from contextlogit.models.exact import ExactModel, shaped
@@ -72,9 +73,9 @@ class LCL(ExactModel):
             torch.cat([theta[:, None], shaped(A, "A", len(theta), len(theta))], 1)[None], names, terms, outside
         )
 
-    @property
-    def usual_solver(self) -> str:
-        return "lbfgs" if self.is_low_rank and not self.needs_lightnings_loop else super().usual_solver
+    def _looks_up_constants(self, choices: ChoiceSets) -> bool:
+        names_a_constant = "asc_" in str(self.settings["effects"])
+        return super()._looks_up_constants(choices) and not self.is_low_rank and not names_a_constant
 
     def _fixed_layout(self, design: Design) -> Layout:
         layout, d, rank = super()._fixed_layout(design), design.features, self.settings["rank"]

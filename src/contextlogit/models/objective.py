@@ -42,17 +42,23 @@ class Evaluation:
 
 
 class Objective:
-    """n times: mean NLL + (ridge / 2) . w^2 + lasso . |w|, for n sets.
+    """n times: mean NLL + (ridge / 2) . w^2 - (relief . w)^2 / 2 + lasso . |w|, for n sets.
 
     Given the likelihood's `gram` matrix, directions that neither the data nor a penalty determine get a quadratic
     penalty. It is zero at exactly one of the optima, the one of least norm, so solvers reach that one.
     """
 
     def __init__(
-        self, likelihood: Likelihood, ridge: Tensor, lasso: Tensor, gram: Callable[[], Tensor] | None = None
+        self,
+        likelihood: Likelihood,
+        ridge: Tensor,
+        lasso: Tensor,
+        gram: Callable[[], Tensor] | None = None,
+        relief: Tensor | None = None,
     ) -> None:
         self.likelihood, self.sets, self._gram = likelihood, len(likelihood.choices), gram
         self.ridge, self.lasso = ridge * self.sets, lasso * self.sets
+        self.relief = torch.zeros_like(ridge) if relief is None else relief * math.sqrt(self.sets)
 
     @cached_property
     def _undetermined(self) -> Tensor:
@@ -70,13 +76,14 @@ class Objective:
         ridge, lasso, lost = (part.to(vector.device) for part in (self.ridge, self.lasso, self._undetermined))
         found = self.likelihood(vector, order)
         to_sets = self.sets / (self.likelihood.weight or 1.0)
-        pull = ridge * vector + lost @ (vector @ lost)
+        relief = self.relief.to(vector.device)
+        pull = ridge * vector - relief * (relief @ vector) + lost @ (vector @ lost)
         loss = found.nll * to_sets + float(pull @ vector / 2 + lasso @ vector.abs())
         gradient = hessian = complete = vector[:0]
         if order >= Order.GRADIENT:
             gradient = found.gradient * to_sets + pull
         if order >= Order.COMPLETE:
-            stiffness = ridge.diag() + lost @ lost.T
+            stiffness = ridge.diag().addr_(relief, relief, alpha=-1) + lost @ lost.T
             complete = found.complete * to_sets + stiffness
         if order == Order.HESSIAN:
             hessian = found.hessian * to_sets + stiffness

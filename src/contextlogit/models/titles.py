@@ -7,6 +7,7 @@ _TITLES = {
     "dlcl": "DLCL",
     "regret": "regret model",
     "nested": "nested logit",
+    "halo": "halo logit",
     "deep_sets": "Deep Sets model",
 }
 

@@ -23,7 +23,7 @@ def solve(
 ) -> Starts | None:
     """Build the model on `choices` and optimise it, starting from its baseline, which is fitted if not given."""
     tune(model, choices, driver.validation, driver.seed)
-    solver_for(model.build(choices, driver.seed), driver.solver)
+    driver = replace(driver, solver=solver_for(model.build(choices, driver.seed), driver.solver))
     cold = driver.solver.batch is not None  # The paper's Adam takes no warm start.
     baseline = baseline if baseline is not None and baseline.is_exact else None
     if model.has_many_optima:

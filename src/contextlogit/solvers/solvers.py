@@ -18,6 +18,7 @@ from contextlogit.solvers.newton import LineSearchNewton
 from contextlogit.solvers.trust_region import TrustRegionNewton
 
 _PATIENCE = 20
+_HISTORY_VALUES, _LEAST_HISTORY = 4_000_000, 10  # Each step of L-BFGS reads its whole history four times.
 
 
 @dataclass(kw_only=True)
@@ -119,7 +120,8 @@ class LBFGS(Solver):
     history: int = 100
 
     def optimizer(self, model: ChoiceModel) -> Optimizer:
-        return LimitedMemoryBFGS(model.parameters(), self.tolerance, self.history)
+        affordable = max(_HISTORY_VALUES // len(model.flat_parameters()), _LEAST_HISTORY)
+        return LimitedMemoryBFGS(model.parameters(), self.tolerance, min(self.history, affordable))
 
 
 @dataclass(kw_only=True)
@@ -182,7 +184,7 @@ def solver_for(model: ChoiceModel, solver: Solver | str | None) -> Solver:
         if "tolerance" in changed and isinstance(usual, Adam):
             raise ContextLogitError(f"The {model.title} is fitted by Adam, which has no tolerance. Use solver=lbfgs.")
         return replace(usual, **changed)
-    solver = solver or model.usual_solver
+    solver = solver or (Newton(optional=True) if model.usual_solver == "newton" else model.usual_solver)
     if isinstance(solver, str):
         if solver not in _SOLVERS:
             raise ContextLogitError(f"There is no solver {solver!r}. {suggest(solver, _SOLVERS)}")
@@ -198,7 +200,7 @@ def _no_hessian(model: ChoiceModel) -> str | None:
     if not isinstance(model, ExactModel):
         return "it needs the exact Hessian that only the MNL, the LCL and their mixtures have"
     if model.is_low_rank:
-        return "a low-rank A has no cheap Hessian"
+        return "a low-rank matrix has no cheap Hessian"
     if model.has_hessian:
         return None
     return (

@@ -20,7 +20,7 @@ from contextlogit.tables.derive import formulas_of, plan
 from contextlogit.tables.doubts import weight_code_doubts, weight_doubts
 from contextlogit.tables.features import Variable
 from contextlogit.tables.implied import implied_categories
-from contextlogit.tables.labels import spelt_alike
+from contextlogit.tables.labels import places_among, spelt_alike
 from contextlogit.tables.layout import MAX_ITEMS, Coding, Layout, to_schema
 from contextlogit.tables.long import long_rows
 from contextlogit.tables.outcomes import answered
@@ -77,7 +77,7 @@ def _shown_sets(rows: TableRows, groups: SetRows, layout: Layout, known: Coding 
     terms = features.features_of(layout, coding)
     traits = {} if known else _traits(values, layout, items, groups)
     controls = _controls(rows, groups, layout, coding, values.variables) if layout.controls else {}
-    places = features.known_labels(rows, items, coding.labels) if coding.labels and items is not None else None
+    places = places_among(rows.labels, coding.labels)[items] if coding.labels and items is not None else None
     columns = _allocate_for(terms, values.variables, layout, groups.ptr[-1], max_bytes)
     for place, column in enumerate(features.feature_values(terms, values.variables, places, coding.labels)):
         columns[place] = column
@@ -163,6 +163,7 @@ def _learn_coding(rows: TableRows, groups: SetRows, layout: Layout, values: Valu
     ]
     if (layout.constants or layout.by_item) and items is not None:
         coding.labels, coding.base = features.learn_labels(rows, items, layout.base)
+        coding.looked_up = layout.constants and len(coding.labels) > features.MAX_CONSTANT_COLUMNS
     for column, (category, twin) in implied_categories(layout, variables, items, rows.labels).items():
         coding.implied[column] = category
         note = (

@@ -19,6 +19,7 @@ from contextlogit.tables.rows import SetRows, TableRows
 MAX_CATEGORIES = 100  # More distinct texts than this are likelier ids or misread numbers.
 MAX_NUMBER_LIKE = 10  # More texts such as `12 min` than this are likelier amounts than age groups.
 MAX_GENERATED = 2_000
+MAX_CONSTANT_COLUMNS = 100  # More labels than this have their constants looked up.
 # What R, Stata, SAS, pandas, databases and spreadsheets write for no value.
 _MISSING_MARK = (
     r"n\.?/?a\.?|<na>|nan|\(?(?:missing|null|blank)\)?|\\n|\.+|\.[a-z_]|\?+|#n/a|#[a-z/0]+[!?]|" "[-\u2013\u2014]+"
@@ -164,18 +165,6 @@ def learn_labels(rows: TableRows, items: np.ndarray, base: str | None) -> tuple[
     return labels, labels[place]
 
 
-def known_labels(rows: TableRows, items: np.ndarray, labels: list[str]) -> np.ndarray:
-    """Each row's place in `labels`."""
-    places = places_among(rows.labels, labels)[items]
-    if (places < 0).any():
-        raise ContextLogitError(
-            f"The model has coefficients for the items {first_few(labels, 12)}, and none for "
-            f"{first_few(repr(rows.labels[code]) for code in np.unique(items[places < 0]))}. "
-            "Only a model without data.constants and data.by_item can predict for a new item."
-        )
-    return places
-
-
 def column_features(column: str, coding: Coding) -> list[Feature]:
     """The column itself, or an indicator for each of its categories but the first."""
     if (categories := coding.categories.get(column)) is None:
@@ -199,10 +188,10 @@ def features_of(layout: Layout, coding: Coding) -> list[Feature]:
         # The option to choose nothing has no features, so it is the base of a column that is the same in a set.
         labels = others if column in coding.same_in_set and layout.outside is None else coding.labels
         terms += [term._replace(label=label) for term in column_features(column, coding) for label in labels]
-    terms += [Feature(None, label=label) for label in others if layout.constants]
+    terms += [Feature(None, label=label) for label in others if layout.constants and not coding.looked_up]
     if layout.outside is not None and coding.outside_column is None:
         terms.append(outside_feature(layout, coding))
-    if not terms:
+    if not terms and not coding.looked_up:
         raise ContextLogitError(f"There is only one item, {coding.base!r}, so there is nothing to fit.")
     if len(terms) - len(layout.features) > MAX_GENERATED:
         raise ContextLogitError(
@@ -224,7 +213,11 @@ def feature_values(
             values = variable.values
             if variable.categories is not None:
                 values = values == variable.categories.index(str(term.category))
-        yield values if term.label is None else np.where(items == labels.index(term.label), values, 0.0)
+        if term.label is not None:
+            assert items is not None
+            # A new item, whose place is -1, gets the average of the labels' coefficients.
+            values = values * np.where(items < 0, 1 / len(labels), items == labels.index(term.label))
+        yield values
 
 
 def survives_float32(values: np.ndarray) -> bool:

@@ -59,6 +59,10 @@ class Layout:
     @classmethod
     def of(cls, shape: Literal["long", "wide"], **keys: Any) -> "Layout":
         """From keys as users give them, checked to be enough for a fit."""
+        has_labels = shape == "wide" or keys.get("item") is not None
+        variables = [_plain(key, keys[key]) for key in ("features", "by_item") if keys.get(key) is not None]
+        if has_labels and not any(variables):
+            keys |= {"constants": True}  # There is nothing else to fit.
         if isinstance(keys.get("base"), Mapping):
             levels = {str(column): str(level) for column, level in keys["base"].items()}
             item = keys.get("item") or ("item" if shape == "wide" else None)
@@ -102,7 +106,9 @@ class Layout:
             "data.choice (the column that says what was chosen), or else data.count or data.rank": (
                 self.choice is None and self.count is None and self.rank is None
             ),
-            "data.features (such as '[price,speed]')": not (self.variables or self.constants),
+            "data.features (such as '[price,speed]'), or data.item if the items have only labels": not (
+                self.variables or self.constants
+            ),
             "data.item (the column of labels, for data.constants, data.by_item and data.outside)": (
                 long
                 and self.item is None
@@ -167,6 +173,7 @@ class Coding:
     categories: dict[str, list[str]] = field(default_factory=dict)  # The first of each has no indicator.
     labels: list[str] = field(default_factory=list)  # Of the items, if any coefficient depends on them.
     base: str | None = None
+    looked_up: bool = False  # The labels are so many that their constants have no columns.
     same_in_set: list[str] = field(default_factory=list)  # The `by_item` columns that leave out the base.
     feature_names: list[str] = field(default_factory=list)
     control_names: list[str] = field(default_factory=list)

@@ -18,9 +18,11 @@ def readable_names(schema: Mapping[str, Any] | None) -> dict[str, str]:
     # A trait is named as the plain column would be, even where only `data.by_item` uses it.
     plain = [each for column in (*layout.by_item, *layout.controls) for each in column_features(column, coding)]
     controls = [each for column in layout.controls for each in column_features(column, coding)]
+    constants = [Feature(None, label=label) for label in coding.labels if coding.looked_up and label != coding.base]
     named = [
         *zip(unique_names(plain), plain, strict=True),
         *zip(coding.control_names, controls, strict=False),
+        *zip(unique_names(constants), constants, strict=True),
         *zip(coding.feature_names, features_of(layout, coding), strict=False),
     ]
     return {name: _readable(feature, layout, coding) for name, feature in named}

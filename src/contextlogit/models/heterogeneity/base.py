@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
+import torch
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
@@ -10,6 +11,7 @@ from contextlogit.models.design import Design
 from contextlogit.models.kernel_likelihood import KernelLikelihood
 from contextlogit.models.keys import HasKeys
 from contextlogit.models.layout import Layout
+from contextlogit.models.lookups.likelihood import LookupLikelihood
 from contextlogit.models.parts import Label, Part
 
 if TYPE_CHECKING:
@@ -35,10 +37,12 @@ class Heterogeneity(HasKeys):
 
     Attributes:
         has_many_optima: whether a fit must search from several starts.
+        takes_lookups: whether its likelihood can look constants up by label. If not, they get a column each.
         ridge: an L2 weight on its extra parameters, besides `l2`.
     """
 
     has_many_optima: ClassVar[bool] = False
+    takes_lookups: ClassVar[bool] = False
     ridge: ClassVar[float] = 0.0
 
     def __init__(self, model: "ExactModel") -> None:
@@ -115,6 +119,8 @@ class Heterogeneity(HasKeys):
 class FixedTastes(Heterogeneity):
     """Everyone has the same coefficients."""
 
+    takes_lookups = True
+
     @property
     def is_convex(self) -> bool:
         return True
@@ -122,6 +128,20 @@ class FixedTastes(Heterogeneity):
     @property
     def is_fixed_mixture(self) -> bool:
         return True
+
+    def layout(self, design: Design, fixed: Layout) -> Layout:
+        looked_up = self.model.item_parameters.size
+        return Layout(fixed.contexts, fixed.free, extra=looked_up) if looked_up else fixed
+
+    def first_values(self) -> Tensor | float:
+        lookups = self.model.item_parameters.lookups
+        return torch.cat([each.start() for each in lookups]) if lookups else 0.0
+
+    def likelihood(self, choices: ChoiceSets, shared: bool) -> KernelLikelihood:
+        model = self.model
+        if lookups := model.item_parameters.lookups:
+            return LookupLikelihood(model.design, model.layout, lookups, choices, shared)
+        return super().likelihood(choices, shared)
 
     def start(self, choices: ChoiceSets, baseline: "ExactModel | None", improve: Improve, seed: int) -> None:
         if baseline is None and (baseline := self.model.baseline()) is not None:

@@ -1,0 +1,117 @@
+"""A constant for each label, and the shrinking of those that have no finite estimate."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import torch
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from torch import Tensor
+
+from contextlogit.choices import ChoiceSets
+from contextlogit.errors import first_few
+from contextlogit.models.known_labels import KnownLabels
+from contextlogit.models.lookups.lookup import LabelledRows, Lookup
+from contextlogit.models.parts import Label, Part
+from contextlogit.models.standardisation import weight_unit
+from contextlogit.models.terms import Tastes
+from contextlogit.tables.features import Feature, unique_names
+
+PRIOR_DEVIATION = 3.0  # Of the constants about their mean, where they must be shrunk.
+
+
+@dataclass
+class Constants(Lookup):
+    """The same model as an `asc_` column for each label but the base, and on the same scale.
+
+    A new item gets the average constant, and the option to choose nothing has its own among the features.
+    """
+
+    part = "constants"
+    base: int
+    scale: Tensor  # The deviation that each column would have.
+
+    @classmethod
+    def learn(cls, choices: ChoiceSets, names: list[str], base: str) -> Self:
+        rows = LabelledRows.of(choices, KnownLabels(names))
+        weights = (choices.set_weights()[rows.owner] * rows.is_item / weight_unit(choices)).cpu()
+        total = float(weights.sum())
+        shares = rows.places.cpu().bincount(weights, len(names) + 1)[:-1] / total
+        scale = (shares * (1 - shares) * total / max(total - 1, 1)).sqrt()
+        others = torch.arange(len(names)) != names.index(base)
+        # A label that these sets lack is scaled as if it had one row.
+        return cls(names, names.index(base), torch.where(scale > 0, scale, total**-0.5)[others])
+
+    @property
+    def size(self) -> int:
+        return len(self.names) - 1
+
+    def effective(self, parameters: Tensor) -> Tensor:
+        return parameters / self.scale.to(parameters)
+
+    def utility(self, values: Tensor, rows: LabelledRows) -> Tensor:
+        average = values.sum()[None] / len(self.names)
+        table = torch.cat([values[: self.base], 0 * average, values[self.base :], average])
+        return table.index_select(0, rows.places) * rows.is_item
+
+    def design(self, rows: LabelledRows) -> sparse.csr_array:
+        places = rows.places.cpu().numpy()
+        has_one = np.flatnonzero((places != self.base) & (places < len(self.names)) & rows.is_item.cpu().numpy())
+        columns = places[has_one] - (places[has_one] > self.base)
+        return sparse.csr_array((np.ones(len(columns)), (has_one, columns)), shape=(len(places), self.size))
+
+    def reported(self, parameters: Tensor, original_units: bool) -> dict[str, Tensor]:
+        return {"theta": self.effective(parameters) if original_units else parameters}
+
+    def parts(self) -> dict[str, Part]:
+        return {"theta": Tastes().described()}
+
+    def labels(self) -> Iterator[Label]:
+        others = [Feature(None, label=name) for place, name in enumerate(self.names) if place != self.base]
+        return (Label("theta", name) for name in unique_names(others))
+
+
+@dataclass
+class Shrinkage:
+    """A normal prior on the labels' constants about their own mean, so that the base makes no difference.
+
+    Attributes:
+        precision: the prior's, for each unit of the sets' weight.
+        count: how many labels there are, the base among them.
+        note: why it is needed.
+    """
+
+    precision: float
+    count: int
+    note: str
+
+    @classmethod
+    def if_needed(cls, choices: ChoiceSets, names: list[str]) -> "Shrinkage | None":
+        """The constants are all finite only if, of any two labels that are linked, each beats the other by some chain
+        of choices (Ford 1957)."""
+        rows, weights = LabelledRows.of(choices, KnownLabels(names)), choices.set_weights()
+        winners, losers = rows.places[choices.ptr[:-1] + choices.chosen][rows.owner], rows.places
+        if choices.signs is not None:
+            best = choices.signs[rows.owner] > 0
+            winners, losers = winners.where(best, losers), losers.where(best, winners)
+        counts = (weights[rows.owner] > 0) & (winners != losers)
+        if choices.excluded is not None:
+            counts &= ~choices.excluded[choices.stored_rows()]
+        pairs = winners[counts].cpu().numpy(), losers[counts].cpu().numpy()
+        beats = sparse.csr_array((np.ones(len(pairs[0])), pairs), shape=(len(names) + 1,) * 2)
+        wins, losses = beats.sum(1)[:-1], beats.sum(0)[:-1]
+        groups, chains = (connected_components(beats, connection=way)[0] for way in ("weak", "strong"))
+        if groups == chains and (wins + losses).all():
+            return None
+        reason = "Some items never win, or never lose, against the rest"
+        for which, what in ((losses == 0, "never passed over"), (wins == 0, "never chosen")):
+            if which.any():
+                reason = f"The items {first_few(repr(names[place]) for place in np.flatnonzero(which))} are {what}"
+        return cls(
+            weight_unit(choices) / float(weights.sum()) / PRIOR_DEVIATION**2,
+            len(names),
+            f"{reason}, so their constants have no finite estimate. All the constants were shrunk a little towards "
+            f"their mean, by a normal prior with a standard deviation of {PRIOR_DEVIATION:g}.",
+        )

@@ -1,0 +1,137 @@
+"""Constants that are looked up, against a column for each; and the halo logit, against plain loops."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+import contextlogit as cl
+from contextlogit.kernels.basis import Order
+from contextlogit.tables import features
+from tests.support import quiet_fit
+
+pytestmark = pytest.mark.filterwarnings("ignore::contextlogit.ContextLogitWarning")
+
+KEYS = {"situation": "set", "choice": "chosen", "item": "item"}
+
+
+def shop(sets=500, items=6, sizes=(2, 3, 4), lift=0.0, outside=False, seed=0):
+    """With p0 on offer, p1 gains `lift` in utility."""
+    random, rows = np.random.default_rng(seed), []
+    for number in range(sets):
+        offered = random.choice(items, random.choice(sizes), replace=False)
+        rows += [(number, f"p{each}", np.sin(each) / 2 + lift * (each == 1 and 0 in offered)) for each in offered]
+        rows += [(number, "none", 0.0)] if outside else []
+    frame = pd.DataFrame(rows, columns=["set", "item", "appeal"])
+    frame = frame.assign(price=random.normal(size=len(frame)), who=frame.set // 5, times=1 + frame.set // 5 % 2)
+    utility = frame.appeal - 0.5 * frame.price * (frame.item != "none") + random.gumbel(size=len(frame))
+    place = utility.groupby(frame.set).rank(ascending=False)
+    return frame.assign(chosen=place == 1, place=place, worst=place == place.groupby(frame.set).transform("max"))
+
+
+def both_ways(frame, monkeypatch, **keys):
+    keys = KEYS | {"constants": True, "base": "p2"} | keys
+    with_columns = cl.ChoiceSets.from_long(frame, **keys)
+    with monkeypatch.context() as patch:
+        patch.setattr(features, "MAX_CONSTANT_COLUMNS", 2)
+        looked_up = cl.ChoiceSets.from_long(frame, **keys)
+    assert "asc_p1" in with_columns.names and "asc_p1" not in looked_up.names
+    return with_columns, looked_up
+
+
+class OwnMNL(cl.ChoiceModel):
+    def create(self, names):
+        self.theta = torch.nn.Parameter(torch.zeros(len(names)))
+
+    def utility(self, batch):
+        return batch.x @ self.theta
+
+
+@pytest.mark.parametrize(
+    ("make", "keys"),
+    [
+        (cl.MNL, {}),
+        (lambda: cl.MNL(l2=0.01), {"features": ["price"], "weight": "times"}),
+        (lambda: cl.LCL(effects={"price": "price"}, curves=True), {"features": ["price"], "outside": "none"}),
+        (cl.MNL, {"features": ["price"], "worst": "worst"}),
+        (cl.Halo, {}),
+        (OwnMNL, {"features": ["price"], "outside": "none"}),
+        (lambda: cl.MNL(random={"price": "normal"}, draws=16), {"features": ["price"]}),
+    ],
+)
+def test_constants_that_are_looked_up_are_the_same_model(make, keys, monkeypatch, tmp_path):
+    frame = shop(outside="outside" in keys)
+    forms = both_ways(frame, monkeypatch, chooser="who", **keys)
+    one, other = (quiet_fit(make(), choices, errors="clustered") for choices in forms)
+    assert other.nll == pytest.approx(one.nll, abs=1e-6)
+    tables = [
+        each.coefficients().query("status != 'zero'").set_index(["parameter", "on", "of"]) for each in (one, other)
+    ]
+    columns = ["estimate_original", "std_error_original"]
+    columns += [] if "outside" in keys else ["estimate", "std_error"]  # Its constant is then from the average item's.
+    pd.testing.assert_frame_equal(*(table[columns].sort_index() for table in tables), atol=2e-4, rtol=0)
+    other.save(tmp_path / "model.ckpt")
+    new = frame[:40].replace({"item": {"p3": "never seen"}})
+    opened = cl.load(tmp_path, OwnMNL if make is OwnMNL else None)
+    np.testing.assert_allclose(opened.predict(new).probability, one.predict(new).probability, atol=1e-4)
+    np.testing.assert_allclose(opened.predict(forms[1]).probability, one.predict(forms[0]).probability, atol=1e-4)
+
+
+def test_a_new_item_is_the_average_one_and_the_run_says_so():
+    fit = quiet_fit(cl.MNL(), cl.ChoiceSets.from_long(shop(), **KEYS))
+    average = fit.coefficients().estimate_original.sum() / 6
+    with pytest.warns(cl.ContextLogitWarning, match="not fitted on the items 'new'.*average item"):
+        found = fit.predict(pd.DataFrame({"set": 1, "item": ["p0", "new"]}))
+    assert found.probability[1] == pytest.approx(1 / (1 + np.exp(-average)))
+
+
+def test_an_item_that_is_never_chosen_is_shrunk_whatever_the_base(monkeypatch):
+    frame = shop()
+    frame = frame[~frame.set.isin(frame.set[frame.chosen & (frame.item == "p4")])]
+    forms = [*both_ways(frame, monkeypatch), *both_ways(frame, monkeypatch, base="p4")]
+    fits = [quiet_fit(cl.MNL(), choices) for choices in forms]
+    for fit in fits:
+        assert fit.converged and fit.coefficients().std_error.notna().all()
+        assert len(fit.warnings) == 1 and "'p4' are never chosen" in fit.warnings[0]
+        np.testing.assert_allclose(fit.predict(frame).probability, fits[0].predict(frame).probability, atol=1e-6)
+    assert 1e-5 < fits[0].predict(frame).probability[frame.item == "p4"].mean() < 0.01
+
+
+def test_many_constants_stay_out_of_a():
+    fit = quiet_fit(cl.LCL(), cl.ChoiceSets.from_long(shop(items=30), **KEYS, features=["price"], constants=True))
+    assert fit.summary()["estimated_parameters"] == 1 + 29 + 1
+    assert any("model=halo" in each for each in fit.warnings)
+
+
+@pytest.mark.parametrize("rank", [None, 2])
+def test_the_halo_logit_is_its_formula(rank):
+    frame = shop(60)
+    choices = cl.ChoiceSets.from_long(frame, **KEYS, features=["price"])
+    model = cl.Halo(rank=rank).build(choices)
+    model.vector.data.normal_(std=0.1, generator=torch.Generator().manual_seed(0))
+    (constants, a), (halos, h) = model.item_parameters.each_block(model.vector.detach())
+    a = [0, *constants.effective(a).tolist()]
+    h = halos.halos_of(h, torch.arange(6)) if rank is None else torch.inner(*halos.factors(halos.effective(h)))
+    slope, expected = float(model.unpack(original_units=True)["theta"][0]), []
+    for _, rows in frame.groupby("set"):
+        offered = [int(name[1]) for name in rows.item]
+        utility = slope * rows.price + [a[i] + sum(float(h[i, j]) for j in offered if j != i) for i in offered]
+        expected += list(np.exp(utility) / np.exp(utility).sum())
+    assert model.probabilities(choices).tolist() == pytest.approx(expected)
+
+
+def test_the_sparse_derivatives_are_autograds():
+    choices = cl.ChoiceSets.from_long(shop(40, 4), **KEYS, features=["price"], worst="worst", weight="times")
+    model = cl.Halo(curves=True).build(choices)
+    vector = torch.randn(model.layout.size, generator=torch.Generator().manual_seed(0)).double() / 9
+    likelihood = model.likelihood(choices)
+    each = torch.autograd.functional.jacobian(lambda at: -likelihood.of_choices(at), vector)
+    hessian = torch.autograd.functional.hessian(lambda at: -choices.weights @ likelihood.of_choices(at), vector)
+    found = likelihood(vector, Order.HESSIAN)
+    torch.testing.assert_close(torch.cat([scores for _, scores in likelihood.scores(vector)]), each)
+    torch.testing.assert_close((found.gradient, found.hessian), (choices.weights @ each, hessian))
+
+
+def test_the_halo_logit_needs_labels():
+    with pytest.raises(cl.ContextLogitError, match=r"data\.item"):
+        cl.fit(cl.Halo(), cl.ChoiceSets.from_long(shop(), situation="set", choice="chosen", features=["price"]))
