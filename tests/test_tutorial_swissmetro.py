@@ -6,11 +6,10 @@ from omegaconf import OmegaConf
 from contextlogit import run
 from contextlogit.experiment.settings import Settings
 from contextlogit.experiment.study import Study
-from contextlogit.report.tradeoffs import tradeoff_findings
 from tests.support import ROOT, config_of
 
 
-def test_every_command_is_accepted_and_the_quick_ones_print_what_is_shown(shared, tmp_path):
+def test_every_command_is_accepted_and_the_quick_ones_print_what_is_shown(shared, tmp_path, capsys):
     text = (ROOT / "docs/tutorial-swissmetro.md").read_text(encoding="utf-8").replace("\\\n", "")
     data = re.search(r"swissmetro=\((.*?)\n\)", text, re.DOTALL)[1].replace("=swissmetro.dat", "=FILE")
     steps = re.findall(r'python train.py "\$\{swissmetro\[@\]\}"(.*?)\n```.*?```text\n(.*?)```', text, re.DOTALL)
@@ -21,6 +20,6 @@ def test_every_command_is_accepted_and_the_quick_ones_print_what_is_shown(shared
         if "model.random" in keys:
             assert len(Study(Settings.of(OmegaConf.to_container(config, resolve=True))).read()) == 6768
             continue
-        findings = tradeoff_findings(run(config, tmp_path / str(number)))
-        printed = {line for question, lines in findings for line in (question, *lines)}
-        assert {line.strip() for line in shown.splitlines()} <= printed
+        run(config, tmp_path / str(number))
+        printed = " ".join(capsys.readouterr().out.split())
+        assert [line for line in shown.splitlines() if " ".join(line.split()) not in printed] == []

@@ -5,7 +5,8 @@ import pytest
 
 import contextlogit as cl
 from contextlogit.report.tradeoff_plots import plot_what_if, plot_willingness
-from contextlogit.report.tradeoffs import tradeoff_findings
+from contextlogit.sections.base import Section
+from contextlogit.sections.built_in import BUILT_IN
 from tests.fitting.market.travel import trips
 from tests.support import config_of
 
@@ -18,9 +19,15 @@ def run(saved, tmp_path):
     def run(*keys):
         path = saved(trips(300).to_csv(index=False))
         quick = ["analysis=tradeoffs", "holdout=false", "evidence=false", "logger=none"]
-        return cl.run(config_of(*DATA.split(), f"data.path='{path}'", *quick, *keys), tmp_path / "run")
+        result = cl.run(config_of(*DATA.split(), f"data.path='{path}'", *quick, *keys), tmp_path / "run")
+        assert not result["failed"]
+        return result
 
     return run
+
+
+def cells(result):
+    return {each["heading"]: each["tables"][0]["rows"] for each in result["sections"] if each["tables"]}
 
 
 def test_a_run_gives_what_the_saved_fits_methods_give(run, tmp_path):
@@ -40,13 +47,11 @@ def test_a_run_gives_what_the_saved_fits_methods_give(run, tmp_path):
     point = tables["willingness_by_set"].iloc[3]
     assert point["estimate"] == pytest.approx(fit.willingness_to_pay("cost", {"cost": point["mean"]})["estimate"][0])
 
-    words = dict(tradeoff_findings(result))
-    assert (
-        f"time: {tables['willingness_to_pay']['estimate'][0]:+.4g} ("
-        in words["What is one more unit worth, in cost?"][0]
+    shown = cells(result)
+    assert shown["What is one more unit worth, in cost?"][0][1].startswith(
+        f"{tables['willingness_to_pay']['estimate'][0]:+.4g} ("
     )
-    assert f"is {fit.coefficients()['estimate_original'].iloc[-1]:.4g} ±" in words["How do people differ?"][0]
-    assert f"direct {100 * what_if['direct'][0]:+.1f} (" in words[f"What if {result['tradeoffs']['scenario']}?"][0]
+    assert shown[f"What if {result['tradeoffs']['scenario']}?"][0][4].startswith(f"{100 * what_if['direct'][0]:+.1f} (")
     assert len(plot_willingness(tables["willingness_by_set"]).axes) == 2
     widths = [bar.get_width() for bar in plot_what_if(what_if).axes[1].patches]
     assert widths == pytest.approx(100 * what_if[["change", "direct", "context"]].to_numpy().T.flatten())
@@ -54,15 +59,42 @@ def test_a_run_gives_what_the_saved_fits_methods_give(run, tmp_path):
 
 def test_a_model_whose_context_cannot_be_held_still_gets_the_whole_change_only(run):
     result = run("model=regret", "data.item=mode", f"{KEY}remove=[car]")
-    assert "direct" not in " ".join(dict(tradeoff_findings(result))["What if car is removed?"])
+    assert len(cells(result)["What if car is removed?"][0]) == 4
     assert len(plot_what_if(pd.DataFrame(result["tradeoffs"]["what_if"]).fillna(float("nan"))).axes[1].patches) == 3
 
 
 def test_latent_classes_are_put_into_words(run):
     result = run("model=mixed_logit", "model.panel=true", "model.restarts=1", f"{KEY}price=cost")
-    words, share = dict(tradeoff_findings(result)), f"{result['fit']['parameters']['pi'][0]:.0%}"
-    assert f"hold {share}, " in words["How do people differ?"][0]
-    assert words["What is one more unit worth, in cost?"][0].startswith(f"time, in component 0 ({share})")
+    share = f"{result['fit']['parameters']['pi'][0]:.0%}"
+    assert cells(result)["What is one more unit worth, in cost?"][0][:2] == ["time", f"0 ({share})"]
+
+
+def test_with_no_question_it_gives_the_shares(run):
+    result = run("model=mnl", "data.item=mode", "data.constants=true")
+    shares = pd.DataFrame(result["tradeoffs"]["shares"]).set_index("item")["share"]
+    assert shares.to_dict() == pytest.approx(trips(300).query("chosen")["mode"].value_counts(normalize=True).to_dict())
+
+
+def test_a_run_gives_revenue_and_a_curve(run, tmp_path):
+    keys = [f"{KEY}price=cost", f"{KEY}curve=bus", f"{KEY}value=cost", f"{KEY}change={{bus:{{cost:4}}}}"]
+    found = run("model=mnl", "data.item=mode", *keys)["tradeoffs"]
+    assert found["price_curve"][-1]["total"] == pytest.approx(found["what_if"][-1]["revenue_after"])
+    assert (tmp_path / "run/price_curve.png").is_file()
+
+
+@pytest.mark.parametrize("evidence", ["yes", "weak"])
+def test_the_offer_with_context_is_recommended_only_on_clear_evidence(run, tmp_path, monkeypatch, evidence):
+    found = Section("Evidence", summary={"answer": evidence, "tests": {}, "entries": []})
+    monkeypatch.setattr(BUILT_IN["evidence"], "run", lambda *_: found)
+    catalogue = pd.DataFrame({"mode": ["bus", "train", "car"], "cost": 2, "time": [3, 1.5, 2]})
+    catalogue.to_csv(path := tmp_path / "modes.csv", index=False)
+    keys = [f"catalogue='{path}'", "value=cost", "rivals=car", "levels={cost:[1,2,3]}", "size=1"]
+    offer = run("data.item=mode", "analysis=offer", *(f"analysis.offer.{key}" for key in keys))["offer"]
+    assert offer["recommended"] == {"yes": "model", "weak": "baseline"}[evidence]
+    assert offer["items"] == offer[offer["recommended"]]["items"] and offer["gain"]["low"] <= offer["gain"]["high"]
+    again = cl.load(tmp_path / "run").best_offer(catalogue, "cost", 1, rivals="car", levels={"cost": [1, 2, 3]})
+    assert offer["model"]["value"] == pytest.approx(again.value)
+    assert pd.read_csv(tmp_path / "run/offer.csv")["cost"].tolist() == [item["cost"] for item in offer["items"]]
 
 
 def test_without_labels_there_is_only_willingness_to_pay(run):
@@ -74,7 +106,9 @@ def test_without_labels_there_is_only_willingness_to_pay(run):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ([], "needs a question"),
+        ([f"{KEY}curve=bus"], "curve needs analysis.tradeoffs.price"),
+        ([f"{KEY}remove=car", f"{KEY}value=fare"], "no column 'fare'"),
+        (["analysis=offer", "analysis.offer.value=cost"], "too many to serve as the catalogue"),
         ([f"{KEY}price=costs"], "tradeoffs.price must be a feature"),
         ([f"{KEY}elasticities=[tme]"], "tradeoffs.elasticities names 'tme'"),
         ([f"{KEY}remove=[tram]"], "tradeoffs.remove names 'tram'"),
@@ -82,6 +116,6 @@ def test_without_labels_there_is_only_willingness_to_pay(run):
     ],
 )
 def test_a_mistake_is_refused_before_the_fit(run, monkeypatch, keys, message):
-    monkeypatch.delattr("contextlogit.experiment.study.fit_with")
+    monkeypatch.delattr("contextlogit.sections.state.fit_with")
     with pytest.raises(cl.ContextLogitError, match=message):
         run("data.item=mode", *keys)

@@ -48,6 +48,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("-o", "--output", type=Path, metavar="OUT.csv", help="the CSV file to write")
     parser.add_argument("--model", metavar="MODULE.CLASS", help="the model's class, if it is your own")
+    parser.add_argument("--theory", action="append", metavar="MODULE:FUNCTION", help="each theory of your own")
     network = parser.add_argument_group("for a network")
     network.add_argument(
         "--sender", action="append", metavar="ID", help="whose next receivers to list; may be repeated"
@@ -67,7 +68,7 @@ def _parser() -> argparse.ArgumentParser:
 def _load(options: argparse.Namespace) -> "Fit":
     from contextlogit.fitting.fit import load
 
-    if (options.model or options.feature) and (here := str(Path.cwd())) not in sys.path:
+    if (options.model or options.theory or options.feature) and (here := str(Path.cwd())) not in sys.path:
         sys.path.append(here)  # A console script, unlike `python app.py`, cannot see the user's own modules.
     try:
         model = options.model and pkgutil.resolve_name(options.model)
@@ -75,7 +76,7 @@ def _load(options: argparse.Namespace) -> "Fit":
         raise ContextLogitError(
             f"Cannot load --model {options.model}: {error}. Its module must be installed, or in the working folder."
         ) from None
-    return load(options.run, model=model)
+    return load(options.run, model=model, theories=options.theory)
 
 
 def _predict(options: argparse.Namespace) -> None:

@@ -1,48 +1,49 @@
-"""`fit`, `load`, and the result that they give."""
+"""`fit`, `load`, and the result that they give. Each method of `Fit` hands its work to another module."""
 
 import copy
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from contextlogit.choices import ChoiceSets
-from contextlogit.data.prediction import choices_to_predict, label_predictions
+from contextlogit.data.prediction import choices_made_in, choices_to_predict, label_predictions
 from contextlogit.data.receivers import next_receivers
-from contextlogit.errors import ContextLogitError, ContextLogitWarning
-from contextlogit.fitting import stored
+from contextlogit.errors import ContextLogitError
+from contextlogit.fitting import holdout, stored
 from contextlogit.fitting.cautions import cautions
 from contextlogit.fitting.coefficients import coefficient_table, covariance_table
-from contextlogit.fitting.market.offer import Changes
-from contextlogit.fitting.market.shares import elasticity_table, share_table, what_if_table
-from contextlogit.fitting.market.willingness import willingness_table
+from contextlogit.fitting.decisions import Data, Decisions, warn
 from contextlogit.fitting.region import Region, region_notes
-from contextlogit.fitting.summary import facts_of, summary_of
+from contextlogit.fitting.scorer import Scorer
+from contextlogit.fitting.summary import NO_FACTS, facts_of, summary_of
 from contextlogit.fitting.tastes import posterior_tastes
-from contextlogit.fitting.uncertainty import Errors, Uncertainty, errors_for, uncertainty
+from contextlogit.fitting.uncertainty import Uncertainty, uncertainty
 from contextlogit.kernels.basis import Order
 from contextlogit.models.base import ChoiceModel
+from contextlogit.models.terms.relations import OwnTheories, give_theories, theories_of
 from contextlogit.solvers.driver import Driver
 from contextlogit.solvers.solve import solve
 from contextlogit.solvers.solvers import Solver, solver_for
+from contextlogit.units import Errors, Units
 
 if TYPE_CHECKING:
     from torch_geometric.data import TemporalData
 
-Data: TypeAlias = ChoiceSets | pd.DataFrame | str | Path
 
-
-class Fit:
-    """A fitted model and how far to trust it. `fit` and `load` make these.
+class Fit(Decisions):
+    """A fitted model and how far to trust it. `fit` and `load` make these. In a notebook it shows as a table.
 
     Attributes:
         model: the LightningModule, at its optimum.
         nll: the total over the choices, without penalties.
         converged, iterations: how the solver ended.
         warnings: reasons not to trust the fit.
+
+    >>> fit.converged, fit.warnings
+    (True, [])
     """
 
     def __init__(
@@ -55,9 +56,24 @@ class Fit:
         self.converged, self.iterations = model.progress.converged, len(model.progress.losses)
 
     @classmethod
-    def from_model(cls, model: ChoiceModel, choices: ChoiceSets, *, errors: Errors = "classical") -> "Fit":
-        """The Fit of a model that your own Trainer has trained on `choices`. Nothing is refitted."""
-        model, errors = copy.deepcopy(model), errors_for(choices, errors)
+    def from_model(
+        cls, model: ChoiceModel, choices: ChoiceSets | None = None, *, errors: Errors = "classical"
+    ) -> "Fit":
+        """The Fit of a model that your own Trainer has trained on `choices`. Nothing is refitted.
+
+        Without `choices` the parameters are taken as known, as those of a `given` model are, and nothing has errors.
+
+        >>> cl.Fit.from_model(fit.model, choices).converged
+        True
+        >>> known = cl.Fit.from_model(cl.MNL.given([-1.0], names=["price"]))
+        >>> known.scorer()([[1.0], [2.0]]).round(2)
+        array([0.73, 0.27])
+        """
+        model = copy.deepcopy(model)
+        if choices is None:
+            model._require_built()
+            facts = {"model": model.name, "settings": model.described_settings(), "warnings": []}
+            return Fit(model.cpu(), facts | NO_FACTS, None, Region.unbounded())
         at_rest = model.objective(choices)(model.flat_parameters(), Order.GRADIENT)
         model.progress.converged = model.progress.converged if at_rest.lasso.any() else at_rest.gradient_is_noise()
         result = fit_at_optimum(model, choices, errors, solver=None, starts=None)
@@ -66,68 +82,73 @@ class Fit:
                 f"This {model.title} is not at the optimum for these choices, so its errors are only a guide. "
                 "Give the sets that it was trained on, such as data.split.train, or train it for longer."
             )
-        return _with_warnings(result)
+        warn(result.warnings)
+        return result
 
     def __repr__(self) -> str:
         return f"Fit({self._facts['model']}, nll={self.nll:,.3f}, converged={self.converged})"
 
     def coefficients(self) -> pd.DataFrame:
-        """One row a parameter: estimate, error, 95% interval and p-value, in standard and original units."""
+        """One row a parameter: estimate, error, 95% interval and p-value, in standard and original units.
+
+        >>> fit.coefficients().query("parameter == 'theta'")["on"].tolist()
+        ['price', 'speed', 'wine']
+        """
         return self._table.copy()
 
     def covariance(self, *, original_units: bool = False) -> pd.DataFrame:
-        """The coefficients' covariance, by the fit's own kind of errors, in the order of `coefficients`."""
+        """The coefficients' covariance, by the fit's own kind of errors, in the order of `coefficients`.
+
+        >>> fit.covariance().shape
+        (12, 12)
+        """
         if self._uncertainty is None:
             raise ContextLogitError(f"This {self.model.title} has no standard errors. Its warnings say why.")
         return covariance_table(self.model, self._uncertainty, original_units)
 
     def predict(self, data: Data) -> pd.DataFrame:
-        """Each item's probability, with the input's ids and in its order.
+        """Each item's probability, with the input's ids and in its order. It warns of sets unlike those fitted.
 
         A frame or file is raw data laid out like the table that was fitted. Each set's context is recomputed,
         so adding or removing an item changes the odds between the others.
+
+        >>> list(fit.predict(frame))
+        ['outing', 'restaurant', 'probability']
         """
-        choices = self._sets(data)
+        choices = self._sets(data).shown()
         table = label_predictions(choices, self.model.probabilities(choices))
         table.attrs["notes"] = [*self.model.prediction_notes(choices), *region_notes(self._region, self.model, choices)]
-        return _with_notes(table)
+        warn(table.attrs["notes"])
+        return table
 
-    def _sets(self, data: Data) -> ChoiceSets:
-        return (
-            self.model.as_fitted(data) if isinstance(data, ChoiceSets) else choices_to_predict(data, self.model.schema)
-        )
+    def evaluate(self, data: Data) -> dict[str, Any]:
+        """How well it predicts these choices: `nll` (a sum), `nll_per_choice`, `accuracy`, `mrr` and `relative_rank`.
 
-    def willingness_to_pay(self, price: str, means: Mapping[str, float] | None = None) -> pd.DataFrame:
-        """What one more unit of each feature is worth in units of `price`, with its 95% interval.
+        The last three are also given for ranking by popularity. Sets where nothing was chosen are counted in
+        `opt_outs`, and left out of the ranks.
 
-        It is for the average set, but for any set means and controls given in `means`.
+        >>> round(fit.evaluate(frame)["nll"] - fit.nll, 6) == 0
+        True
         """
-        return _with_notes(willingness_table(self.model, self._uncertainty, price, means))
+        choices = self._answered(data)
+        warn(self.model.prediction_notes(choices))
+        return holdout.evaluate(self.model, choices, self._facts.get("popularity"))
 
-    def shares(self, data: Data) -> pd.DataFrame:
-        """Each item's mean probability over the sets, with its 95% interval. Only ChoiceSets bring weights."""
-        return _with_notes(share_table(self.model, self._uncertainty, self._sets(data)))
+    def scorer(self) -> Scorer:
+        """A quick function from one set to its probabilities: `score(features, labels=None, chooser=None)`.
 
-    def elasticities(self, data: Data, features: str | Sequence[str]) -> pd.DataFrame:
-        """The percentage by which the share of item `on` changes, when a feature of item `of` rises by 1%."""
-        return _with_notes(elasticity_table(self.model, self._uncertainty, self._sets(data), features))
+        `features` is an (items, features) array in the data's own units, with the columns in `score.features`. Give
+        `labels` if the model depends on them, and as `chooser` a dict of any controls, and of the chooser's `id` if
+        the model reads that. What the probabilities leave of 1 is the chance of choosing nothing. Unlike `predict`, it
+        does not check that the set is like those fitted.
 
-    def what_if(
-        self,
-        data: Data,
-        change: Changes | None = None,
-        *,
-        add: Mapping[Any, Any] | None = None,
-        remove: Sequence[Any] | None = None,
-    ) -> pd.DataFrame:
-        """Shares before and after, and their change: in all, direct, and through context. All have 95% intervals.
-
-        Args:
-            change: items' new features, as `{"bus": {"cost": "cost * 1.1"}}`.
-            add: new items, each a copy of an old one, as `{"express": "bus"}`. `change` may then name them.
-            remove: the items that are no longer offered.
+        >>> score = fit.scorer()
+        >>> score.features
+        ['price', 'speed', 'wine']
+        >>> score(frame[score.features].to_numpy()[:3]).shape
+        (3,)
         """
-        return _with_notes(what_if_table(self.model, self._uncertainty, self._sets(data), change, add, remove))
+        return Scorer(self.model)
 
     def next_receivers(
         self,
@@ -143,26 +164,55 @@ class Fit:
 
         `sender` is an id or several. `at` is the moment, by default just after the last event. `features` are your own
         functions, which a saved fit does not hold. `reading` changes how the events are read, as in `node_table=`.
+
+        >>> links = cl.fit(cl.MNL(), cl.LinkDataModule(path="examples/messages.csv").choices)
+        >>> sender = pd.read_csv("examples/messages.csv").iloc[0, 0]
+        >>> len(links.next_receivers("examples/messages.csv", sender, top=3))
+        3
         """
         model = self.model
         return next_receivers(
             model.probabilities, model.schema, events, sender, top, at=at, features=features, **reading
         )
 
-    def tastes(self, choices: ChoiceSets) -> pd.DataFrame:
-        """A row for each chooser of a panel: their coefficients' posterior mean and deviation, given their choices."""
-        return posterior_tastes(self.model, choices)
+    def tastes(self, choices: Data) -> pd.DataFrame:
+        """A row for each chooser of a panel: their coefficients' posterior mean and deviation, given their choices.
 
-    def simulate(self, choices: ChoiceSets, seed: int = 0) -> ChoiceSets:
-        """The same sets, with choices drawn from the fitted model."""
-        return self.model.simulate(choices, seed)
+        >>> panel = cl.fit(cl.MNL(random={"price": "normal"}, draws=32), choices)
+        >>> list(panel.tastes(frame))
+        ['chooser', 'choices', 'price_mean', 'price_sd']
+        """
+        return posterior_tastes(self.model, self._answered(choices))
+
+    def simulate(self, choices: Data, seed: int = 0) -> ChoiceSets:
+        """The same sets, with choices drawn from the fitted model. A frame or file needs no choices of its own.
+
+        >>> len(fit.simulate(frame.drop(columns="chosen"), seed=1))
+        1000
+        """
+        try:
+            sets = self._answered(choices)
+        except ContextLogitError:  # Without answers, each set gets one choice. A panel still needs to know whose.
+            schema = self.model.schema and self.model.schema | {"reads_choosers": True}
+            sets = choices_to_predict(choices, schema)  # type: ignore[arg-type]
+        return self.model.simulate(sets, seed)
+
+    def _answered(self, data: Data) -> ChoiceSets:
+        return self._sets(data) if isinstance(data, ChoiceSets) else choices_made_in(data, self.model.schema)
 
     def summary(self) -> dict[str, Any]:
-        """The fit as plain values, as it stands in `result.json`."""
+        """The fit as plain values, as it stands in `result.json`.
+
+        >>> fit.summary()["estimated_parameters"]
+        12.0
+        """
         return summary_of(self.model, self._facts, self._table)
 
     def save(self, path: str | Path) -> None:
-        """Write a Lightning checkpoint that `load` opens. It holds plain values and tensors only."""
+        """Write a Lightning checkpoint that `load` opens. It holds plain values and tensors only.
+
+        >>> fit.save("model.ckpt")
+        """
         stored.write(Path(path), self.model, self._facts, self._uncertainty, self._region)
 
 
@@ -184,6 +234,9 @@ def fit(
         seed: seeds starts, batches and a spline's validation split.
         trainer: arguments for `pytorch_lightning.Trainer`, such as `callbacks` or `logger`.
         checkpoints: a folder for progress. An interrupted fit resumes when called again with the same one.
+
+    >>> cl.fit(cl.MNL(), choices, errors="clustered")
+    Fit(mnl, nll=..., converged=True)
     """
     if not isinstance(model, ChoiceModel) or not isinstance(choices, ChoiceSets):
         raise ContextLogitError(
@@ -194,26 +247,15 @@ def fit(
     driver = Driver(solver_for(model, solver), seed, trainer or {}, None if checkpoints is None else Path(checkpoints))
     result = fit_with(driver, model, choices, errors)
     model.release()
-    return _with_warnings(result)
-
-
-def _with_warnings(result: Fit) -> Fit:
-    for message in result.warnings:
-        warnings.warn(message, ContextLogitWarning, stacklevel=3)
+    warn(result.warnings)
     return result
-
-
-def _with_notes(table: pd.DataFrame) -> pd.DataFrame:
-    for message in table.attrs["notes"]:
-        warnings.warn(message, ContextLogitWarning, stacklevel=3)
-    return table
 
 
 def fit_with(
     driver: Driver, model: ChoiceModel, choices: ChoiceSets, errors: Errors, baseline: Fit | None = None
 ) -> Fit:
     """`fit`, for callers that report the warnings themselves."""
-    errors = errors_for(choices, errors)
+    Units(choices, errors, model.is_panel)  # Refuses errors that these sets cannot give, before the fit is paid for.
     starts = solve(model, choices, driver, baseline.model if baseline else None)
     return fit_at_optimum(
         model,
@@ -236,10 +278,19 @@ def fit_at_optimum(model: ChoiceModel, choices: ChoiceSets, errors: Errors, **fa
     return result
 
 
-def load(path: str | Path, model: type[ChoiceModel] | ChoiceModel | None = None) -> Fit:
+def load(
+    path: str | Path, model: type[ChoiceModel] | ChoiceModel | None = None, *, theories: OwnTheories = None
+) -> Fit:
     """Open a saved fit: a `model.ckpt`, or the run folder that holds one. No code in the file is run.
 
     Args:
         model: for a model of your own, its class, or a new instance if it takes arguments that cannot be saved.
+        theories: the functions of any theories of your own that it was fitted with, as `relations` took them.
+
+    >>> fit.save("model.ckpt")
+    >>> cl.load("model.ckpt").nll == fit.nll
+    True
     """
-    return Fit(*stored.read(Path(path), model))
+    opened, *rest = stored.read(Path(path), model)
+    give_theories(opened, theories or (theories_of(model) if isinstance(model, ChoiceModel) else None))
+    return Fit(opened, *rest)

@@ -73,6 +73,11 @@ class Region:
             *map(torch.tensor, (centre, whitening)),
         )
 
+    @classmethod
+    def unbounded(cls) -> Self:
+        """For parameters that were given, and so hold everywhere."""
+        return cls([], torch.zeros(2, 0), torch.zeros(2, 0), 0, torch.zeros(0), torch.zeros(0, 0))
+
     def excess(self, model: ChoiceModel, sets: ChoiceSets) -> tuple[list[str], np.ndarray, np.ndarray]:
         """The measures, and (k, n) by how many widths each set lies outside each range, and outside the far bounds."""
         names, (least, greatest) = Measures(model).of(sets, self.centre.numpy(), self.whitening.numpy())
@@ -92,7 +97,7 @@ class Region:
 
     def notes(self, model: ChoiceModel, sets: ChoiceSets, what: str = "sets") -> list[str]:
         """A warning, if any of the sets is far outside, or more of them are outside than chance would explain."""
-        if not len(sets):
+        if not len(sets) or not self.names:
             return []
         sample = _sample(sets)
         names, excess, far = self.excess(model, sample)

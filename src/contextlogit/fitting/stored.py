@@ -81,6 +81,6 @@ def read(
 
 def _made(kind: type[ChoiceModel], checkpoint: dict[str, Any]) -> ChoiceModel:
     """From the saved arguments that it takes. A class that takes too few is refused when the rest is restored."""
-    taken = inspect.signature(kind.__init__).parameters
+    taken = inspect.signature(kind).parameters
     takes_any = any(each.kind is each.VAR_KEYWORD for each in taken.values())
     return kind(**{key: value for key, value in checkpoint["hyper_parameters"].items() if takes_any or key in taken})

@@ -8,22 +8,32 @@ import pandas as pd
 import torch
 
 from contextlogit.choices import ChoiceSets
-from contextlogit.fitting.uncertainty import Errors, Uncertainty, has_sampling_weights
+from contextlogit.fitting.standings import popularity_of
+from contextlogit.fitting.uncertainty import Uncertainty
 from contextlogit.models.base import ChoiceModel
+from contextlogit.models.structure import structure_of
+from contextlogit.units import Errors, Units
+
+# Of a model whose parameters were given, not fitted.
+NO_FACTS = dict.fromkeys(["nll", "observations"], math.nan) | dict.fromkeys(["null_nll", "errors", "solver", "starts"])
+NO_FACTS |= {"estimated_parameters": 0.0, "sampling_weights": False}
+_NOT_SHOWN = ("warnings", "observations", "likelihood_holds", "popularity")
 
 
 def facts_of(model: ChoiceModel, choices: ChoiceSets, errors: Errors, known: Uncertainty | None) -> dict[str, Any]:
     """Plain values, which are saved with the model."""
-    weights = choices.set_weights()
-    size = model.layout.independent if model.is_exact else len(model.flat_parameters())
+    weights, units = choices.set_weights(), Units(choices, errors, model.is_panel)
+    size = structure_of(model).free_parameters
     return {
         "nll": model.nll(choices),
         "null_nll": float(weights @ _open_items(choices).log()),
-        "observations": float(len(choices) if has_sampling_weights(choices) else weights.sum()),
+        "observations": units.observations,
         "estimated_parameters": known.parameters if known else float(size),
-        "sampling_weights": has_sampling_weights(choices),
-        "errors": errors if known else None,
+        "sampling_weights": units.sampling,
+        "errors": units.errors if known else None,
         "warnings": [],
+        "likelihood_holds": units.likelihood_holds,
+        "popularity": popularity_of(choices),
     }
 
 
@@ -39,7 +49,7 @@ def _open_items(choices: ChoiceSets) -> torch.Tensor:
 def summary_of(model: ChoiceModel, facts: dict[str, Any], table: pd.DataFrame) -> dict[str, Any]:
     """See `Fit.summary`. `table` is the coefficient table."""
     count, nll = facts["estimated_parameters"], facts["nll"]
-    return {key: value for key, value in facts.items() if key not in ("warnings", "observations")} | {
+    return {key: value for key, value in facts.items() if key not in _NOT_SHOWN} | {
         "converged": model.progress.converged,
         "iterations": len(model.progress.losses),
         "aic": 2 * (nll + count),

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from contextlogit.models.base import ChoiceModel
     from contextlogit.models.exact import ExactModel
 
+_FEW_DRAWS = 128
+
 
 @dataclass
 class Logits:
@@ -29,10 +31,21 @@ class Logits:
 
 
 class Structure:
-    """That of a model which is known only by its `utility`."""
+    """That of a model which is known only by its `utility`.
+
+    Attributes:
+        knows_utility: whether `slopes` are those of the utility itself, and not just coefficients that enter it.
+    """
+
+    knows_utility = False
 
     def __init__(self, model: "ChoiceModel") -> None:
         self.model = model
+
+    @property
+    def free_parameters(self) -> int:
+        """How many of its parameters change the probabilities."""
+        return len(self.model.flat_parameters())
 
     def acting_means(self) -> Tensor:
         """(d,) booleans: the features whose set mean is known to act on some coefficient."""
@@ -65,11 +78,43 @@ class Structure:
         """The model as a formula, if it is one of that form."""
         return None
 
+    @property
+    def has_slopes(self) -> bool:
+        """Whether it has one coefficient for each feature."""
+        parts = [each for name, each in self.model.unpack().items() if name in self.model.feature_slopes]
+        return [each.shape for each in parts] == [(self.model.standardisation.features,)]
+
+    def slopes(self, vector: Tensor, values: Tensor) -> Tensor:
+        """(K, n, d) the slope of an average item's utility in each feature, in original units.
+
+        `values` are (n, d + c) set means and controls. They are held still while the item changes.
+        """
+        parts = self.model.unpack(vector, original_units=True)
+        (part,) = (parts[name] for name in self.model.feature_slopes if name in parts)
+        return part.expand(1, len(values), -1)
+
+    def class_shares(self) -> np.ndarray | None:
+        """(K,) if it has latent classes."""
+        return None
+
+    def population(self, medians: Tensor) -> Tensor | None:
+        """(d, people) the slopes of an even sample of people, if it has random coefficients."""
+        return None
+
+    def with_fewer_draws(self) -> "ChoiceModel":
+        """For the derivatives of a sum over many rows. Each row gets its own draws, so their errors cancel."""
+        return self.model
+
 
 class ExactStructure(Structure):
     """That of a sum of terms."""
 
     model: "ExactModel"
+    knows_utility = True
+
+    @property
+    def free_parameters(self) -> int:
+        return self.model.layout.independent
 
     def acting_means(self) -> Tensor:
         design = self.model.design
@@ -84,7 +129,7 @@ class ExactStructure(Structure):
 
     def spans(self, sets: ChoiceSets) -> dict[str, np.ndarray]:
         design = self.model.design
-        terms = [term for term, free in design.each_block(self._free()) if free.any() and hasattr(term, "spans")]
+        terms = [term for term, free in design.each_block(self._free()) if free.any()]
         return {name: span for term in terms for name, span in term.spans(design.scales, sets).items()}
 
     def holding_context(
@@ -95,7 +140,7 @@ class ExactStructure(Structure):
         return self._holding(before, source, lambda term, name: True), held
 
     def holding_jumps(self, sets: ChoiceSets) -> "ChoiceModel":
-        return self._holding(sets, torch.arange(sets.items), lambda term, name: name in ("attraction", "compromise"))
+        return self._holding(sets, torch.arange(sets.items), lambda term, name: name in term.jumps())
 
     def _holding(self, before: ChoiceSets, source: Tensor, is_held: Callable[..., bool]) -> "ChoiceModel":
         design = self.model.design
@@ -114,12 +159,36 @@ class ExactStructure(Structure):
     def logits(self) -> Logits | None:
         model, design = self.model, self.model.design
         parts = {term.part for term, free in design.each_block(self._free()) if free.any()}
-        if parts - {"theta", "A", "controls"} or model.settings.get("random"):
+        parts |= {each.part for each in model.item_parameters.lookups}
+        if parts - {"theta", "A", "controls"} or not model.heterogeneity.is_fixed_mixture:
             return None
         dense = design.in_original_units(model.dense()).numpy()[:, : design.features]
         controls = design.blocks["controls"][1] if "controls" in design.blocks else slice(0)
-        shares = model.layout.log_shares(model.vector.detach().cpu()).exp().numpy()
-        return Logits(shares, dense[..., 0], dense[..., design.blocks["A"][1]], dense[..., controls])
+        shares = self.class_shares()
+        effects = dense[..., design.blocks["A"][1]]
+        return Logits(np.ones(1) if shares is None else shares, dense[..., 0], effects, dense[..., controls])
+
+    @property
+    def has_slopes(self) -> bool:
+        return True
+
+    def slopes(self, vector: Tensor, values: Tensor) -> Tensor:
+        design, (source, floor) = self.model.design, self.model.design.basis
+        beta = self.model.layout.coefficients(vector, design.expand(values), design.column_scale)
+        own = source[:, None] == torch.arange(design.features)
+        return beta @ (own & (floor[:, None] <= design.scales.mean[: design.features])).double()
+
+    def class_shares(self) -> np.ndarray | None:
+        shares = self.model.unpack().get("pi")
+        return None if shares is None else shares.numpy()
+
+    def population(self, medians: Tensor) -> Tensor | None:
+        return self.model.heterogeneity.population(medians)
+
+    def with_fewer_draws(self) -> "ChoiceModel":
+        if (self.model.settings.get("draws") or 0) <= _FEW_DRAWS or not self.model.is_panel:
+            return self.model
+        return copy.deepcopy(self.model).change(draws=_FEW_DRAWS)
 
 
 class _HeldDesign(Design):

@@ -1,6 +1,4 @@
-"""The figures of `analysis=tradeoffs`: how willingness to pay moves with the set, and a what-if."""
-
-import textwrap
+"""The figures of `analysis=tradeoffs`: how willingness to pay moves with the set, a what-if, and a price curve."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from contextlogit.report.style import BLUE, GREY, INK, RED, caption, short, styled
+from contextlogit.report.style import BLUE, GREY, INK, RED, caption, entitle, short, styled
 
 _MOST_PANELS, _MOST_ITEMS = 12, 20
 
@@ -25,7 +23,7 @@ def plot_willingness(table: pd.DataFrame) -> Figure:
         axis = figure.add_subplot(rows, columns, place)
         _draw_curves(axis, points)
         axis.set(xlabel=f"set's mean of {short(of)}", ylabel=f"for a unit of {short(feature)}")
-    which = f": the {len(shown)} clearest of {len(pairs)}" * (len(shown) < len(pairs))
+    which = f": the {len(shown)} clearest of {len(pairs)}" if len(shown) < len(pairs) else ""
     figure.suptitle(f"Willingness to pay, in {short(table.attrs.get('price', 'the price'))}, as the set changes{which}")
     caption(
         figure,
@@ -62,6 +60,7 @@ def _draw_curves(axis: Axes, points: pd.DataFrame) -> None:
 @styled
 def plot_what_if(table: pd.DataFrame) -> Figure:
     """Draw what `Fit.what_if` gives."""
+    table = table[:-1] if "revenue_change" in table else table  # That row is the total.
     size = table["change"].fillna(table["direct"]).abs().fillna(0)
     shown = table.loc[size.nlargest(_MOST_ITEMS).index.sort_values()]
     split = bool(shown["direct"].notna().any() and (shown["context"] != 0).any())
@@ -75,14 +74,15 @@ def plot_what_if(table: pd.DataFrame) -> Figure:
     left.xaxis.set_major_formatter(PercentFormatter(1))
     right.set_xlabel("Change in share, in percentage points")
     right.axvline(0, color=GREY, linewidth=1)
-    figure.suptitle(textwrap.fill(f"What if {short(table.attrs.get('scenario', 'the offer changes'), 190)}?", 100))
-    caption(
-        figure,
-        "Lines are 95% intervals."
-        + " The direct part is what would happen if each set's context stayed as it was." * split
-        + " A missing bar cannot be estimated." * bool(shown["change"].isna().any())
-        + f" These are the {len(shown)} items that change most." * (len(shown) < len(table)),
-    )
+    entitle(figure, f"What if {short(table.attrs.get('scenario', 'the offer changes'), 190)}?")
+    key = "Lines are 95% intervals."
+    if split:
+        key += " The direct part is what would happen if each set's context stayed as it was."
+    if shown["change"].isna().any():
+        key += " A missing bar cannot be estimated."
+    if len(shown) < len(table):
+        key += f" These are the {len(shown)} items that change most."
+    caption(figure, key)
     return figure
 
 
@@ -93,3 +93,22 @@ def _draw_bars(axis: Axes, table: pd.DataFrame, unit: float, bars: dict[str, tup
         axis.barh(places, unit * table[column], 0.9 * height, color=colour, alpha=0.6, label=label)
         axis.hlines(places, unit * table[f"{column}_low"], unit * table[f"{column}_high"], color="black")
     axis.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(bars))
+
+
+@styled
+def plot_price_curve(table: pd.DataFrame) -> Figure:
+    """Draw what `Fit.price_curve` gives."""
+    item, price = (short(table.attrs.get(key, f"the {key}")) for key in ("item", "price"))
+    figure = Figure(figsize=(10, 3.8))
+    titles = {"share": f"Share of {item}", "revenue": f"Revenue from {item}", "total": "Revenue from all the items"}
+    for axis, (column, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
+        axis.plot(table["price"], table[column], "--", color=BLUE, linewidth=1)
+        axis.plot(table["price"], table[column].mask(table["extrapolated"]), ".-", color=BLUE)
+        axis.fill_between(table["price"], table[f"{column}_low"], table[f"{column}_high"], color=BLUE, alpha=0.18, lw=0)
+        axis.set(title=title, xlabel=f"{price} of {item}")
+    figure.axes[0].yaxis.set_major_formatter(PercentFormatter(1))
+    key = "Revenue is for each chooser. Bands are 95% intervals."
+    if table["extrapolated"].any():
+        key += " A line is dashed where the sets are unlike those that the model was fitted on."
+    caption(figure, key)
+    return figure

@@ -69,14 +69,14 @@ def test_what_if_equals_predictions_for_the_changed_table(name, monkeypatch):
     change = {"bus": {"cost": "cost * 1.2"}, "express": {"time": "time / 2", "cost": 4}}
     table = fitted(name).what_if(CHOICES, change, add={"express": "train"}, remove=["car"]).set_index("item")
     if name == "nested":  # A copy is in its original's nest.
-        monkeypatch.setitem(fitted(name).model.nest_of, "express", 0)
+        monkeypatch.setitem(fitted(name).model.settings, "nests", {"public": ["bus", "train", "express"]})
     assert_allclose(table["before"], [*slow_shares(fitted(name), FRAME), 0])
     assert_allclose(table["after"], slow_shares(fitted(name), changed).reindex(table.index, fill_value=0))
-    if name in ("regret", "nested"):
+    if name == "regret":
         assert table[["direct", "context"]].isna().all(axis=None)
     else:
         assert_allclose(table["direct"] + table["context"], table["change"])
-        assert table["context"].any() == (name != "mnl")
+        assert table["context"].any() == (name not in ("mnl", "nested"))
 
 
 @pytest.mark.parametrize("name", ["lcl", "relations", "bent"])
@@ -155,13 +155,15 @@ def test_an_offer_whose_context_effects_are_not_identified_is_left_blank():
 
 
 def test_sets_unlike_any_seen_and_features_left_behind_are_warned_of():
-    with pytest.warns(cl.ContextLogitWarning, match="100% of the sets have a mean of cost that none had"):
+    with pytest.warns(cl.ContextLogitWarning, match=r"500 of 500 changed sets .* cost \(fitted from 1 to 4"):
         fitted("lcl").what_if(CHOICES, {"bus": {"cost": 100}})
-    choices = sets_of(FRAME, features=["cost", "square", "time"], derive={"square": "cost ** 2"})
+    choices = sets_of(FRAME, features=["half", "square", "time"], derive={"half": "cost / 2", "square": "cost ** 2"})
     fit = quiet_fit(cl.MNL(), choices)
-    with pytest.warns(cl.ContextLogitWarning, match="square is held still while cost changes"):
-        fit.what_if(choices, {"bus": {"cost": "2 * cost"}})
-    assert not fit.what_if(choices, {"bus": {"cost": "2 * cost", "square": "4 * square"}}).attrs["notes"]
+    with pytest.warns(cl.ContextLogitWarning, match="square is held still while half changes"):
+        fit.what_if(choices, {"bus": {"half": "half * 0.99"}})
+    both = fit.what_if(choices, {"bus": {"half": "half * 0.99", "square": "square * 0.9801"}})
+    assert not both.attrs["notes"]
+    assert_allclose(both["after"], fit.what_if(choices, {"bus": {"cost": "cost * 0.99"}})["after"])
 
 
 @pytest.mark.parametrize(

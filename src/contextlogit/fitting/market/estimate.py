@@ -1,26 +1,23 @@
-"""Each item's share of some sets under a model, with its derivatives in the model's parameters."""
+"""Sums of a model's probabilities, such as shares and revenue, with their derivatives in the model's parameters."""
 
-import copy
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 from scipy import stats
+from scipy.special import expit, logit
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.fitting.coefficients import LEVEL
-from contextlogit.fitting.market.offer import Offer
 from contextlogit.fitting.uncertainty import Uncertainty
 from contextlogit.models.base import ChoiceModel
-from contextlogit.models.design import Design
-from contextlogit.models.exact import ExactModel
-from contextlogit.models.standardisation import set_means
+from contextlogit.models.structure import structure_of
 
-REACH = float(stats.norm.isf(LEVEL / 2))
+CRITICAL = float(stats.norm.isf(LEVEL / 2))
+NOISE = 1e-6  # The rounding error of derivatives that are differences.
+
 _ROWS_AT_ONCE = 500_000
-_DRAWS_FOR_ERRORS = 128  # Every row gets its own, so their errors cancel in a share's derivatives.
-_JUMPS = ("attraction", "compromise")
 
 
 @dataclass
@@ -33,91 +30,67 @@ class Estimate:
     def __sub__(self, other: "Estimate") -> "Estimate":
         return Estimate(self.value - other.value, self.slopes - other.slopes)
 
+    def __getitem__(self, index: Tensor | np.ndarray | list[int] | slice) -> "Estimate":
+        return Estimate(self.value[index], self.slopes[index])
+
+    @classmethod
+    def joined(cls, parts: list["Estimate"]) -> "Estimate":
+        return cls(torch.cat([part.value for part in parts]), torch.cat([part.slopes for part in parts]))
+
     def log(self) -> "Estimate":
         return Estimate(self.value.log(), self.slopes / self.value[:, None])
 
-    def is_undetermined(self, known: Uncertainty | None) -> Tensor:
-        """(n,) whether it depends on something that the data cannot identify, or whose best value is infinite."""
-        if known is None:
-            return torch.zeros_like(self.value, dtype=torch.bool)
-        unit = torch.nn.functional.normalize(self.slopes, dim=1, eps=1e-6)
-        lost, diverging = ((unit @ directions).norm(dim=1) for directions in (known.lost, known.diverging))
-        return (lost > max(known.tolerance, 1e-4)) | (diverging > 1e-3)
+    def total(self) -> "Estimate":
+        return Estimate(self.value.sum(0, keepdim=True), self.slopes.sum(0, keepdim=True))
+
+    def blank(self) -> "Estimate":
+        return Estimate(self.value * torch.nan, self.slopes * torch.nan)
 
     def with_errors(self, known: Uncertainty | None) -> tuple[np.ndarray, np.ndarray]:
         """The values and their standard errors. Both are NaN for a value that the data do not determine."""
         if known is None:
             return self.value.numpy(), np.full(len(self.value), np.nan)
-        unknown = self.is_undetermined(known)
-        error = (self.slopes @ known.covariance * self.slopes).sum(1).clamp(min=0).sqrt()
-        return self.value.masked_fill(unknown, torch.nan).numpy(), error.masked_fill(unknown, torch.nan).numpy()
+        errors, lost, diverging = known.standard_errors(self.slopes, NOISE)
+        return self.value.masked_fill(lost | diverging, torch.nan).numpy(), errors.numpy()
+
+    def columns(self, name: str, known: Uncertainty | None) -> dict[str, np.ndarray]:
+        """For a table: the values and the ends of their intervals."""
+        value, error = self.with_errors(known)
+        return {name: value, f"{name}_low": value - CRITICAL * error, f"{name}_high": value + CRITICAL * error}
+
+    def share_columns(self, name: str, known: Uncertainty | None) -> dict[str, np.ndarray]:
+        """The interval is taken in the log odds, so that it stays between 0 and 1."""
+        value, error = self.with_errors(known)
+        value = value.clip(0, 1)
+        half = CRITICAL * error / np.maximum(value * (1 - value), 1e-12)
+        return {name: value, f"{name}_low": expit(logit(value) - half), f"{name}_high": expit(logit(value) + half)}
 
 
-def shares(model: ChoiceModel, offer: Offer, items: int, slopes: bool) -> Estimate:
-    """The weighted mean over the sets of each item's probability. The derivatives are zero unless asked for."""
-    vector, weights = model.flat_parameters().detach(), offer.sets.set_weights()
-    weights = (weights / weights.sum())[offer.owner]
-    value = weights.new_zeros(items).index_add(0, offer.item, weights * model.probabilities(offer.sets).detach())
-    found = Estimate(value, weights.new_zeros(items, len(vector) * slopes))
+def expected(
+    model: ChoiceModel, sets: ChoiceSets, amounts: np.ndarray, group: np.ndarray, groups: int, slopes: bool
+) -> Estimate:
+    """For each group of rows, the sum of probability times `amounts`. The derivatives are empty unless asked for."""
+    vector, weights, places = model.flat_parameters().detach(), torch.tensor(amounts), torch.tensor(group)
+    value = weights.new_zeros(groups).index_add(0, places, weights * model.probabilities(sets).detach())
+    found = Estimate(value, weights.new_zeros(groups, len(vector) if slopes else 0))
     if slopes:
-        _add_slopes(model, offer, weights, found.slopes)
+        _add_slopes(model, sets, weights, places, found.slopes)
     return found
 
 
-def _add_slopes(model: ChoiceModel, offer: Offer, weights: Tensor, total: Tensor) -> None:
+def _add_slopes(model: ChoiceModel, sets: ChoiceSets, weights: Tensor, group: Tensor, total: Tensor) -> None:
     """A probability's derivative is itself times the score of a choice of that item, which any likelihood gives."""
-    vector, owner = model.flat_parameters().detach(), offer.owner
-    if isinstance(model, ExactModel) and model.settings.get("random"):
-        model = copy.deepcopy(model).change(draws=min(model.settings["draws"], _DRAWS_FOR_ERRORS))
-    counts = (offer.sets.sizes[owner].cumsum(0) // _ROWS_AT_ONCE).unique_consecutive(return_counts=True)[1]
-    for rows in torch.arange(len(owner)).split(counts.tolist()):
-        each = offer.sets[owner[rows]].with_chosen(rows - offer.sets.starts[owner[rows]])
+    vector, owner, counted = (
+        model.flat_parameters().detach(),
+        torch.repeat_interleave(sets.sizes),
+        weights.nonzero()[:, 0],
+    )
+    model = structure_of(model).with_fewer_draws()
+    counts = (sets.sizes[owner[counted]].cumsum(0) // _ROWS_AT_ONCE).unique_consecutive(return_counts=True)[1]
+    for rows in counted.split(counts.tolist()) if len(counted) else ():
+        each = sets[owner[rows]].with_chosen(rows - sets.starts[owner[rows]])
         each.set_numbers, each.weights = torch.arange(len(rows)), None
         likelihood = model.likelihood(each, shared=False)
         mass = weights[rows] * likelihood.of_choices(vector).detach().exp()
-        for sets, scores in likelihood.scores(vector):
-            total.index_add_(0, offer.item[rows[sets.set_numbers]], -mass[sets.set_numbers, None] * scores.detach())
-
-
-def can_hold_context(model: ChoiceModel) -> bool:
-    """Another model pools its set in its own way, so its context cannot be told from the rest."""
-    return isinstance(model, ExactModel) or not model.has_context
-
-
-def holding_context(model: ChoiceModel, before: Offer, after: Offer) -> tuple[ChoiceModel, Offer]:
-    """A model and an offer that give the shares `after`, had every set's context stayed as it was `before`."""
-    held = copy.copy(after)
-    held.sets = copy.copy(after.sets)
-    held.sets.means = set_means(before.sets)
-    return _holding(model, before, after, None), held
-
-
-def holding_jumps(model: ChoiceModel, offer: Offer) -> ChoiceModel:
-    """For derivatives in a feature: a relation that is a count has none, and would jump at every tie."""
-    return _holding(model, offer, offer, _JUMPS)
-
-
-def _holding(model: ChoiceModel, before: Offer, after: Offer, names: tuple[str, ...] | None) -> ChoiceModel:
-    if not isinstance(model, ExactModel):
-        return model
-    design = model.design
-    blocks = (range(design.columns)[design.blocks[term.part][0]] for term in design.computed if term.is_context)
-    columns = [each for block in blocks for each in block if names is None or design.column_names[each] in names]
-    if not columns:
-        return model
-    model, places = copy.deepcopy(model), design.basis.source[columns]
-    model.design = _HeldDesign(design, places, design.with_columns(before.sets).columns[places][:, after.source])
-    return model
-
-
-class _HeldDesign(Design):
-    """Some of the columns that terms compute keep given values: (k, rows) for the stored rows of one offer."""
-
-    def __init__(self, design: Design, places: Tensor, values: Tensor) -> None:
-        super().__init__(design.scales, design.terms)
-        self.places, self.values = places, values
-
-    def with_columns(self, sets: ChoiceSets) -> ChoiceSets:
-        widened = super().with_columns(sets)
-        widened.columns[self.places] = self.values[:, sets.stored_rows()]
-        return widened
+        for some, scores in likelihood.scores(vector):
+            total.index_add_(0, group[rows[some.set_numbers]], -mass[some.set_numbers, None] * scores.detach())

@@ -1,116 +1,132 @@
-"""Market shares, elasticities and what-if, as tables. Each table's `attrs["notes"]` holds the doubts about it."""
+"""Market shares and elasticities, as tables. Each table's `attrs["notes"]` holds the doubts about it."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
-from scipy.special import expit, logit
-from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
-from contextlogit.data.roles import roles_of
 from contextlogit.errors import ContextLogitError, first_few
-from contextlogit.fitting.market.estimate import (
-    REACH,
-    Estimate,
-    can_hold_context,
-    holding_context,
-    holding_jumps,
-    shares,
-)
-from contextlogit.fitting.market.offer import Changes, Offer, left_behind
+from contextlogit.fitting.market.estimate import Estimate, expected
+from contextlogit.fitting.market.scenario import ALL, Market, as_numbers
 from contextlogit.fitting.uncertainty import Uncertainty
 from contextlogit.models.base import ChoiceModel
-from contextlogit.models.exact import ExactModel
 from contextlogit.models.standardisation import set_means
+from contextlogit.models.structure import structure_of
+from contextlogit.tables.labels import places_among
+from contextlogit.units import Units
 
 MOST_CHANGED = 30
-_STEP = 1e-5  # In the logarithm of a feature.
-_FEW_SETS = 0.05
+_STEP = 1e-5  # In the logarithm of a column.
 _UNDETERMINED = (
     "Some of the {} are left blank: they depend on coefficients that these data cannot determine. "
     "Under an LCL, model.effects keeps only the context effects that you name."
 )
 
 
+def shares(
+    model: ChoiceModel,
+    market: Market,
+    items: int,
+    slopes: bool,
+    values: np.ndarray | float = 1.0,
+    sets: ChoiceSets | None = None,
+) -> Estimate:
+    """The weighted mean over the sets of each item's probability, times its `values` if it has any."""
+    weights = market.sets.set_weights()
+    amounts = (weights / weights.sum())[market.owner].numpy() * values
+    return expected(model, market.sets if sets is None else sets, amounts, market.item, items, slopes)
+
+
+def direct_shares(model: ChoiceModel, old: Market, new: Market, slopes: bool) -> Estimate | None:
+    """The shares in the `new` market, had each set's context stayed as it was. None if the model cannot say."""
+    held = structure_of(model).holding_context(old.sets, new.sets, new.source)
+    return held and shares(held[0], new, len(new.items), slopes, sets=held[1])
+
+
 def share_table(model: ChoiceModel, known: Uncertainty | None, choices: ChoiceSets) -> pd.DataFrame:
     """See `Fit.shares`."""
-    offer = Offer.of(choices)
-    sets, count = offer.sets, len(offer.items)
-    weights = sets.set_weights() / sets.set_weights().sum()
-    observed = weights.new_zeros(count).index_add(0, offer.item[sets.starts + sets.chosen], weights).numpy()
-    columns = _share_columns("share", shares(model, offer, count, known is not None), known)
-    table = pd.DataFrame({"item": offer.items, "observed": observed if sets.has_choices else np.nan} | columns)
-    return _noted(table, [], "shares", "share")
+    market = Market.of(model, choices)
+    columns = shares(model, market, len(market.items), known is not None).share_columns("share", known)
+    table = pd.DataFrame({"item": market.items, "observed": _observed(market, choices.to("cpu"))} | columns)
+    return noted(table, model.prediction_notes(market.sets), "shares", "share")
+
+
+def _observed(market: Market, choices: ChoiceSets) -> np.ndarray | float:
+    """The share of the picks that each item got. Of a ranking, or a best and a worst, only the first counts."""
+    if not choices.has_choices:
+        return np.nan
+    if choices.origin.response in ("rank", "best_worst"):
+        choices = choices[Units(choices).first_stages]
+    labels, item = choices.labels, choices.chosen.numpy()
+    if labels is not None and labels.item_names is not None and labels.item_codes is not None:
+        item = places_among(labels.item_names, market.items)[labels.item_codes[choices.starts.numpy() + item]]
+    weights = choices.set_weights().numpy()
+    return np.bincount(item, weights / weights.sum(), len(market.items))
 
 
 def elasticity_table(
     model: ChoiceModel, known: Uncertainty | None, choices: ChoiceSets, features: str | Sequence[str]
 ) -> pd.DataFrame:
     """See `Fit.elasticities`."""
-    features = [features] if isinstance(features, str) else list(features)
-    offer = Offer.of(choices)
-    count, smooth, parts, notes = len(offer.items), holding_jumps(model, offer), [], []
-    for feature, item, columns in features_to_move(offer, features, "features"):
-        up, down = (offer.scaled(item, columns, math.exp(step)) for step in (_STEP, -_STEP))
+    market = Market.of(model, choices).with_columns()
+    count, smooth, parts, notes = len(market.items), structure_of(model).holding_jumps(market.sets), [], []
+    if count > MOST_CHANGED:
+        notes.append(f"Elasticities are given for a rise in each of the {MOST_CHANGED} items that are offered most.")
+    for feature, column, item, rows in columns_to_move(market, features, "features"):
+        up, down = _nudged(market, column, rows)
         total = _slope(*(shares(smooth, each, count, known is not None) for each in (up, down)))
-        found = _columns("elasticity", total, known) | {"direct": np.full(count, np.nan)}
+        found = total.columns("elasticity", known) | {"direct": np.full(count, np.nan)}
+        unseen = list(never_varied(model, market, up))
         if not model.has_context:
             found["direct"] = found["elasticity"]
-        elif can_hold_context(model):
-            held = (shares(*holding_context(model, offer, each), count, False) for each in (up, down))
-            found["direct"] = _slope(*held).value.numpy()
-        if unseen := list(_never_varied(model, offer, up)):
+        elif (held_up := direct_shares(model, market, up, False)) and (
+            held_down := direct_shares(model, market, down, False)
+        ):
+            found["direct"] = _slope(held_up, held_down).value.numpy()
+        if unseen:
             found |= {name: np.full(count, np.nan) for name in found if name != "direct"}
-        notes += unseen
-        parts.append(pd.DataFrame({"feature": feature, "of": [offer.items[item]] * count, "on": offer.items} | found))
+        notes += [*unseen, *market.recipe.left_behind([column])]
+        parts.append(pd.DataFrame({"feature": feature, "of": [item] * count, "on": market.items} | found))
     table = pd.concat(parts, ignore_index=True).assign(context=lambda rows: rows["elasticity"] - rows["direct"])
-    return _noted(table, [*notes, *left_behind(model.schema, features)], "elasticities", "elasticity")
+    return noted(table, [*notes, *model.prediction_notes(market.sets)], "elasticities", "elasticity")
 
 
-def features_to_move(offer: Offer, features: Sequence[str], key: str) -> list[tuple[str, int, list[int]]]:
-    """Each feature of each item that has it, with its columns."""
-    if len(offer.items) > MOST_CHANGED:
-        raise ContextLogitError(
-            f"Elasticities are for up to {MOST_CHANGED} kinds of item, and these sets have {len(offer.items):,}. "
-            "For one item's, ask what happens if its feature rises by 1%."
-        )
-    pairs = ((feature, item) for feature in features for item in range(len(offer.items)))
-    if not (found := [(*pair, columns) for pair in pairs if (columns := offer.columns_of(*pair, key))]):
-        raise ContextLogitError(f"{key} needs a feature that the items have (got {list(features)}).")
+def columns_to_move(market: Market, features: str | Sequence[str], key: str) -> list[tuple[str, str, Any, np.ndarray]]:
+    """Each feature with its column, and each item that has it with its rows. A chooser's trait moves for all."""
+    names = [features] if isinstance(features, str) else list(features)
+    offered = np.bincount(market.item[market.is_item], minlength=len(market.items))
+    items = np.sort(np.argsort(-offered, kind="stable")[: min(MOST_CHANGED, np.count_nonzero(offered))])
+    found, columns = [], market.columns()
+    for name in names:
+        column, level, label, *_ = market.feature_called(name, key)
+        is_amount = column is not None and level is None and column not in market.recipe.categories
+        if column is None or not is_amount or as_numbers(columns[column], market.is_item).dtype.kind not in "biuf":
+            raise ContextLogitError(
+                f"{key} names {name!r}, which is no amount, so it cannot rise by 1%. Ask a what-if for another level."
+            )
+        if label is None and market.is_trait(column):
+            found.append((name, column, ALL, market.item >= 0))
+            continue
+        own = [item for item in items if label is None or places_among([market.items[item]], [label])[0] == 0]
+        found += [(name, column, market.items[item], (market.item == item) & market.is_item) for item in own]
+    if not found:
+        raise ContextLogitError(f"{key} needs a feature that the items have (got {names}).")
     return found
 
 
-def what_if_table(
-    model: ChoiceModel,
-    known: Uncertainty | None,
-    choices: ChoiceSets,
-    change: Changes | None,
-    add: Mapping[Any, Any] | None,
-    remove: Sequence[Any] | None,
-) -> pd.DataFrame:
-    """See `Fit.what_if`."""
-    if not (change or add or remove):
-        raise ContextLogitError("Say what is to happen: give change, add or remove.")
-    old = Offer.of(choices)
-    new = old.after(change, add, remove)
-    count, with_errors = len(new.items), known is not None
-    before, after = (shares(model, each, count, with_errors) for each in (old, new))
-    direct = Estimate(after.value * torch.nan, after.slopes * torch.nan) if model.has_context else after
-    if model.has_context and can_hold_context(model):
-        direct = shares(*holding_context(model, old, new), count, with_errors)
-    if unseen := list(_never_varied(model, old, new)):
-        after = Estimate(after.value * torch.nan, after.slopes * torch.nan)
-    columns = {"item": new.items} | _share_columns("before", before, known) | _share_columns("after", after, known)
-    for name, part in (("change", after - before), ("direct", direct - before), ("context", after - direct)):
-        columns |= _columns(name, part, known)
-    moved = [feature for formulas in (change or {}).values() for feature in formulas]
-    notes = [*(unseen or _beyond_the_data(model, old, new)), *left_behind(model.schema, moved, together=True)]
-    notes += [] if unseen else _about_who_was_offered(model, old, new)
-    return _noted(pd.DataFrame(columns), notes, "changes in share", "direct" if unseen else "change")
+def _nudged(market: Market, column: str, rows: np.ndarray) -> tuple[Market, Market]:
+    """With the column a little higher, and a little lower. A feature that jumps there, as `price > 10` does, stays."""
+    values = as_numbers(market.columns()[column], market.is_item).to_numpy(float, na_value=np.nan)[rows]
+    up, down = (market.setting(column, rows, values * math.exp(step)) for step in (_STEP, -_STEP))
+    old = market.sets.columns
+    jumps = (up.sets.columns - down.sets.columns).abs() > 1e3 * _STEP * old.abs().amax(1, keepdim=True)
+    for each in (up, down) if market.recipe.derived else ():
+        each.sets.columns = torch.where(jumps, old, each.sets.columns)
+    return up, down
 
 
 def _slope(up: Estimate, down: Estimate) -> Estimate:
@@ -118,67 +134,27 @@ def _slope(up: Estimate, down: Estimate) -> Estimate:
     return Estimate(rise.value / (2 * _STEP), rise.slopes / (2 * _STEP))
 
 
-def _columns(name: str, estimate: Estimate, known: Uncertainty | None) -> dict[str, np.ndarray]:
-    value, error = estimate.with_errors(known)
-    return {name: value, f"{name}_low": value - REACH * error, f"{name}_high": value + REACH * error}
-
-
-def _share_columns(name: str, estimate: Estimate, known: Uncertainty | None) -> dict[str, np.ndarray]:
-    """The interval is taken in the log odds, so that it stays between 0 and 1."""
-    value, error = estimate.with_errors(known)
-    value = value.clip(0, 1)
-    reach = REACH * error / np.maximum(value * (1 - value), 1e-12)
-    return {name: value, f"{name}_low": expit(logit(value) - reach), f"{name}_high": expit(logit(value) + reach)}
-
-
-def _noted(table: pd.DataFrame, notes: list[str], what: str, column: str) -> pd.DataFrame:
-    blank = [_UNDETERMINED.format(what)] * bool(table[column].isna().any())
-    table.attrs["notes"] = list(dict.fromkeys(notes + blank))
+def noted(table: pd.DataFrame, notes: list[str], what: str, column: str) -> pd.DataFrame:
+    """The table with its notes, and one more if `column` has blanks."""
+    if table[column].isna().any():
+        notes = [*notes, _UNDETERMINED.format(what)]
+    table.attrs["notes"] = list(dict.fromkeys(notes))
     return table
 
 
-def context_features(model: ChoiceModel) -> Tensor:
-    """(d,) booleans: the features whose set mean acts on some coefficient."""
-    if not isinstance(model, ExactModel) or "A" not in model.design.blocks:
-        return torch.zeros(model.standardisation.features, dtype=torch.bool)
-    reach = model.dense(torch.ones(model.layout.size, dtype=torch.float64))
-    return reach[..., model.design.blocks["A"][1]].flatten(0, 1).any(0)
-
-
-def _moved_contexts(model: ChoiceModel, old: Offer, new: Offer) -> list[int]:
-    """The features whose set mean differs between the offers, and acts on some coefficient."""
+def moved_means(model: ChoiceModel, old: Market, new: Market) -> list[int]:
+    """The features whose set mean differs between the markets, and acts on some coefficient."""
     scale = model.standardisation.scale[: model.standardisation.features]
     moved = ((set_means(new.sets) - set_means(old.sets)).abs() > 1e-9 * scale).any(0)
-    return (moved & context_features(model)).nonzero()[:, 0].tolist()
+    return (moved & structure_of(model).acting_means()).nonzero()[:, 0].tolist()
 
 
-def _about_who_was_offered(model: ChoiceModel, old: Offer, new: Offer) -> Iterator[str]:
-    """A constant's set mean says only which items are on offer, and that often follows from who is choosing."""
-    if set(_moved_contexts(model, old, new)) & set(roles_of(old.sets).constants):
-        yield (
-            "The part that comes through context was learnt by comparing sets that offer different items. Unless "
-            "that was left to chance, it also holds the differences between the people who were offered them."
-        )
-
-
-def _never_varied(model: ChoiceModel, old: Offer, new: Offer) -> Iterator[str]:
+def never_varied(model: ChoiceModel, old: Market, new: Market) -> Iterator[str]:
     """The fit holds such a mean's effects at zero, which would pass for a finding that it has none."""
     scales = model.standardisation
-    if places := [place for place in _moved_contexts(model, old, new) if not scales.varies[place]]:
+    if places := [place for place in moved_means(model, old, new) if not scales.varies[place]]:
         yield (
             f"The sets' mean of {first_few(scales.names[place] for place in places)} was the same in all the fitted "
             "sets, so nothing is known of what changing it does. Only the direct part is given. To assume that it "
             "does nothing, leave it out of model.effects."
-        )
-
-
-def _beyond_the_data(model: ChoiceModel, old: Offer, new: Offer) -> Iterator[str]:
-    was, now, weights = set_means(old.sets), set_means(new.sets), old.sets.set_weights()
-    slack = 1e-9 * model.standardisation.scale[: was.shape[1]]
-    beyond = ((now < was.amin(0) - slack) | (now > was.amax(0) + slack)) & context_features(model)
-    if (share := float(weights @ beyond.any(1).double() / weights.sum())) > _FEW_SETS:
-        names = first_few(old.sets.names[place] for place in beyond.any(0).nonzero()[:, 0])
-        yield (
-            f"After the change, {share:.0%} of the sets have a mean of {names} that none had before, so the part that "
-            "comes through context is an extrapolation."
         )

@@ -1,0 +1,183 @@
+"""`analysis=offer`: the best offer, beside the best one without context."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from contextlogit.choices import ChoiceSets
+from contextlogit.errors import ContextLogitError
+from contextlogit.fitting.fit import Fit
+from contextlogit.fitting.market.scenario import Market, Value
+from contextlogit.fitting.offers.best import BestOffer, Offer
+from contextlogit.fitting.offers.catalogue import Catalogue, Question, read_catalogue
+from contextlogit.fitting.offers.stock import Stock
+from contextlogit.models.base import ChoiceModel
+from contextlogit.report.grid import Grid
+from contextlogit.report.result_files import finite
+from contextlogit.sections.base import Analysis, Section
+from contextlogit.sections.tradeoffs import with_interval
+
+_KEY = "analysis.offer."
+_MOST_OWN_ITEMS, _MOST_CHOOSERS = 500, 40
+_METHOD = (
+    "The best of many estimates is too high. So each offer's value is corrected: parameters are drawn from their "
+    "sampling distribution, each draw picks its own best offer, and what the draws overstate is taken off."
+)
+
+
+@dataclass(kw_only=True)
+class OfferAnalysis(Analysis):
+    """The keys of conf/analysis/offer.yaml. `Fit.best_offer` describes them."""
+
+    catalogue: str | None = None
+    value: str | None = None
+    size: int | None = None
+    min_size: int = 1
+    keep: list[str] | str | None = None
+    rivals: list[str] | str | None = None
+    levels: dict[str, Any] | None = None
+    target: str | None = None
+    price: str | None = None
+    extrapolate: bool = False
+
+    def check(self, model: ChoiceModel, choices: ChoiceSets) -> None:
+        catalogue = self._catalogue(model, choices)
+        Stock(model, catalogue, catalogue.candidates, catalogue.values)
+
+    def run(self, fit: Fit, choices: ChoiceSets) -> Section:
+        catalogue, baseline = self._catalogue(fit.model, choices), self.study.baseline
+        own = BestOffer(fit.model, fit._uncertainty, fit._region, catalogue)
+        offers, recommended, gain = {"model": own.offer}, "model", None
+        titles, sentences = {"model": f"By the {fit.model.title}"}, []
+        if baseline is not None and fit.model.has_context:
+            plain = BestOffer(baseline.model, baseline._uncertainty, baseline._region, catalogue)
+            offers["baseline"], titles["baseline"] = plain.offer, f"Without context, by the {baseline.model.title}"
+            gain = finite(dict(zip(("value", "low", "high"), own.gain_over(plain), strict=True)))
+            answer = (self.study.result.get("evidence") or {}).get("answer")
+            recommended = "model" if answer == "yes" else "baseline"
+            sentences = self._compared(fit.model.title, answer, gain)
+        offer = offers[recommended]
+        summary = {"recommended": recommended, **_plain(offer), "gain": gain}
+        summary |= {name: _plain(offers[name]) if name in offers else None for name in ("model", "baseline")}
+        others = {name: each for name, each in offers.items() if name != recommended}
+        return Section(
+            "What should be offered?",
+            [f"Offer {_listed(offer, catalogue)}. {self._worth(offer)}.", *sentences],
+            tables={"offer": _table(offer)} | {f"offer_{name}": _table(each) for name, each in others.items()},
+            summary=summary,
+            shown=[
+                self._grid(each, catalogue, titles[name], on_screen=name == recommended)
+                for name, each in ({recommended: offer} | others).items()
+            ],
+            method=[
+                "Every allowed offer was tried."
+                if offer.exhaustive
+                else "There were too many offers to try. This is the best that a local search found from many starts.",
+                _METHOD,
+            ],
+            notes=offer.notes
+            + [
+                f"{titles[name]}: {note}"
+                for name, each in others.items()
+                for note in each.notes
+                if note not in offer.notes
+            ],
+        )
+
+    def _catalogue(self, model: ChoiceModel, choices: ChoiceSets) -> Catalogue:
+        """Facts about the chooser that the catalogue does not give are averaged over the fitted choosers."""
+        market = Market.of(model, choices)
+        recipe, also = market.recipe, []
+        if self.catalogue is None and self.value is not None:
+            also = [name for name in Value(f"{_KEY}value", self.value).columns if name not in (self.levels or {})]
+        market = market.with_columns(also)
+        traits = [name for name in recipe.reads if name in market.frame and market.is_trait(name)]
+        if self.catalogue is not None:
+            frame = read_catalogue(self.catalogue, recipe, _KEY)
+        else:
+            frame = market.frame[market.is_item].drop(columns=traits).drop_duplicates().reset_index(drop=True)
+            if len(frame) > _MOST_OWN_ITEMS:
+                raise ContextLogitError(
+                    f"The data has {len(frame):,} different items, too many to serve as the catalogue. Set "
+                    f"{_KEY}catalogue to a file with a row for each item that could be offered."
+                )
+        keys = {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "catalogue"}
+        choosers = _choosers(market, [name for name in traits if name not in frame])
+        return Catalogue(model, frame, Question(**keys, choosers=choosers, seed=self.study.keys.seed, key=_KEY))
+
+    def _figure(self, value: float | None, low: float | None, high: float | None, sign: str = "") -> str:
+        return with_interval(value, low, high, f"{sign}.1%" if self.value is None else f"{sign}.4g")
+
+    def _worth(self, offer: Offer) -> str:
+        figure = self._figure(*finite([offer.value, offer.low, offer.high]))
+        if self.value is None:
+            return f"The share of {self.target} is then {figure}"
+        return f"{self.target or 'It'} earns {figure} from each chooser"
+
+    def _compared(self, title: str, answer: str | None, gain: dict[str, float | None]) -> list[str]:
+        if gain["value"] == gain["low"] == gain["high"] == 0:
+            return [f"The {title} and the model without context agree on this offer."]
+        size = "cannot be estimated" if gain["value"] is None else f"is {self._figure(*gain.values(), '+')}"
+        if answer == "yes":
+            reason = f"The evidence for context effects is clear, so this is the {title}'s offer."
+        else:
+            found = "was not weighed" if answer is None else f"is not a clear yes ({answer})"
+            reason = f"The evidence for context effects {found}, so this is the best offer without context."
+        return [reason, f"By the {title}, the gain of its own offer over the best one without context {size}."]
+
+    def _grid(self, offer: Offer, catalogue: Catalogue, title: str, on_screen: bool) -> Grid:
+        items, recipe = offer.items, catalogue.recipe
+        wanted = dict.fromkeys([*recipe.reads, *catalogue.earnings.columns, *(self.levels or {})])
+        table = items[[name for name in wanted if name in items and name != recipe.label]].reset_index(drop=True)
+        table.insert(0, recipe.label or "item", _names(offer, catalogue), allow_duplicates=True)
+        table["chosen by"] = [f"{each:.1%}" for each in items["probability"]]
+        return Grid.of(table, title, f"{self._worth(offer)}. Brackets hold 95% intervals.", on_screen=on_screen)
+
+
+def _choosers(market: Market, traits: list[str]) -> pd.DataFrame | None:
+    """An even sample of the sets' choosers, by weight."""
+    if not traits:
+        return None
+    people, owner = pd.DataFrame(), market.owner.numpy()
+    for name in traits:
+        rows = market.is_item != (name in market.recipe.outside_features)
+        people[name] = market.frame.loc[rows, name].groupby(owner[rows]).first()
+    people = people.dropna().sort_values(traits)
+    count = 1000 if len(people.drop_duplicates()) <= _MOST_CHOOSERS else _MOST_CHOOSERS
+    cumulative = market.sets.set_weights().numpy()[people.index].cumsum()
+    return people.iloc[np.searchsorted(cumulative, (np.arange(count) + 0.5) / count * cumulative[-1])]
+
+
+def _names(offer: Offer, catalogue: Catalogue) -> list[str]:
+    if catalogue.recipe.label in offer.items:
+        return list(map(str, offer.items[catalogue.recipe.label]))
+    return [f"row {row}" for row in offer.items.index]
+
+
+def _listed(offer: Offer, catalogue: Catalogue) -> str:
+    names = _names(offer, catalogue)
+    if len(names) > 8:
+        return f"the {len(names)} items in offer.csv"
+    if catalogue.price in (catalogue.question.levels or {}):
+        names = [
+            f"{name} at {price}" for name, price in zip(names, offer.items[catalogue.price].map(_short), strict=True)
+        ]
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else f"{names[0]} alone"
+
+
+def _short(price: Any) -> str:
+    return f"{price:g}" if isinstance(price, float) else str(price)
+
+
+def _table(offer: Offer) -> pd.DataFrame:
+    return offer.items.reset_index(names="row", allow_duplicates=True)
+
+
+def _plain(offer: Offer) -> dict[str, Any]:
+    figures = {name: getattr(offer, name) for name in ("value", "low", "high", "uncorrected", "exhaustive")}
+    table = offer.items.astype({name: str for name, kind in offer.items.dtypes.items() if kind.kind in "mM"})
+    return figures | {
+        "items": [{"row": row, **item} for row, item in zip(table.index, table.to_dict("records"), strict=True)]
+    }
