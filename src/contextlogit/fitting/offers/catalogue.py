@@ -67,6 +67,13 @@ class Catalogue:
             raise ContextLogitError(
                 f"The model reads the items' labels, so give them, in a column {self.recipe.label!r}."
             )
+        if "items" in model.known.used and (known := model.known.items):
+            if (new := places_among(labels, known) < 0).any():
+                raise ContextLogitError(
+                    f"The model depends on the items' labels, and has learnt none for {first_few(map(repr, labels[new].unique()))}. "
+                    f"{suggest(str(labels[new].iloc[0]), list(map(str, known)))} Leave them out of the catalogue, or fit "
+                    "a model of the features alone."
+                )
         by_label = self.recipe.label in frame
         item, names = pd.factorize(labels) if by_label else (np.arange(len(frame)), frame.index)
         self.names = list(names)
