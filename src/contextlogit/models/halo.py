@@ -1,10 +1,15 @@
 """The halo logit (Batsell & Polking 1985; the CDM of Seshadri, Peysakhovich & Ugander 2019)."""
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
+from contextlogit.kernels.basis import Order
+from contextlogit.models.exact import ExactModel
 from contextlogit.models.heterogeneity import FixedTastes
+from contextlogit.models.heterogeneity.base import Improve
 from contextlogit.models.keys import NOT_NEGATIVE, POSITIVE, Key
 from contextlogit.models.lookups.constants import Constants, Shrinkage
 from contextlogit.models.lookups.halos import Halos, LowRankHalos
@@ -16,6 +21,7 @@ from contextlogit.tables.labels import in_order, label_text
 
 # Up to the first, a free h has a Hessian and so errors. Past the second its parameters are too many to hold.
 _MOST_WITH_ERRORS, _MOST_FREE, _USUAL_RANK = 50, 500, 10
+_FEWEST_FOR_A_PRIOR = 40  # Fewer halos say too little of how large halos tend to be.
 
 
 class WithConstants(MNL):
@@ -66,6 +72,29 @@ class Halo(WithConstants):
     @property
     def has_context_terms(self) -> bool:
         return True
+
+    @property
+    def has_learnt_prior(self) -> bool:
+        return any(isinstance(each, Halos) and each.variances is not None for each in self.item_parameters.lookups)
+
+    def start(self, choices: ChoiceSets, baseline: ExactModel | None, improve: Improve | None, seed: int = 0) -> None:
+        """A first fit, with a standard normal prior on each halo, shows how far each should be shrunk."""
+        super().start(choices, baseline, improve, seed)
+        halos, learns = self.item_parameters.lookups[-1], self.settings["l2"] is None and self.has_hessian
+        if improve is None or not learns or not isinstance(halos, Halos) or halos.size < _FEWEST_FOR_A_PRIOR:
+            return
+        improve(self, choices)
+        found, own = self.objective(choices)(self.vector, Order.HESSIAN), slice(-halos.size, None)
+        covariance = torch.linalg.inv(found.hessian.cpu()) * found.terms / halos.weight
+        halos.learn_prior(self.vector.detach().cpu()[own], covariance[own, own])
+        self._objective = None
+
+    def error_ridge(self) -> Tensor:
+        """Errors are those of the first fit. A learnt prior's would make each halo near zero look precisely known."""
+        ridge, halos = super().error_ridge(), self.item_parameters.lookups[-1]
+        if isinstance(halos, Halos) and halos.variances is not None and self.settings["l2"] is None:
+            ridge[-halos.size :] *= halos.variances
+        return ridge
 
     def _item_parameters(self, choices: ChoiceSets) -> ItemParameters:
         found, names, rank = super()._item_parameters(choices), _labels(choices), self.settings["rank"]

@@ -13,6 +13,7 @@ from torch.nn.functional import pad
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.models.known_labels import KnownLabels
+from contextlogit.models.lookups.adaptive_prior import learnt_variances
 from contextlogit.models.lookups.lookup import LabelledRows, Lookup
 from contextlogit.models.parts import Label, Part
 from contextlogit.models.standardisation import weight_unit
@@ -23,7 +24,7 @@ _FACTOR_PENALTY = 1.8
 
 @dataclass
 class Halos(Lookup):
-    """Every h_ij is free. By default each has a standard normal prior.
+    """Every h_ij is free. By default each has a normal prior.
 
     Raising all that j does to others is the same as lowering j's constant. So each j's halos are given a mean of zero.
     Where all the sets are of one size, raising all that others do to i is the same as raising i, so i's get one too.
@@ -32,12 +33,14 @@ class Halos(Lookup):
         pairs: (2, size) the i and j of each h_ij: those that were ever on offer together.
         one_size: whether all the sets were of one size.
         weight: the training sets' total.
+        variances: (size,) the priors', once they are learnt. Until then, each is 1.
     """
 
     part, is_context = "halo", True
     pairs: Tensor
     one_size: bool
     weight: float
+    variances: Tensor | None = None
 
     @classmethod
     def learn(cls, choices: ChoiceSets, names: list[str]) -> Self:
@@ -94,7 +97,16 @@ class Halos(Lookup):
         return sparse.csr_array((np.ones(len(first)), (first, parameter)), (len(rows.places), self.size + 1))[:, :-1]
 
     def ridge(self, l2: float | None) -> Tensor:
-        return super().ridge(1 / self.weight if l2 is None else l2)
+        ridge = super().ridge(1 / self.weight if l2 is None else l2)
+        return ridge if l2 is not None or self.variances is None else ridge / self.variances
+
+    def learn_prior(self, parameters: Tensor, covariance: Tensor) -> None:
+        """From their posterior under the standard normal prior."""
+        centred = self.effective(self.effective(covariance).T)
+        # The means that `effective` removes keep their prior's variance, which says nothing of the data.
+        kept = self.effective(torch.eye(self.size, dtype=torch.float64)).diagonal()
+        variances = torch.where(kept > 1e-6, centred.diagonal() / kept, 1.0)
+        self.variances = learnt_variances(self.effective(parameters), variances)
 
     def halos_of(self, parameters: Tensor, givers: Tensor) -> Tensor:
         """(labels, givers) the columns of h for the labels at these places."""
