@@ -8,7 +8,7 @@ import torch
 import contextlogit as cl
 from contextlogit.kernels.basis import Order
 from contextlogit.tables import features
-from tests.support import quiet_fit
+from tests.support import config_of, quiet_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::contextlogit.ContextLogitWarning")
 
@@ -135,3 +135,24 @@ def test_the_sparse_derivatives_are_autograds():
 def test_the_halo_logit_needs_labels():
     with pytest.raises(cl.ContextLogitError, match=r"data\.item"):
         cl.fit(cl.Halo(), cl.ChoiceSets.from_long(shop(), situation="set", choice="chosen", features=["price"]))
+
+
+@pytest.mark.parametrize("lift", [0.0, 2.0])
+def test_shrinking_keeps_a_lone_halo_and_drops_the_noise(lift, tmp_path):
+    fitted, fresh = (cl.ChoiceSets.from_long(shop(2000, 9, (4,), lift, seed=seed), **KEYS) for seed in (0, 1))
+    halo, free, mnl = (quiet_fit(model, fitted) for model in (cl.Halo(), cl.Halo(l2=0.0), cl.MNL()))
+    assert halo.model.nll(fresh) < min(free.model.nll(fresh) - 10, mnl.model.nll(fresh) + (-30 if lift else 3))
+    shrunk, whole = (each.coefficients().query("parameter == 'halo'").set_index(["on", "of"]) for each in (halo, free))
+    if lift:
+        assert shrunk.estimate["p1", "p0"] == pytest.approx(whole.estimate["p1", "p0"], rel=0.15)
+    np.testing.assert_allclose(shrunk.std_error, whole.std_error, rtol=0.2)
+    halo.save(tmp_path / "model.ckpt")
+    assert cl.load(tmp_path).model.nll(fresh) == pytest.approx(halo.model.nll(fresh))
+
+
+@pytest.mark.parametrize(("keys", "nll"), [(["model=mnl"], 4132.916), (["model=halo", "model.l2=0"], 4045.877)])
+def test_commuters_modes_match_an_independent_fit(keys, nll, shared, tmp_path):
+    path = shared / "data/tables/sfwork.csv.gz"
+    table = ["data=table", f"data.path={path}", "data.situation=situation", "data.item=item", "data.choice=chosen"]
+    result = cl.run(config_of(*table, *keys, "evidence=false", "holdout=false", "logger=none"), tmp_path)
+    assert result["fit"]["nll"] == pytest.approx(nll, abs=1e-3)

@@ -66,6 +66,7 @@ def _caveat(fit: Fit, *others: Fit) -> str | None:
         "the fit was stopped early": model.progress.converged and model.progress.stopped_early,
         "the models are mixtures": model.is_mixture,
         "the fit is penalised": single and (single.is_penalised or single.term_ridge().any()),
+        "its shrinkage makes p far too large, which l2=0 would not": model.has_learnt_prior,
         "A has a low rank": single and single.is_low_rank,
         "the optimum is at infinity": single and known and known.diverging.shape[1],
     }

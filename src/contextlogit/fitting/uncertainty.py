@@ -121,7 +121,7 @@ def _exact(model: ExactModel, choices: ChoiceSets) -> Uncertainty | None:
         return None
     likelihood, vector, dtype = model.likelihood(choices), model.vector.detach().cpu(), choices.columns.dtype
     found = likelihood(vector, Order.HESSIAN)
-    (ridge, lasso), weight = model.penalties(), likelihood.weight
+    ridge, lasso, weight = model.error_ridge(), model.penalties()[1], likelihood.weight
     # Smoothing is part of a spline's model, so the bends that it alone settles are not lost.
     smoothing = weight * model.term_ridge()
     gram = likelihood.gram + smoothing.diag()

@@ -199,6 +199,15 @@ class ChoiceModel(Saveable):
         zeros = torch.zeros(len(self.flat_parameters()), dtype=torch.float64)
         return zeros, zeros.clone()
 
+    @property
+    def has_learnt_prior(self) -> bool:
+        """Whether the choices set each parameter's L2 weight. No test against the baseline then holds its level."""
+        return False
+
+    def error_ridge(self) -> Tensor:
+        """The L2 weights that the standard errors allow for."""
+        return self.penalties()[0]
+
     def unpack(self, vector: Tensor | None = None, *, original_units: bool = False) -> dict[str, Tensor]:
         """The parameters by name, on standardised features unless `original_units`: NaN where those are unknown."""
         vector = self.flat_parameters().detach() if vector is None else vector

@@ -11,6 +11,7 @@ from contextlogit.sections.base import Analysis, Section
 
 _HEADING = "Which items lift or lower others?"
 _MOST_SENTENCES, _MOST_ROWS, _FEWEST_SETS = 6, 30, 10
+_SHRUNK = " Gains that look like noise beside the rest were shrunk towards zero. Their errors were not."
 
 
 class HaloEffects(Analysis):
@@ -42,7 +43,7 @@ class HaloEffects(Analysis):
             summary={"effects": told.to_dict("records")},
             shown=[_grid(known.head(_MOST_ROWS))],
             method=f"An item's gain from another is its share among the remaining items with that one on offer, less "
-            f"its share {against}, over the sets that held both.",
+            f"its share {against}, over the sets that held both.{_SHRUNK if fit.model.has_learnt_prior else ''}",
         )
 
 

@@ -20,7 +20,7 @@ class RatioTest(Analysis):
     by_default, beside = True, ("wald",)
 
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
-        if (baseline := self.study.baseline) is None or fit.model.baseline() is None:
+        if (baseline := self.study.baseline) is None or fit.model.baseline() is None or fit.model.has_learnt_prior:
             return None
         units = Units(choices, self.study.keys.errors)
         ratio = asdict(likelihood_ratio_test(fit, baseline)) if units.likelihood_holds else None
