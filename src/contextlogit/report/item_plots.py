@@ -1,3 +1,0 @@
-"""Moved."""
-
-from contextlogit.report.third_item import plot_third_item  # noqa: F401
