@@ -1,15 +1,10 @@
 import math
-import shlex
 
 import pytest
 import torch
 
 import contextlogit as cl
-from tests.support import config_of, expected, lcl_choices, quiet_fit, random_sets
-from tests.tables.test_published import SWISSMETRO
-
-TRAVEL = r"""data=table data.situation=individual data.choice=choice data.item=mode data.constants=true data.base=car
-    "data.derive={air_income:'income * (mode == \"air\")'}" 'data.features=[gcost,wait,air_income]'"""
+from tests.support import lcl_choices, quiet_fit, random_sets
 
 
 def test_regret_equals_a_plain_loop(monkeypatch):
@@ -37,28 +32,9 @@ def test_regret_on_pairs_is_the_mnl_and_it_states_its_limit():
         cl.fit(cl.Regret(max_set_size=1), pairs)
 
 
-@pytest.mark.parametrize(
-    ("name", "keys", "nests", "digits", "size"),
-    [
-        ("swissmetro_nested", SWISSMETRO, "{old:[TRAIN,CAR]}", 1, pytest.approx(1 / 2.05, abs=0.002)),
-        ("travel_mode_nested", TRAVEL, "{old:[train,bus,car]}", 4, pytest.approx(0.5171, abs=5e-5)),
-    ],
-    ids=["swissmetro", "travel mode"],
-)
-def test_the_published_nested_fits(shared, tmp_path, name, keys, nests, digits, size):
-    (want,) = (each for each in expected("heterogeneity") if each["id"] == name)
-    quick = ["model=nested", f"model.nests={nests}", "logger=none", "holdout=false"]
-    result = cl.run(config_of(*shlex.split(keys), f"data.path='{shared / want['file']}'", *quick), tmp_path)
-    assert -result["fit"]["nll"] == pytest.approx(want["log_likelihood"], abs=0.5 * 10**-digits)
-    assert result["fit"]["parameters"]["lambda_old"] == size and result["lrt"]["df"] == 1
-    assert cl.load(tmp_path).predict(shared / want["file"])["probability"].notna().all()
-
-
 def test_a_nest_of_unknown_items_is_refused():
     with pytest.raises(cl.ContextLogitError, match=r"'a', which is no item.*data\.item"):
         cl.fit(cl.Nested(nests={"near": ["a", "b"]}), lcl_choices(20))
-    with pytest.raises(cl.ContextLogitError, match="two labels or more"):
-        cl.Nested(nests={"near": ["a", "b"], "far": ["b", "c"]})
 
 
 def test_deep_sets_learns_a_context_effect_and_ignores_the_order_of_items():

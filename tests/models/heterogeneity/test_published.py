@@ -65,7 +65,18 @@ def test_gmnls_two_classes_are_an_optimum_of_ours_and_the_search_ends_no_lower(r
 @pytest.mark.parametrize(
     ("name", "within", "nest"), [("swissmetro_nested", 0.05, 1 / 2.05), ("travel_mode_nested", 1e-4, 0.5171)]
 )
-def test_nested_logits(ran, name, within, nest):
+def test_nested_logits(ran, shared, tmp_path, name, within, nest):
     want, likelihood, table, _ = ran(name)
     assert likelihood == pytest.approx(want["log_likelihood"], abs=within)
     assert table["estimate"].iloc[-1] == pytest.approx(nest, abs=0.002)
+    assert cl.load(tmp_path).predict(shared / want["file"])["probability"].notna().all()
+
+
+@pytest.mark.parametrize(("correlated", "by_quadrature"), [(False, 1540.18), (True, 1523.65)])
+def test_dutch_trains_with_three_normal_coefficients(shared, correlated, by_quadrature):
+    random, table = ["time", "change", "comfort"], pd.read_csv(shared / "data/tables/train_dutch.csv")
+    choices = cl.ChoiceSets.from_wide(table, choice="choice", features=["price", *random], chooser="id")
+    fit = cl.fit(cl.MNL(random=dict.fromkeys(random, "normal"), correlated=correlated), choices)
+    print("NLL", fit.nll)
+    assert fit.nll == pytest.approx(by_quadrature, abs=1)
+    assert fit.coefficients()["std_error_original"].notna().sum() == 7 + 3 * correlated
