@@ -4,7 +4,7 @@ import torch
 
 from contextlogit import LCL, ChoiceSets, likelihood_ratio_test
 from contextlogit.fitting.fit import fit_at_optimum
-from contextlogit.solvers.solve import choose_smoothing, refit
+from contextlogit.solvers.solve import refit, tune
 
 
 def normal(generator, *shape):
@@ -13,7 +13,7 @@ def normal(generator, *shape):
 
 def fitted(model, choices, errors="classical"):
     """Newton's method from zero, with new scales and knots. It skips the Trainer, for thousands of fits."""
-    choose_smoothing(model, choices, seed=0)
+    tune(model, choices, None, seed=0)
     if not refit(model.build(choices), choices):
         raise RuntimeError(f"A simulated {model.title} did not converge.")
     return fit_at_optimum(model, choices, errors)

@@ -77,7 +77,7 @@ def test_classes_are_paired_with_the_contexts_that_act_on_them():
 def test_a_start_that_cannot_win_is_dropped_and_one_that_can_is_not():
     choices = dlcl_choices(1500)
     model = DLCL().build(choices)
-    start, ends = model.scattered(torch.zeros(2, dtype=torch.float64), torch.Generator().manual_seed(0)), []
+    start, ends = model.heterogeneity.random_start(torch.zeros(2, dtype=torch.float64), torch.Generator().manual_seed(0)), []
     for to_beat in (np.inf, 0.0, None):
         optimizer = TrustRegionNewton(
             model.set_vector(start).vector, to_beat=ends[0][1] + 1 if to_beat is None else to_beat

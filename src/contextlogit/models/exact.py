@@ -38,6 +38,7 @@ class ExactModel(KeyedModel):
     """
 
     default_solver, for_a_new_item = "newton", "Each was taken to be the average item, but for its own features."
+    default_patience = None  # As in the paper, Adam runs all its epochs.
     design: Design
     layout: Layout
     vector: torch.nn.Parameter
@@ -59,14 +60,9 @@ class ExactModel(KeyedModel):
         return self.heterogeneity.is_convex
 
     @property
-    def has_hessian(self) -> bool:
-        """Before it is built, whether it could have."""
-        return self.hessian_objection is None
-
-    @property
     def hessian_objection(self) -> str | None:
         if self.is_low_rank:
-            return "a low-rank A has no cheap Hessian"
+            return "a low-rank matrix has no cheap Hessian"
         if not self.is_built or self.layout.size <= MOST_FOR_A_HESSIAN:
             return None
         advice = ". An LCL with model.rank=5, or with a few model.effects, has far fewer" if self.has_effects else ""

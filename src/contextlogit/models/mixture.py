@@ -22,7 +22,7 @@ class Mixture(ExactModel):
         super().setup(stage)
         if stage == "fit" and not self.vector.any():  # Identical classes get identical gradients for ever.
             generator = Generator().manual_seed(torch.initial_seed() % 2**32)
-            start = self.heterogeneity.scattered(self.vector.new_zeros(self.design.features).cpu(), generator)
+            start = self.heterogeneity.random_start(self.vector.new_zeros(self.design.features).cpu(), generator)
             self.set_vector(self.trainer.strategy.broadcast(start))
 
     def _with_shares(self, pi: ArrayLike) -> Self:
@@ -31,6 +31,3 @@ class Mixture(ExactModel):
             raise ContextLogitError("Give positive mixture weights that sum to 1.")
         self.layout.logit_coefficients(self.vector.data)[:] = (shares.log() - shares.log().mean())[:, None]
         return self
-
-    def scattered(self, theta: torch.Tensor, generator: Generator) -> torch.Tensor:  # TEMPORARY
-        return self.heterogeneity.scattered(theta, generator)

@@ -43,6 +43,7 @@ class Trainable(LightningModule):
     """Newton, EM and L-BFGS take a whole epoch in one step of their own. Any other optimiser gets Lightning's loop."""
 
     default_solver: ClassVar[str] = "lbfgs"
+    default_patience: ClassVar[int | None] = 20
     is_exact: ClassVar[bool]
 
     def __init__(self) -> None:
@@ -57,12 +58,17 @@ class Trainable(LightningModule):
     @property
     def has_hessian(self) -> bool:
         """Whether its objective has an exact Hessian that is quick enough for Newton's method."""
-        return False
+        return self.hessian_objection is None
+
+    @property
+    def hessian_objection(self) -> str | None:
+        """Why it has no such Hessian. Before it is built, why it could have none."""
+        return "it needs the exact Hessian that only the MNL, the LCL and their mixtures have"
 
     @property
     def has_many_optima(self) -> bool:
         """Whether a fit must search from several starts."""
-        return getattr(self, "is_mixture", False)  # TEMPORARY
+        return False
 
     @property
     def is_sparse(self) -> bool:

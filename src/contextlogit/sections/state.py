@@ -15,7 +15,7 @@ from contextlogit.fitting.fit import Fit, fit_with
 from contextlogit.models.base import ChoiceModel
 from contextlogit.report.screen import inert
 from contextlogit.solvers.driver import Driver
-from contextlogit.solvers.solve import choose_smoothing, solve
+from contextlogit.solvers.solve import solve, tune
 from contextlogit.solvers.solvers import solver_for
 from contextlogit.units import Errors
 
@@ -94,7 +94,7 @@ class StudyState:
     def fit_held_out(self) -> None:
         """It comes first, since a dear search can then start from its optimum. The other way round would leak."""
         parts = self.data.split
-        choose_smoothing(self.model, self.data.choices, self.keys.seed)
+        tune(self.model, parts.train, parts.validation, self.keys.seed)
         self.held_out = self.refit(parts.train, "holdout", parts.validation or None)
 
     def fit(self) -> Fit:

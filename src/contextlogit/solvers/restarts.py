@@ -1,6 +1,6 @@
 """Seeded restarts for mixtures, whose objective has many local optima.
 
-A few starts are scattered afresh. Each later one changes a part of the best optimum so far, which finds
+A few starts are drawn at random. Each later one changes a part of the best optimum so far, which finds
 better optima than a fresh start does, in fewer steps.
 """
 
@@ -74,7 +74,7 @@ def search(model: Mixture, choices: ChoiceSets, driver: Driver, baseline: ExactM
         finalists, starts = [earlier.vector.detach().cpu()], earlier.starts
     else:
         theta = _common_taste(model, sample)
-        fresh = [model.heterogeneity.scattered(theta, generator) for _ in range(-(-count // _STARTS_A_FRESH_ONE))]
+        fresh = [model.heterogeneity.random_start(theta, generator) for _ in range(-(-count // _STARTS_A_FRESH_ONE))]
         if warm:
             fresh[: len(contained)] = contained
         if count == 1 and sample is choices:

@@ -76,7 +76,3 @@ def tune(model: ChoiceModel, choices: ChoiceSets, validation: ChoiceSets | None,
         chosen = next(each for each, nll in zip(candidates, nlls, strict=True) if not nll > min(nlls) + _AS_GOOD)
         trial.change(**{key: chosen})
         model.change(**{key: chosen})
-
-
-def choose_smoothing(model: ChoiceModel, choices: ChoiceSets, seed: int) -> None:  # TEMPORARY
-    tune(model, choices, None, seed)

@@ -10,14 +10,12 @@ from torch.optim import Optimizer
 from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.models.base import ChoiceModel
 from contextlogit.models.exact import ExactModel
-from contextlogit.models.objective import MOST_FOR_A_HESSIAN
 from contextlogit.solvers.descent import TOLERANCE
 from contextlogit.solvers.em import ExpectationMaximisation
 from contextlogit.solvers.lbfgs import LimitedMemoryBFGS
 from contextlogit.solvers.newton import LineSearchNewton
 from contextlogit.solvers.trust_region import TrustRegionNewton
 
-_PATIENCE = 20
 _HISTORY_VALUES, _LEAST_HISTORY = 4_000_000, 10  # Each step of L-BFGS reads its whole history four times.
 
 
@@ -82,7 +80,7 @@ class Newton(Solver):
         return (LineSearchNewton if model.is_convex else TrustRegionNewton)(model.vector, self.tolerance)
 
     def objection(self, model: ChoiceModel) -> str | None:
-        return super().objection(model) or _no_hessian(model)
+        return super().objection(model) or model.hessian_objection
 
 
 @dataclass(kw_only=True)
@@ -103,7 +101,7 @@ class EM(Solver):
         return ExpectationMaximisation(model.vector, self.tolerance, self.accelerate)
 
     def objection(self, model: ChoiceModel) -> str | None:
-        return super().objection(model) or _no_hessian(model) if model.has_many_optima else "it is for mixtures"
+        return super().objection(model) or model.hessian_objection if model.has_many_optima else "it is for mixtures"
 
 
 @dataclass(kw_only=True)
@@ -155,7 +153,7 @@ class Adam(Solver):
         return self.max_seconds
 
     def patience_for(self, model: ChoiceModel) -> int | None:
-        return self.patience or (None if model.is_exact else _PATIENCE)
+        return self.patience or model.default_patience
 
     def optimizer(self, model: ChoiceModel) -> Optimizer:
         if self.weight_decay:
@@ -194,16 +192,3 @@ def solver_for(model: ChoiceModel, solver: Solver | str | None) -> Solver:
         remedy = f" Use {able}." if able else ""
         raise ContextLogitError(f"solver={solver.name} cannot fit this {model.title}: {reason}.{remedy}")
     return solver
-
-
-def _no_hessian(model: ChoiceModel) -> str | None:
-    if not isinstance(model, ExactModel):
-        return "it needs the exact Hessian that only the MNL, the LCL and their mixtures have"
-    if model.is_low_rank:
-        return "a low-rank matrix has no cheap Hessian"
-    if model.has_hessian:
-        return None
-    return (
-        f"{model.design.features} features give {model.layout.size:,} parameters, and a full Hessian is limited to "
-        f"{MOST_FOR_A_HESSIAN:,}. An LCL with model.rank=5, or with a few model.effects, has far fewer"
-    )

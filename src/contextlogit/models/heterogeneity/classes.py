@@ -122,10 +122,10 @@ class LatentClasses(Heterogeneity):
         super().start(choices, baseline, improve, seed)
         if baseline is None:  # Identical classes get identical gradients for ever.
             theta = self.model.dense()[0, : self.model.design.features, 0]
-            self.model.set_vector(self.scattered(theta, Generator().manual_seed(seed)))
+            self.model.set_vector(self.random_start(theta, Generator().manual_seed(seed)))
 
-    def scattered(self, theta: Tensor, generator: Generator) -> Tensor:
-        """A start: classes of equal share around theta, with every other term at zero."""
+    def random_start(self, theta: Tensor, generator: Generator) -> Tensor:
+        """Classes of equal share around theta, with every other term at zero."""
         design, layout = self.model.design, self.model.layout
         dense = theta.new_zeros(layout.components, design.columns, design.contexts)
         noise = torch.randn(layout.components, len(theta), generator=generator, dtype=theta.dtype)
