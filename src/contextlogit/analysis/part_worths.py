@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from contextlogit.fitting.coefficients import ESTIMATED
+from contextlogit.fitting.coefficients import ESTIMATED, looked_up_constants
 from contextlogit.models.base import ChoiceModel
 from contextlogit.tables.features import Feature, features_of
 from contextlogit.tables.layout import from_schema
 from contextlogit.tables.names import readable_names
 from contextlogit.units import is_clear
 
-_COLUMNS = ["component", "attribute", "level", "base", "utility", "low", "high", "clear", "favours"]
+_COLUMNS = ["name", "component", "attribute", "level", "base", "utility", "low", "high", "clear", "favours"]
 
 
 def part_worths(model: ChoiceModel, tastes: pd.DataFrame) -> pd.DataFrame:
@@ -24,15 +24,16 @@ def part_worths(model: ChoiceModel, tastes: pd.DataFrame) -> pd.DataFrame:
     scales, readable = model.standardisation, readable_names(model.schema)
     features, bases = _features(model)
     rows = []
-    for taste in tastes[(tastes["status"] == ESTIMATED) & tastes["on"].isin(scales.names)].to_dict("records"):
+    known = tastes["on"].isin([*scales.names, *features])
+    for taste in tastes[known & (tastes["status"] == ESTIMATED)].to_dict("records"):
         name, rises = taste["on"], taste["estimate"] > 0
-        feature, place = features.get(name, Feature(name)), scales.names.index(name)
+        feature = features.get(name, Feature(name))
         level = feature.label if feature.column is None else feature.category
         if level is not None and (feature.column is None or feature.label is None):
             (attribute, base), step = bases[feature.column], 1.0
             favours = f"{attribute} {level} over {base}" if rises else f"{attribute} {base} over {level}"
         else:
-            attribute, base = readable.get(name, name), None
+            attribute, base, place = readable.get(name, name), None, scales.names.index(name)
             step = _typical_difference(float(scales.mean[place]), float(scales.scale[place]))
             subject = attribute.replace(", for ", " for ")
             if step is None:
@@ -42,7 +43,7 @@ def part_worths(model: ChoiceModel, tastes: pd.DataFrame) -> pd.DataFrame:
         bar = [taste[key] * step for key in ("estimate", "ci_low", "ci_high")]
         clear = pd.notna(taste["std_error"]) and is_clear(taste["estimate"], taste["std_error"])
         component = -1 if pd.isna(taste["component"]) else taste["component"]
-        rows.append((component, attribute, level, base, *bar, clear, favours))
+        rows.append((name, component, attribute, level, base, *bar, clear, favours))
     return pd.DataFrame(rows, columns=_COLUMNS).astype({"clear": bool})
 
 
@@ -54,17 +55,21 @@ def ranges(worths: pd.DataFrame) -> pd.Series:
 
 def _features(model: ChoiceModel) -> tuple[dict[str, Feature], dict[str | None, tuple[str, Any]]]:
     """Each feature by its name; and for each column with levels, its name and base. The items' labels are None."""
-    if not model.schema or "layout" not in model.schema:
-        return {}, {}
-    layout, coding = from_schema(model.schema)
-    features = dict(zip(coding.feature_names, features_of(layout, coding), strict=False))
-    bases: dict[str | None, tuple[str, Any]] = {None: (layout.item or "item", coding.base)}
-    for column, levels in coding.categories.items():
-        bases[column] = column, next(each for each in levels if each != coding.implied.get(column))
-    # Choosing nothing is measured against an average item, and a level that has its own feature against nothing.
-    plain = [name for name, each in features.items() if each.column is None and each.label == layout.outside]
-    plain += [name for name, each in features.items() if each.category and each.category == bases[each.column][1]]
-    return {name: each for name, each in features.items() if name not in plain}, bases
+    features: dict[str, Feature] = {}
+    bases: dict[str | None, tuple[str, Any]] = {None: ("item", None)}
+    if model.schema and "layout" in model.schema:
+        layout, coding = from_schema(model.schema)
+        bases[None] = layout.item or "item", coding.base
+        for column, levels in coding.categories.items():
+            bases[column] = column, next(each for each in levels if each != coding.implied.get(column))
+        for name, each in zip(coding.feature_names, features_of(layout, coding), strict=False):
+            # Choosing nothing is measured against an average item, and a base with its own feature against nothing.
+            is_opt_out = each.column is None and each.label == layout.outside
+            if not is_opt_out and not (each.category and each.category == bases[each.column][1]):
+                features[name] = each
+    for name, (label, base) in looked_up_constants(model).items():
+        features[name], bases[None] = Feature(None, label=label), (bases[None][0], base)
+    return features, bases
 
 
 def _typical_difference(mean: float, deviation: float) -> float | None:

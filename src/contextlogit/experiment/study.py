@@ -101,6 +101,7 @@ class Study:
                 sections[name] = found
             if not sections.get(name):
                 self.seconds[name] = None
+        state.notes += state.unused_keys()
         return Findings(result, fit, sections)
 
     @contextmanager
@@ -151,20 +152,30 @@ def _analyses(asked: dict[str, dict[str, Any]]) -> dict[str, Analysis]:
 
 def _described(data: ChoiceDataModule, choices: ChoiceSets) -> dict[str, Any]:
     unnamed, path = data.name == getattr(type(data), "name", None), getattr(data, "path", None)
+    layout = (choices.origin.schema or {}).get("layout")
     return {
         "name": data.name,
         "file": Path(path).name if unnamed and isinstance(path, str | Path) else None,
         "choices": Units(choices).choices_made,
         "people": _people(choices),
         "items": choices.shown().items,
+        "labels": _labels(choices),
+        "smallest_set": int(choices.sizes.min()),
         "largest_set": int(choices.sizes.max()),
         "nodes": choices.origin.nodes,
         "edges": choices.origin.edges,
+        "columns": len({*layout["features"], *layout["by_item"]}) if layout else len(choices.names),
         "features": choices.names,
         "feature_means": row_moments(choices)[0].tolist(),
         "controls": choices.control_names or None,
         "everyone": choices.origin.everyone,
     }
+
+
+def _labels(choices: ChoiceSets) -> int | None:
+    """How many different items a table names. Labels that are in every set may be only their places."""
+    names = choices.labels.item_names if choices.labels and not choices.origin.nodes else None
+    return len(names) if names and len(names) > choices.sizes.min() else None
 
 
 def _people(choices: ChoiceSets) -> int | None:

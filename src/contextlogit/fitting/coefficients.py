@@ -11,6 +11,8 @@ from scipy import stats
 from contextlogit.fitting.separation import separating_columns
 from contextlogit.fitting.uncertainty import Uncertainty, delta_method, propagated
 from contextlogit.models.base import ChoiceModel
+from contextlogit.models.keyed_model import KeyedModel
+from contextlogit.models.lookups.constants import Constants
 from contextlogit.models.parts import Part
 from contextlogit.tables.names import readable_names
 
@@ -28,7 +30,7 @@ def coefficient_table(model: ChoiceModel, uncertainty: Uncertainty | None) -> pd
     scale = dict(zip(model.standardisation.names, model.standardisation.scale.tolist(), strict=False))
     unit = np.array([scale.get(each.of or each.on or "", np.nan) for each in labels])
     unit[[not part.is_taste for part in parts]] = np.nan
-    readable = readable_names(model.schema)
+    readable = coefficient_names(model)
     words = _numbered_if_repeated([part.describe(each, readable) for part, each in zip(parts, labels, strict=True)])
     tested, p_holm = np.isin(parameter, "A") & ~np.isnan(standard["p_value"]), np.full(len(labels), np.nan)
     p_holm[tested] = holm(standard["p_value"][tested])
@@ -46,6 +48,23 @@ def coefficient_table(model: ChoiceModel, uncertainty: Uncertainty | None) -> pd
         | {f"{name}_average_set": standard[name] / unit for name in ("estimate", "std_error")}
         | {"label": words}
     )
+
+
+def coefficient_names(model: ChoiceModel) -> dict[str, str]:
+    """The data's own words for the table's `on` and `of`. Use `.get(name, name)`."""
+    constants = {name: f"item: {label} against {base}" for name, (label, base) in looked_up_constants(model).items()}
+    return constants | readable_names(model.schema)
+
+
+def looked_up_constants(model: ChoiceModel) -> dict[str, tuple[str, str]]:
+    """The constants that are no columns, by their `on`: each one's label, and the base that it is set against."""
+    found = {}
+    for lookup in model.item_parameters.lookups if isinstance(model, KeyedModel) else ():
+        if isinstance(lookup, Constants):
+            base = lookup.names[lookup.base]
+            others = (name for name in lookup.names if name != base)
+            found |= {str(row.on): (name, base) for row, name in zip(lookup.labels(), others, strict=True)}
+    return found
 
 
 def covariance_table(model: ChoiceModel, uncertainty: Uncertainty, original_units: bool) -> pd.DataFrame:

@@ -5,60 +5,75 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from contextlogit.report.style import BLUE, GREY, INK, RED, caption, short, styled
+from contextlogit.report.style import BLUE, GREY, INK, caption, short, styled
 
-_MOST_BARS, _MOST_PANELS = 40, 6
-_LIGHT_RED, _LIGHT_BLUE = "#e3a9b0", "#a6c2de"
+Row = tuple[str, str | None]  # An attribute and one of its levels, or None for its heading.
+
+_MOST_BARS, _MOST_LEVELS, _MOST_PANELS = 40, 12, 6
+_PALE = "#b3cbe4"
 
 
 @styled
 def plot_part_worths(worths: pd.DataFrame, order: list[str], titles: dict[int, str]) -> Figure:
     """Draw what `part_worths` gives, with the attributes in this `order`, and a titled panel for each component."""
-    rows = _rows(worths, order)
-    shown, panels = rows[:_MOST_BARS], list(worths.groupby("component"))[:_MOST_PANELS]
+    headed, panels = bool(worths["base"].notna().any()), list(worths.groupby("component"))[:_MOST_PANELS]
+    rows = _rows(worths, order, headed)
     columns = min(len(panels), 3)
     lines = -(-len(panels) // columns)
-    figure = Figure(figsize=(3.4 + 2.0 * columns, 1.0 + lines * (0.6 + 0.26 * len(shown))))
+    figure = Figure(figsize=(3.6 + 1.3 * columns, 1.0 + lines * (0.6 + 0.22 * len(rows))))
     axes = figure.subplots(lines, columns, sharex=True, sharey=True, squeeze=False).flatten()
     for axis, (component, part) in zip(axes, panels, strict=False):
-        _bars(axis, part.set_index(["attribute", "level"]), shown)
+        _bars(axis, part.set_index(["attribute", "level"]), rows)
         axis.set(title=titles.get(int(component), ""), xlabel="Utility")  # type: ignore[call-overload]
     for unused in axes[len(panels) :]:
         unused.set_axis_off()
-    axes[0].set_yticks(range(len(shown)), [f"{short(name, 30)}: {short(level, 22)}" for name, level in shown])
-    axes[0].set_ylim(len(shown) - 0.4, -0.6)
-    key = "A longer bar sways choices more: a gap of 0.7 doubles an item's odds."
+    axes[0].set_yticks(range(len(rows)), [_label(*row, headed) for row in rows])
+    axes[0].set_ylim(len(rows) - 0.4, -0.6)
+    for axis in axes[::columns]:
+        for label, (_, level) in zip(axis.get_yticklabels(), rows, strict=True):
+            label.set_fontweight("bold" if level is None else "normal")
+    key = "People prefer what lies further to the right. A gap of 0.7 doubles an item's odds."
     if worths["low"].notna().any():
         key += " Lines are 95% intervals, and a pale bar may be chance."
-    if len(shown) < len(rows) or len(panels) < worths["component"].nunique():
-        key += " The rest are in the table."
+    if set(zip(worths["attribute"], worths["level"], strict=True)) - set(rows) or len(titles) > len(panels):
+        key += " Not all are drawn."
     caption(figure, key)
     return figure
 
 
-def _rows(worths: pd.DataFrame, order: list[str]) -> list[tuple[str, str]]:
-    """Each attribute's levels, after its base level if it has one."""
-    rows = []
-    for attribute in order:
+def _rows(worths: pd.DataFrame, order: list[str], headed: bool) -> list[Row]:
+    """Each attribute's levels, after its base level if it has one. Of many, only the highest and the lowest."""
+    rows: list[Row] = []
+    for attribute in order[:_MOST_BARS]:
         own = worths[worths["attribute"] == attribute]
-        rows += [(attribute, level) for level in [*own["base"].dropna().unique(), *own["level"].unique()]]
+        levels = [*own["base"].dropna().unique(), *own["level"].unique()]
+        if len(levels) > _MOST_LEVELS + 2:
+            ranked = own.groupby("level")["utility"].mean().sort_values(ascending=False).index
+            levels = [levels[0], *ranked[: _MOST_LEVELS // 2], *ranked[-_MOST_LEVELS // 2 :]]
+        if rows and len(rows) + len(levels) > _MOST_BARS:
+            break
+        rows += [(attribute, level) for level in ([None, *levels] if headed else levels)]
     return rows
 
 
-def _bars(axis: Axes, worths: pd.DataFrame, rows: list[tuple[str, str]]) -> None:
+def _label(attribute: str, level: str | None, headed: bool) -> str:
+    if level is None:
+        return short(attribute, 32)
+    return short(level, 32) if headed else f"{short(attribute, 30)}: {level}"
+
+
+def _bars(axis: Axes, worths: pd.DataFrame, rows: list[Row]) -> None:
     bases = {(name, base) for (name, _), base in worths["base"].dropna().items()}  # type: ignore[has-type]
-    bars = worths[~worths.index.duplicated()].reindex(rows)
-    places, rises = np.arange(len(rows)), bars["utility"] > 0
+    bars, places = worths[~worths.index.duplicated()].reindex(rows), np.arange(len(rows))
     firm = bars["clear"].eq(True) | bars["low"].isna()
-    colours = np.where(firm, np.where(rises, RED, BLUE), np.where(rises, _LIGHT_RED, _LIGHT_BLUE))
-    axis.barh(places, bars["utility"].fillna(0), 0.66, color=colours)
+    axis.barh(places, bars["utility"].fillna(0), 0.7, color=np.where(firm, BLUE, _PALE))
     axis.hlines(places, bars["low"], bars["high"], color=INK, linewidth=1.1)
     axis.axvline(0, color=GREY, linewidth=1)
     for place, row in enumerate(rows):
         if row in bases:
             axis.annotate("base", (0, place), (4, 0), textcoords="offset points", va="center", size=8, color="#666666")
-        if place and row[0] != rows[place - 1][0]:
-            axis.axhline(place - 0.5, color="#e4e4e4", linewidth=0.8)
+        if place and row[1] is None:
+            axis.axhline(place - 0.3, color="#e4e4e4", linewidth=0.8)
     axis.use_sticky_edges = False
     axis.spines["left"].set_visible(False)
     axis.tick_params(axis="y", length=0)

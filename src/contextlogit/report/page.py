@@ -1,6 +1,8 @@
 """`report.html`: a run or a sweep on one page that needs no other file, no script and no network."""
 
 import base64
+import re
+from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -19,6 +21,21 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+# What a line should not be broken within: `1e-40`, `p = 0.01`, `2.5 ± 0.3`, `< 0.001`.
+_ONE_FIGURE = re.compile(r"((?:\bp [=<] |< )?[+-]?\d[\d,.]*(?:e[+-]?\d+)?%?(?: ± \d[\d,.]*%?)?)")
+
+
+def _pieces(text: str) -> Iterator[tuple[str, str]]:
+    """The text in pieces, each with its kind: `code` between backticks, a figure to keep `whole`, or `plain`."""
+    for place, piece in enumerate(re.split(r"`([^`]+)`", text)):
+        if place % 2:
+            yield "code", piece
+            continue
+        for number, part in enumerate(_ONE_FIGURE.split(piece)):
+            yield "whole" if number % 2 and set(part[1:]) & set(" -") else "plain", part
+
+
+_TEMPLATES.filters["pieces"] = _pieces
 
 
 def write_run_page(folder: Path, result: words.Result) -> Path:
@@ -32,6 +49,8 @@ def write_run_page(folder: Path, result: words.Result) -> Path:
     if illustrated := [section for section in sections if section["figures"] and section["place"] != "check"]:
         image = illustrated[0]["figures"].pop(0)
         sections[0]["figures"].insert(0, image)
+        if not any(illustrated[0][key] for key in ("sentences", "tables", "figures")):
+            sections.remove(illustrated[0])
     return _write(
         folder,
         "run.html",
@@ -39,7 +58,6 @@ def write_run_page(folder: Path, result: words.Result) -> Path:
         counts=words.counts(result),
         sections=sections,
         notes=result["warnings"],
-        settings=_settings(result),
     )
 
 
@@ -68,14 +86,3 @@ def _image(path: Path) -> dict[str, Any]:
     # The width is in the PNG's header. Figures are saved at 150 dpi; at 110 their text matches the page's.
     width = int.from_bytes(content[16:20]) * 110 // 150
     return {"source": f"data:image/png;base64,{base64.b64encode(content).decode()}", "width": width}
-
-
-def _settings(result: words.Result) -> dict[str, str]:
-    fit = result["fit"]
-    values = {f"model.{key}": value for key, value in fit["settings"].items()}
-    values |= {"solver": fit["solver"], "errors": fit["errors"], "seed": result["seed"]}
-    return {
-        key: str(value).lower() if isinstance(value, bool) else str(value)
-        for key, value in values.items()
-        if key == "seed" or value
-    }

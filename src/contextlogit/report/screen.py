@@ -51,9 +51,12 @@ def table(rows: list[dict[str, str]] | Grid) -> Table:
 
 def show_run(result: words.Result, folder: Path) -> None:
     screen = console()
-    screen.print(inert(words.headline(result)), style="bold", end="\n\n", soft_wrap=True)
+    screen.print(inert(words.headline(result)), style="bold", soft_wrap=True)
     for place, section in enumerate(result["sections"]):
-        _show_section(screen, section, opens=place == 0)
+        if section["on_screen"]:
+            _show_section(screen, section, opens=place == 0)
+    if result["warnings"]:
+        screen.print()
     for warning in result["warnings"]:
         screen.print(Text.assemble(("Note: ", "yellow"), inert(warning)), soft_wrap=True)
     done = f"\nDone in {result['seconds']['total']:.1f} s. Results are in {shortened(folder)}"
@@ -67,9 +70,10 @@ def _show_section(screen: Console, section: dict[str, Any], opens: bool) -> None
     heading, answer = section["heading"], "".join(f"\n  {line}" for line in lines)
     if lines and heading.endswith("?") and (opens or len(lines) == 1):
         answer = answer.replace("\n  ", " ", 1)
-    screen.print(Text.assemble((inert(heading), "bold"), inert(answer)), soft_wrap=True)
+    screen.print(Text.assemble("\n", (inert(heading), "bold"), inert(answer)), soft_wrap=True)
     for grid in grids:
-        more, grid.rows = grid.left_out + max(len(grid.rows) - _MOST_ROWS, 0), grid.rows[:_MOST_ROWS]
+        shown = grid.rows if len(grid.rows) <= _MOST_ROWS + 5 else grid.rows[:_MOST_ROWS]
+        more, grid.rows = grid.left_out + len(grid.rows) - len(shown), shown
         screen.print(Padding(table(grid), (0, 0, 0, 2), expand=False))
-        for line in filter(None, [more and f"{more:,} more rows are in the report.", grid.key]):
+        for line in filter(None, [more and f"{more:,} more rows are in the folder.", grid.key]):
             screen.print(inert(f"  {line}"), style="dim", soft_wrap=True)

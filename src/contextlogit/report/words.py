@@ -7,10 +7,6 @@ from contextlogit.report.verdict import listed
 
 Result = dict[str, Any]
 
-_EXTRAS = {name: name for name in ("curves", "products", "relations", "comparisons")} | {
-    "random": "random coefficients"
-}
-
 
 def model_title(fit: Result) -> str:
     """With the settings that tell a model from its baseline, or from the plain one of its name."""
@@ -18,7 +14,9 @@ def model_title(fit: Result) -> str:
     name = title_of(fit["model"])
     if settings.get("panel"):
         name = "latent-class logit" if name == title_of("mixed_logit") else f"latent-class {name}"
-    added = [words for key, words in _EXTRAS.items() if settings.get(key)]
+    added = [part for part in fit["parameters"] if settings.get(part)]  # A term's switch is named after its part.
+    if settings.get("random"):
+        added.append("random coefficients")
     if settings.get("context") == "spline":
         added.insert(0, "a spline context")
     elif settings.get("context") and name != title_of("lcl"):
@@ -32,17 +30,26 @@ def title(result: Result) -> str:
 
 
 def counts(result: Result) -> dict[str, str]:
-    """How much data there is: each count, by what it counts."""
+    """How much data there is: each figure, by what it counts."""
     data = result["data"]
+    largest, smallest = data["largest_set"], data.get("smallest_set")
+    sizes = f"{largest:,}" if smallest == largest else f"{smallest:,} to {largest:,}" if smallest else None
     found = {
-        "choices": data["choices"],
-        "people": data.get("people"),
-        "items shown": data["items"],
-        "features": len(data["features"]),
-        "nodes": data["nodes"],
-        "edges": data["edges"],
+        "choice": data["choices"],
+        "sender" if data["nodes"] else "person": data.get("people"),
+        "different item": data.get("labels"),
+        "items in a set": None if data.get("everyone") else sizes,
+        "feature": data.get("columns", len(data["features"])),
+        "node": data["nodes"],
+        "edge": data["edges"],
     }
-    return {name: f"{count:,.0f}" for name, count in found.items() if count}
+    return dict(_counted(name, figure) for name, figure in found.items() if figure)
+
+
+def _counted(name: str, figure: float | str) -> tuple[str, str]:
+    if isinstance(figure, str):
+        return name, figure
+    return name if figure == 1 else "people" if name == "person" else f"{name}s", f"{figure:,.0f}"
 
 
 def headline(result: Result) -> str:

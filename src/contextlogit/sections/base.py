@@ -34,6 +34,7 @@ class Section:
         private: tables with a row for each choice or person. They are written, but never shown or logged.
         logged: more numbers and tables, for the logger alone.
         beside: more keys for the top of `result.json`.
+        spares_checks: the fit says nothing, so the screen leaves its usual checks to the page.
 
     >>> section = cl.Section("How large are the sets?", ["The largest has 7 items."], summary={"largest": 7})
     >>> section.summary
@@ -53,6 +54,7 @@ class Section:
     private: Sequence[str] = ()
     logged: Mapping[str, Any] = field(default_factory=dict)
     beside: Mapping[str, Any] = field(default_factory=dict)
+    spares_checks: bool = False
 
     def __post_init__(self) -> None:
         self.sentences, self.method, self.notes = _lines(self.sentences), _lines(self.method), _lines(self.notes)

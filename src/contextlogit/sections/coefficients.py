@@ -1,28 +1,28 @@
 """The coefficients: first what counts, as words and bars, and then each other part under its own heading."""
 
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
 from contextlogit.analysis.part_worths import part_worths, ranges
 from contextlogit.choices import ChoiceSets
-from contextlogit.errors import first_few
-from contextlogit.fitting.coefficients import ESTIMATED, FIXED, LEVEL
+from contextlogit.fitting.coefficients import ESTIMATED, FIXED, LOST, coefficient_names
 from contextlogit.fitting.fit import Fit
-from contextlogit.fitting.readable import readable_coefficients
+from contextlogit.fitting.readable import INTERVAL, coefficient_cells, readable_coefficients
 from contextlogit.models.parts import Part
 from contextlogit.models.theories import theory_of
 from contextlogit.report import verdict, words
 from contextlogit.report.bars import plot_coefficients, plot_part_worths
-from contextlogit.report.grid import BLANK, MOST_ROWS, Grid
+from contextlogit.report.grid import MOST_ROWS, Grid
 from contextlogit.report.heatmap import plot_heatmap
-from contextlogit.report.verdict import listed, with_error
+from contextlogit.report.leanings import leanings, leanings_by_class
+from contextlogit.report.verdict import with_error
 from contextlogit.sections.base import Analysis, Result, Section, Sections
-from contextlogit.tables.names import readable_names
 from contextlogit.units import is_clear
 
-_MOST_IN_WORDS, _MOST_ON_SCREEN = 4, 10
+_MOST_ON_SCREEN, _MOST_CLASSES_ON_SCREEN, _MOST_LEVELS, _AT_EACH_END = 10, 3, 30, 6
+_LEVELS = "A level is set against its base level, and is preferred to it if above zero."
+_CURVED = "A curved feature's is for its lowest values: read its curve."
 _BARS = (
     "A bar is a level's utility against its attribute's base level, or a number's over about two standard deviations. "
     "Attributes are ranked by the span of their bars, which is an estimate like any other."
@@ -49,6 +49,8 @@ def sections_of(fit: Fit, result: Result) -> list[Section]:
     tastes = [name for name, part in parts.items() if part.is_taste]
     if not tastes:
         return [_without_tastes(table, readable)]
+    if (result.get("evidence") or {}).get("by_menus") and (table["status"] == LOST).any():
+        return _too_few_menus(fit, readable)
     sections = [_what_counts(fit, readable, {name: parts[name] for name in tastes}, result)]
     others = {name: part for name, part in parts.items() if name not in tastes}
     for part in {part.heading: part for part in others.values()}.values():
@@ -72,6 +74,14 @@ def _without_tastes(table: pd.DataFrame, readable: pd.DataFrame) -> Section:
     return Section("What did the model learn?", figures=figures, shown=[_grid(readable, "", on_screen=True)])
 
 
+def _too_few_menus(fit: Fit, readable: pd.DataFrame) -> list[Section]:
+    line = f"These few menus cannot settle all of the {fit.model.title}. The answer above needs no model."
+    found = [Section("What does the model add?", line, shown=[], spares_checks=True)]
+    if len(known := readable[readable["status"] == ESTIMATED]):
+        found.append(Section("The coefficients that can be estimated", shown=[_grid(known, "")], place="check"))
+    return found
+
+
 def _what_counts(fit: Fit, readable: pd.DataFrame, parts: dict[str, Part], result: Result) -> Section:
     model, tastes = fit.model, readable[readable["parameter"].isin(parts)]
     # A curved feature's coefficient is only its slope at one end.
@@ -79,49 +89,42 @@ def _what_counts(fit: Fit, readable: pd.DataFrame, parts: dict[str, Part], resul
     worths = part_worths(model, tastes[~tastes["on"].isin(bends)])
     shares = readable.loc[readable["parameter"] == "pi", "estimate"].tolist()
     titles = {number: f"Class {number} ({share:.0%})" for number, share in enumerate(shares)}
-    key = " ".join(part.sentence for part in parts.values())
-    if len(bends):
-        key += " A curved feature's is for its lowest values: read its curve."
-    grid = _grid(tastes, key, on_screen=not result["data"].get("everyone"))
+    is_level = tastes["on"].isin(worths.loc[worths["base"].notna(), "name"])
+    keys = [] if is_level.all() else [part.sentence for part in parts.values()]
+    keys += [_LEVELS] if is_level.any() else []
+    keys += [_CURVED] if len(bends) else []
+    is_network = bool(result["data"].get("everyone"))
+    tastes, cut = _without_the_middle(tastes, worths)
+    if len(titles) > 1 and tastes["component"].notna().all():
+        names = coefficient_names(model)
+        grid = _side_by_side(tastes, names, titles, " ".join([*keys, *cut]), on_screen=not is_network)
+    else:
+        grid = _grid(tastes, " ".join([*keys, *cut]), on_screen=not is_network)
     where = ", in an average set" if model.has_effects else ""
     section = Section(f"What counts{where}?", shown=[grid])
-    if worths.empty or result["data"].get("everyone"):  # A network's features overlap, so single bars would mislead.
+    if worths.empty or is_network:  # A network's features overlap, so single bars would mislead.
         return section
     order = list(ranges(worths).index)
     section.figures, section.method = {"coefficients": plot_part_worths(worths, order, titles)}, [_BARS]
     if fit.converged and worths["low"].notna().any():
-        section.sentences = _by_class(worths, shares, titles) if len(shares) > 1 else _leanings(worths, bends.empty)
+        by_class = len(shares) > 1
+        section.sentences = leanings_by_class(worths, shares, titles) if by_class else leanings(worths, bends.empty)
     return section
 
 
-def _favoured(worths: pd.DataFrame) -> dict[str, str]:
-    """For each attribute with a clear effect, the widest first: which way choices lean, by its largest such effect."""
-    clear = worths[worths["clear"]].sort_values("utility", key=abs).groupby("attribute")["favours"].last()
-    return {attribute: clear[attribute] for attribute in ranges(worths).index if attribute in clear}
-
-
-def _leanings(worths: pd.DataFrame, complete: bool) -> list[str]:
-    favoured = _favoured(worths)
-    if not favoured:
-        return ["No feature has a clear effect on these choices."] if complete else []
-    names = list(favoured)[:_MOST_IN_WORDS]
-    lines = [f"Choices favour {listed([favoured[name] for name in names])}."]
-    if len(names) > 1 and complete:
-        lines.append(f"The largest difference comes from {names[0]}, then from {listed(names[1:])}.")
-    covers_zero = ((worths["low"] < 0) & (worths["high"] > 0)).groupby(worths["attribute"], sort=False).all()
-    if unclear := list(covers_zero.index[covers_zero]):
-        lines.append(f"There is no clear effect of {first_few(unclear)}.")
-    return lines
-
-
-def _by_class(worths: pd.DataFrame, shares: list[float], titles: dict[int, str]) -> list[str]:
-    lines = [f"The model has {len(shares)} classes, with shares of {listed([f'{share:.0%}' for share in shares])}."]
-    for number, own in worths.groupby("component"):
-        if number in titles:
-            favoured = list(_favoured(own).values())[:_MOST_IN_WORDS]
-            leaning = f"favours {listed(favoured)}" if favoured else "shows no clear leaning"
-            lines.append(f"{titles[number]} {leaning}.")  # type: ignore[index]
-    return lines
+def _without_the_middle(tastes: pd.DataFrame, worths: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Of an attribute with very many levels, only the highest and the lowest, in order; and a line that says so."""
+    lines = []
+    for attribute, own in worths.groupby("attribute", sort=False):
+        ranked = own.groupby("name")["utility"].mean().sort_values(ascending=False).index
+        if len(ranked) > _MOST_LEVELS:
+            ends = [tastes[tastes["on"] == name] for name in (*ranked[:_AT_EACH_END], *ranked[-_AT_EACH_END:])]
+            tastes = pd.concat([tastes[~tastes["on"].isin(ranked)], *ends])
+            lines.append(
+                f"Of the {len(ranked) + 1:,} levels of {attribute}, these are the {_AT_EACH_END} highest and the "
+                f"{_AT_EACH_END} lowest. coefficients.csv has them all."
+            )
+    return tastes, lines
 
 
 def _context_effects(fit: Fit, part: Part, rows: pd.DataFrame, result: Result) -> Section:
@@ -135,7 +138,7 @@ def _context_effects(fit: Fit, part: Part, rows: pd.DataFrame, result: Result) -
     rows = rows.loc[size.sort_values(ascending=False, kind="stable").index]
     strong = [place for place, marked in enumerate(marks[rows.index]) if marked]
     grid = replace(_grid(rows, f"{part.sentence} {bold}" if strong else part.sentence), strong=strong)
-    figure = plot_heatmap(table, words.title(result), found, names=readable_names(fit.model.schema))
+    figure = plot_heatmap(table, words.title(result), found, names=coefficient_names(fit.model))
     return Section(part.heading, figures={"A": figure}, shown=[grid], place="answer" if strong and found else "finding")
 
 
@@ -153,32 +156,24 @@ def _relations(table: pd.DataFrame) -> list[str]:
 
 
 def _grid(rows: pd.DataFrame, key: str, on_screen: bool = False) -> Grid:
-    cells = pd.DataFrame([_cells(row) for row in rows.head(MOST_ROWS).to_dict("records")])
+    cells = coefficient_cells(rows.head(MOST_ROWS)).reset_index(drop=True)
     if rows["standardised"].any():
         key += " Features are standardised."
-    grid = Grid.of(cells.loc[:, (cells != BLANK).any()], key=key.strip(), on_screen=on_screen)
-    return replace(grid, left_out=len(rows) - len(cells), numeric=[place > 0 for place in range(len(grid.columns))])
+    return _figures(cells, key, on_screen, left_out=len(rows) - len(cells))
 
 
-def _cells(row: dict[Any, Any]) -> dict[str, str]:
-    """An estimate that means nothing is left out, and its status stands in the interval's place."""
-    if row["status"] != ESTIMATED:
-        return dict.fromkeys(["", "estimate", f"{1 - LEVEL:.0%} interval", "std. error", "p"], BLANK) | {
-            "": row["label"],
-            f"{1 - LEVEL:.0%} interval": row["status"],
-        }
-    form = _format_for(row["estimate"] if pd.isna(row["std_error"]) else row["std_error"])
-    has_interval = pd.notna(row["ci_low"])
-    return {
-        "": row["label"],
-        "estimate": format(row["estimate"], form),
-        f"{1 - LEVEL:.0%} interval": f"{row['ci_low']:{form}} to {row['ci_high']:{form}}" if has_interval else BLANK,
-        "std. error": BLANK if pd.isna(row["std_error"]) else format(row["std_error"], form),
-        "p": BLANK if pd.isna(row["p_value"]) else "< 0.001" if row["p_value"] < 0.001 else f"{row['p_value']:.3f}",
-    }
+def _side_by_side(rows: pd.DataFrame, names: dict[str, str], titles: dict[int, str], key: str, on_screen: bool) -> Grid:
+    """A row for each feature, and a column for each class."""
+    cells = coefficient_cells(rows)
+    table: dict[str, dict[str, str]] = {}
+    if INTERVAL in cells:
+        cells["estimate"] += (" (" + cells[INTERVAL] + ")").fillna("")
+        key += f" Brackets hold {INTERVAL}s."
+    for name, number, cell in zip(rows["on"], rows["component"], cells["estimate"], strict=True):
+        table.setdefault(name, {"": names.get(name, name)})[titles[number]] = cell
+    return _figures(pd.DataFrame(table.values()), key, on_screen and len(titles) <= _MOST_CLASSES_ON_SCREEN)
 
 
-def _format_for(error: float) -> str:
-    """Enough decimals for two digits of the error, and three at the least."""
-    decimals = max(3, 1 - int(f"{error:e}".partition("e")[2] or 0))
-    return f"z,.{decimals}f" if decimals <= 7 else ".3g"
+def _figures(cells: pd.DataFrame, key: str, on_screen: bool, left_out: int = 0) -> Grid:
+    grid = Grid.of(cells, key=key.strip(), on_screen=on_screen)
+    return replace(grid, left_out=grid.left_out + left_out, numeric=[place > 0 for place in range(len(grid.columns))])

@@ -1,6 +1,8 @@
 """How well the model predicts choices that it has not seen: one split, folds, and a network's next receivers."""
 
+import numpy as np
 import pandas as pd
+import torch
 
 from contextlogit.analysis.ranking import ranking
 from contextlogit.choices import ChoiceSets
@@ -9,6 +11,7 @@ from contextlogit.data.split import folds, scheme
 from contextlogit.fitting import holdout
 from contextlogit.fitting.fit import Fit
 from contextlogit.fitting.significance import THRESHOLD
+from contextlogit.fitting.standings import FirstPicks
 from contextlogit.models.base import ChoiceModel
 from contextlogit.report.grid import Grid
 from contextlogit.report.ranking import plot_chances, plot_drivers, plot_ranking, ranking_findings, ranking_rows
@@ -26,9 +29,9 @@ _COLUMNS = [
 _SPLIT = "Held-out figures are for a model that was fitted to the training split, and scored on the test split."
 _RANKS = (
     "Accuracy is how often the likeliest item was chosen, and MRR is the mean of 1 / the chosen item's rank. The "
-    "relative rank is its place in the set: 0 is always first, and 0.5 is a guess. Popularity ranks items by the "
-    "training choices alone."
+    "relative rank is its place in the set: 0 is always first, and 0.5 is a guess."
 )
+_POPULARITY = "Popularity ranks items by the training choices alone."
 
 
 class HeldOut(Analysis):
@@ -44,12 +47,24 @@ class HeldOut(Analysis):
         scores, each_choice = holdout.score(*self.study.held_out, self.study.data.split, self.study.clustered)
         scores["split"] = scheme(self.study.data.choices)
         section = _worded(self.study.result, scores)
+        if scores["baseline_nll"] is None and scores["accuracy"] is not None and not choices.origin.everyone:
+            right, guess = scores["accuracy"], _guessing(self.study.data.split.test)
+            line = f"Its likeliest item is the chosen one {right:.0%} of the time. A guess would be right {guess:.0%}."
+            section.sentences = [line, *section.sentences]
         section.summary, section.tables, section.private = scores, {"holdout": each_choice}, ["holdout"]
         return section
 
     @classmethod
     def restored(cls, result: Result) -> Sections:
         return result["holdout"] and _worded(result, result["holdout"])
+
+
+def _guessing(sets: ChoiceSets) -> float:
+    """The accuracy of a model that gives every item the same chance."""
+    picks = FirstPicks(sets)
+    correct = picks.standings(lambda some: torch.zeros(some.items))["correct"]
+    known = ~np.isnan(correct)
+    return float(np.average(correct[known], weights=picks.units.answer_weights[known]))
 
 
 def _worded(result: Result, scores: Result) -> Section:
@@ -66,7 +81,7 @@ def _worded(result: Result, scores: Result) -> Section:
             f"{scores['relative_rank']:.1%} of the way down its set, against {other:.1%}."
         )
     if has_rank:
-        method.append(_RANKS)
+        method += [_RANKS, _POPULARITY] if scores.get("popularity_mrr") is not None else [_RANKS]
     if has_rank and scores.get("opt_outs"):
         lines.append(f"The {scores['opt_outs']:,} times that nothing was chosen count in the NLL, and in no rank.")
     return Section(_heading(result), lines, shown=[_scores(result, scores, has_rank)], method=method, place="check")

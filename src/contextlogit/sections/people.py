@@ -48,6 +48,6 @@ def _each_person(tastes: pd.DataFrame) -> list[str]:
         return ["tastes.csv estimates each person's own coefficients from their choices."]
     sure = (chances.max(axis=1) > _SURE).mean()
     return [
-        f"Their choices place {sure:.0%} of the people in one class with a chance of over {_SURE:.0%}.",
-        "tastes.csv gives each person's chance of being in each.",
+        f"For {sure:.0%} of the people, their choices make one class more than {_SURE:.0%} likely.",
+        "tastes.csv gives each person's chance of being in each class.",
     ]

@@ -14,6 +14,7 @@ _NO_ANSWER = (
     "This only compares two fits. Curved utilities and differing tastes set it off too, so it does not say whether "
     "there are context effects."
 )
+_PAPER = "The paper is Tomlinson and Benson's Learning Interpretable Feature Context Effects in Discrete Choice."
 
 
 class RatioTest(Analysis):
@@ -46,6 +47,6 @@ class RatioTest(Analysis):
             text += f" It is approximate, because {test['caveat']}."
         if fit.get("exact", True) and fit["parameters"]["A"] is not None and "relations" not in fit["parameters"]:
             lines = [f"{model_title(fit)} against {baseline}: {text}", _NO_ANSWER]
-            return Section("The paper's test", lines, place="check")
+            return Section("The paper's test", lines, method=[_PAPER], place="check")
         outcome = "It does" if test["p_value"] < THRESHOLD else "Perhaps" if test["p_value"] < 0.05 else "Not clearly"
         return Section(f"Does it fit better than the {baseline}?", f"{outcome}: {text}", place="check")

@@ -4,9 +4,11 @@ import copy
 import sys
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from contextlogit import shards
+from contextlogit.analysis.evidence.answer import evidence
+from contextlogit.analysis.evidence.result import Evidence
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.module import ChoiceDataModule
 from contextlogit.errors import ContextLogitError
@@ -18,9 +20,6 @@ from contextlogit.solvers.driver import Driver
 from contextlogit.solvers.solve import solve, tune
 from contextlogit.solvers.solvers import solver_for
 from contextlogit.units import Errors
-
-if TYPE_CHECKING:
-    from contextlogit.analysis.evidence.answer import Evidence
 
 
 @dataclass(kw_only=True)
@@ -75,11 +74,18 @@ class StudyState:
             print(f"Note: {inert(text)}", file=sys.stderr)
 
     @cached_property
-    def evidence(self) -> "Evidence":
+    def evidence(self) -> Evidence:
         """The test for context effects on all the data. It is made once, whoever asks."""
-        from contextlogit.analysis.evidence.answer import evidence
+        return evidence(self.data.choices, effort=self.keys.evidence_effort, theories=self.keys.theories)
 
-        return evidence(self.data.choices, effort=self.keys.evidence_effort)
+    def unused_keys(self) -> list[str]:
+        """Notes on those keys of the test for context effects that were given, if no analysis made that test."""
+        if "evidence" in vars(self) or "evidence" in self.result["failed"]:
+            return []
+        given = {"evidence_effort": self.keys.evidence_effort != 1, "theories": self.keys.theories}
+        given["better"] = self.keys.better and not self.model.has_context  # A relation may read it.
+        remedy = "" if self.data.choices.origin.everyone else " Set evidence=true."
+        return [f"{key} has no effect without the test for context effects.{remedy}" for key in given if given[key]]
 
     @property
     def clustered(self) -> bool:

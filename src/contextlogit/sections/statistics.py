@@ -1,5 +1,7 @@
 """The fit's statistics, and whether the sets could settle all of it."""
 
+import inspect
+import json
 from dataclasses import asdict
 from typing import Any
 
@@ -9,7 +11,9 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.fitting import identifiability
 from contextlogit.fitting.coefficients import largest_effects
 from contextlogit.fitting.fit import Fit
+from contextlogit.fitting.readable import statistic_cells
 from contextlogit.report.grid import Grid
+from contextlogit.report.verdict import listed
 from contextlogit.report.words import model_title
 from contextlogit.sections.base import Analysis, Result, Section, Sections
 from contextlogit.units import Units
@@ -17,6 +21,7 @@ from contextlogit.units import Units
 _EFFECTS_IN_WORDS, _MOST_TERMS = 5, 200
 _KEY = "NLL is the negative log-likelihood. AIC and BIC add a charge for each parameter. Lower is better."
 _TRAINING_ONLY = "With full_fit=false, these figures, the coefficients and the saved model are for the training split."
+_IN_FULL = {"MNL": "multinomial logit", "LCL": "linear context logit", "DLCL": "decomposed linear context logit"}
 _ERRORS = {
     "classical": "Standard errors are classical: they take the choices to be independent, given the model.",
     "robust": "Standard errors are robust: they hold even if the model is wrong, for independent choices.",
@@ -31,7 +36,8 @@ class Statistics(Analysis):
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
         summary, baseline, table = fit.summary(), self.study.baseline, fit.coefficients()
         beside = {"baseline": baseline and baseline.summary(), "terms": _terms(fit, table)}
-        section = self.restored(self.study.result | {"fit": summary, **beside})
+        defaults = {key: each.default for key, each in inspect.signature(type(fit.model)).parameters.items()}
+        section = _worded(self.study.result | {"fit": summary, **beside}, defaults)
         section.summary, section.beside = summary, beside | {"largest_effects": _largest(fit, table)}
         section.logged = {"nll_per_choice": fit.nll / Units(choices).answer_weights.sum()}
         if len(entries := table.query("parameter == 'A'")):
@@ -40,25 +46,37 @@ class Statistics(Analysis):
 
     @classmethod
     def restored(cls, result: Result) -> Section:
-        fit, rows = result["fit"], [_row(each) for each in (result["fit"], result["baseline"]) if each]
-        penalty = ", with a penalty" if fit["settings"].get("l2") or fit["settings"].get("l1") else ""
-        method = [
-            f"The {model_title(fit)} was fitted by maximum likelihood{penalty}. {_ERRORS[fit['errors']]}",
-            "McFadden's ρ² is 0 for a model that gives each item of a set the same chance, and 1 for a perfect one.",
-        ]
-        grid, lines = Grid.of(rows, key=_KEY, on_screen=True), [] if result.get("full_fit", True) else [_TRAINING_ONLY]
-        return Section("How well does it fit?", lines, shown=[grid], method=method, place="check")
+        return _worded(result, defaults={})
+
+
+def _worded(result: Result, defaults: dict[str, Any]) -> Section:
+    fit, rows = result["fit"], [_row(each) for each in (result["fit"], result["baseline"]) if each]
+    lines, key = [] if result.get("full_fit", True) else [_TRAINING_ONLY], _KEY
+    if starts := fit["starts"]:
+        key += f" {starts['reached_best']} of {starts['tried']} starts reached this optimum."
+    penalty = ", with a penalty" if fit["settings"].get("l2") or fit["settings"].get("l1") else ""
+    spelt_out = f", or {_IN_FULL[model_title(fit)]}," if model_title(fit) in _IN_FULL else ""
+    method = [
+        f"The {model_title(fit)}{spelt_out} was fitted by maximum likelihood{penalty}. {_ERRORS[fit['errors']]}",
+        "McFadden's ρ² is 0 for a model that gives each item of a set the same chance, and 1 for a perfect one.",
+        f"The settings were {_settings(result, defaults)}.",
+    ]
+    return Section(
+        "How well does it fit?", lines, shown=[Grid.of(rows, key=key, on_screen=True)], method=method, place="check"
+    )
 
 
 def _row(fit: Result) -> dict[str, str]:
-    row = {"model": model_title(fit), "NLL": f"{fit['nll']:,.2f}", "parameters": f"{fit['estimated_parameters']:,.0f}"}
-    row |= {"AIC": f"{fit['aic']:,.1f}", "BIC": f"{fit['bic']:,.1f}"}
-    if fit["rho_squared"] is not None:
-        row["ρ²"] = f"{fit['rho_squared']:.3f}"
-    row["iterations"] = f"{fit['iterations']}" if fit["converged"] else f"{fit['iterations']} (not converged)"
-    if starts := fit["starts"]:
-        row["starts at best"] = f"{starts['reached_best']} of {starts['tried']}"
-    return row
+    return {"model": model_title(fit) + ("" if fit["converged"] else " (not converged)"), **statistic_cells(fit)}
+
+
+def _settings(result: Result, defaults: dict[str, Any]) -> str:
+    """As they are typed, and without those that were left alone."""
+    fit = result["fit"]
+    given = {f"model.{key}": value for key, value in fit["settings"].items() if value and value != defaults.get(key)}
+    given = {"model": fit["model"], **given, "solver": fit["solver"], "seed": result["seed"]}
+    typed = (json.dumps(value, separators=(",", ":"), ensure_ascii=False).replace('"', "") for value in given.values())
+    return listed([f"`{key}={value}`" for key, value in zip(given, typed, strict=True)])
 
 
 def _largest(fit: Fit, table: pd.DataFrame) -> list[dict[Any, Any]] | None:
@@ -96,6 +114,6 @@ class Identifiability(Analysis):
             if found["rank"] < found["needed"]:
                 lines = [
                     f"These sets vary enough to settle only {found['rank']} of the {found['needed']} entries of θ "
-                    "and A. The heatmap shows in grey those that are left open."
+                    "and A. The rest are called not identified."
                 ]
         return Section("Can it all be estimated?", lines, place="check")

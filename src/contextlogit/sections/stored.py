@@ -11,15 +11,18 @@ from contextlogit.fitting.fit import load
 from contextlogit.report.grid import Grid
 from contextlogit.report.result_files import write_csv
 from contextlogit.report.style import save
-from contextlogit.sections.base import Place, Result, Section, as_list
+from contextlogit.sections.base import Analysis, Place, Result, Section, as_list
 from contextlogit.sections.built_in import BUILT_IN
 from contextlogit.sections.coefficients import Coefficients, sections_of
 
 
 def as_stored(sections: Iterable[tuple[str, Section]]) -> list[dict[str, Any]]:
     """From each section and its analysis's name: their text, in the page's order."""
-    stored = []
-    for name, section in sorted(sections, key=lambda each: get_args(Place).index(each[1].place)):
+    stored, sections = [], sorted(sections, key=lambda each: get_args(Place).index(each[1].place))
+    is_brief = any(section.spares_checks for _, section in sections)
+    answering = {name for name, section in sections if section.place == "answer"}
+    for name, section in sections:
+        is_usual_check = section.place == "check" and name not in answering and BUILT_IN.get(name, Analysis).by_default
         shown = section.shown
         if shown is None:
             public = {stem: table for stem, table in section.tables.items() if stem not in section.private}
@@ -30,6 +33,7 @@ def as_stored(sections: Iterable[tuple[str, Section]]) -> list[dict[str, Any]]:
                     "analysis": name,
                     "heading": str(section.heading),
                     "place": section.place,
+                    "on_screen": not (is_brief and is_usual_check),
                     "sentences": list(section.sentences),
                     "tables": [asdict(grid) for grid in shown],
                     "figures": list(section.figures),
