@@ -71,8 +71,8 @@ def test_robustness_shares_the_runs_evidence_and_gives_no_second_answer(tmp_path
         efforts.append(keys["effort"])
         return evidence(*arguments, **keys)
 
-    for home in ("analysis.evidence.answer", "analysis.robustness"):
-        monkeypatch.setattr(f"contextlogit.{home}.evidence", counted, raising=False)
+    for home in ("sections.state", "analysis.robustness"):
+        monkeypatch.setattr(f"contextlogit.{home}.evidence", counted)
     result = cl.run(small_config(analysis={"robustness": {}}, evidence_effort=2, holdout=False), tmp_path)
     assert efforts == [2] and result["failed"] == []
     assert result["robustness"]["table"][-1]["p_value"] == result["evidence"]["tests"]["mean"]["p_value"]

@@ -21,7 +21,7 @@ from contextlogit.sections.base import Analysis, Result, Section, Sections
 from contextlogit.units import is_clear
 
 _MOST_ON_SCREEN, _MOST_CLASSES_ON_SCREEN, _MOST_LEVELS, _AT_EACH_END = 10, 3, 30, 6
-_LEVELS = "A level is set against its base level, and is preferred to it if above zero."
+_LEVELS = "A level is set against its base level."
 _CURVED = "A curved feature's is for its lowest values: read its curve."
 _BARS = (
     "A bar is a level's utility against its attribute's base level, or a number's over about two standard deviations. "

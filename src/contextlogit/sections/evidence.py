@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from contextlogit.analysis.evidence.answer import check_effort, evidence
+from contextlogit.analysis.evidence.answer import check_effort
 from contextlogit.analysis.evidence.result import Evidence
 from contextlogit.choices import ChoiceSets
 from contextlogit.fitting.fit import Fit
@@ -11,6 +11,7 @@ from contextlogit.models.base import ChoiceModel
 from contextlogit.models.theories import THEORIES, own_theories, telling_apart, theory_of
 from contextlogit.report.grid import BLANK, Grid
 from contextlogit.report.menus import reversal_sentences
+from contextlogit.report.strengths import plot_strengths
 from contextlogit.report.verdict import QUESTION, counts, listed, p_text, with_error
 from contextlogit.sections.base import Analysis, Result, Section
 from contextlogit.tables.names import readable_names
@@ -51,10 +52,11 @@ class EvidenceAnalysis(Analysis):
         wanted = fit.model.has_context or keys.theories if keys.evidence is None else keys.evidence
         if not wanted or choices.origin.everyone:
             return _untested(self.study.result)
-        found = self.study.evidence = evidence(
-            self.study.data.choices, effort=keys.evidence_effort, theories=keys.theories
-        )
-        sections = Words(found, self.study.result, readable_names(choices.origin.schema)).sections()
+        found = self.study.evidence
+        words = Words(found, self.study.result, readable_names(choices.origin.schema))
+        sections = words.sections()
+        if found.answer in ("yes", "weak") and not found.by_menus and not _has_its_own_picture(found, fit.model):
+            sections[0].figures = {"theories": plot_strengths(words.tested, found.levels, [*found.named, *found.tied])}
         logged = {f"{family}/{key}": value for family, test in found.tests.items() for key, value in test.items()}
         sections[0].summary, sections[0].logged = found.summary(), logged | {"strength": _STRENGTHS.get(found.answer)}
         return sections
@@ -64,6 +66,14 @@ class EvidenceAnalysis(Analysis):
         if not result.get("evidence") or result["data"].get("everyone"):
             return _untested(result)
         return Words(Evidence(**result["evidence"]), result, {}).sections()
+
+
+def _has_its_own_picture(found: Evidence, model: ChoiceModel) -> bool:
+    """Whether the model draws what was found: the entries of A that hold, or halos."""
+    parts = model.parts()
+    if "halo" in parts and "halo" in found.named:
+        return True
+    return "A" in parts and "mean" in found.named and any(each["significant"] for each in found.entries)
 
 
 def _untested(result: Result) -> list[Section]:
