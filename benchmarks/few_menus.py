@@ -4,7 +4,6 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-import torch
 
 from contextlogit import ChoiceSets
 
@@ -119,13 +118,30 @@ def sampling_weights(seed):
     return nobody_picks_the_decoy(seed, weights=np.random.default_rng(seed + 1).lognormal(0, 1.2, 600))
 
 
-def a_few_orders_over_all_subsets(seed):
+def a_few_orders_over_all_subsets(seed, names="ABCDE", features=True):
     """Five items at random places, and three kinds of people, each with an order of its own."""
-    random = np.random.default_rng(seed)
-    menus = [menu for size in range(2, 6) for menu in combinations("ABCDE", size)]
-    utilities = random.normal(size=(3, 5))[random.integers(3, size=2600)] + 0.3 * random.gumbel(size=(2600, 5))
-    items = dict(zip("ABCDE", random.uniform(1, 9, (5, 2)), strict=True))
-    return study(drawn(random, 2600, menus), best(utilities, "ABCDE"), items)
+    random, count = np.random.default_rng(seed), len(names)
+    menus = [menu for size in range(2, count + 1) for menu in combinations(names, size)]
+    utilities = random.normal(size=(3, count))[random.integers(3, size=2600)] + 0.3 * random.gumbel(size=(2600, count))
+    items = dict(zip(names, random.uniform(1, 9, (count, 2)), strict=True))
+    return study(drawn(random, 2600, menus), best(utilities, names), items if features else None)
+
+
+def the_same_over_57_menus(seed):
+    return a_few_orders_over_all_subsets(seed, "ABCDEF")
+
+
+def the_same_over_120_menus_of_labels(seed):
+    return a_few_orders_over_all_subsets(seed, "ABCDEFG", features=False)
+
+
+def three_menus_and_a_tail(seed):
+    """A fifth of the choices are from menus of any four among 12 items. People are of three kinds."""
+    random, names = np.random.default_rng(seed), "ABCDEFGHIJKL"
+    usual = drawn(random, 1600, ["AB", "ABC", "ABD"])
+    menus = [*usual, *(random.choice(list(names), 4, replace=False).tolist() for _ in range(400))]
+    utilities = random.normal(size=(3, 12))[random.integers(3, size=2000)] + 0.3 * random.gumbel(size=(2000, 12))
+    return study(menus, best(utilities, names), dict(zip(names, random.uniform(1, 9, (12, 2)), strict=True)))
 
 
 def ideal_points(seed):
@@ -151,9 +167,62 @@ def a_menu_for_each_store(seed):
     """30 stores, whose customers differ."""
     random, stores = np.random.default_rng(seed), np.arange(30).repeat(50)
     pick = noisy(random, len(stores), tastes=random.normal(size=30)[stores])
-    choices = study([MENUS[store % 3] for store in stores], pick, ITEMS)
-    choices.clusters = torch.from_numpy(stores)
-    return choices
+    return study([MENUS[store % 3] for store in stores], pick, ITEMS, cluster=stores)
+
+
+def a_few_large_stores(seed):
+    """Likewise, where a few of 45 stores have most of the customers."""
+    random = np.random.default_rng(seed)
+    stores = np.arange(45).repeat(3 + (800 * random.dirichlet(np.full(45, 0.3))).astype(int))
+    tastes = np.column_stack([2 * random.normal(size=45), np.zeros(45), np.full((45, 2), -99)])[stores]
+    pick = best(tastes + random.gumbel(size=tastes.shape), "ABab")
+    return study([MENUS[store % 3] for store in stores], pick, ITEMS, cluster=stores)
+
+
+def a_few_heavy_users(seed):
+    """Each visit gets a menu by chance. A few of 150 people make most visits, and nobody picks a decoy."""
+    random = np.random.default_rng(seed)
+    people = random.choice(150, 900, p=random.dirichlet(np.full(150, 0.2)))
+    utilities = 3 * random.normal(size=(150, 4))[people] + random.gumbel(size=(900, 4)) - [0, 0, 99, 99]
+    return study(drawn(random, 900), best(utilities, "ABab"), ITEMS, chooser=people)
+
+
+def menus_of_unequal_reach(seed):
+    """One menu has 1,000 choices and the others have 12 and 30. One person in ten prefers B."""
+    random, menus = np.random.default_rng(seed), np.repeat(MENUS, [1000, 12, 30]).tolist()
+    return study(menus, best(random.gumbel(size=(1042, 4)) - [0, 2.2, 99, 99], "ABab"), ITEMS)
+
+
+def pricing_pages(seed, lift=0.0, visitors=20_000, buyers_only=False):
+    """A table of counts. Nineteen visitors in twenty buy nothing, and each has a budget."""
+    random, rows = np.random.default_rng(seed), []
+    for menu in MENUS:
+        lifts = [lift * (item.isupper() and item.lower() in menu) for item in menu]
+        prices, utilities = np.array([(ITEMS[item][0], UTILITIES[item] * 2) for item in menu]).T
+        utilities = utilities + lifts - 3.3 + random.gumbel(size=(visitors, len(menu)))
+        utilities[prices > random.uniform(5, 60, (visitors, 1))] = -np.inf
+        picked = np.column_stack([utilities, random.gumbel(size=visitors)]).argmax(1)
+        counts = np.bincount(picked, minlength=len(menu) + 1)
+        rows += [(menu, item, count, *ITEMS[item]) for item, count in zip(menu, counts, strict=False)]
+        rows += [] if buyers_only else [(menu, "none", counts[-1], 0, 0)]
+    frame = pd.DataFrame(rows, columns=["page", "item", "count", "price", "quality"])
+    keys = {"features": ["price", "quality"], "outside": None if buyers_only else "none", "randomised": True}
+    return ChoiceSets.from_long(frame, situation="page", item="item", count="count", **keys)
+
+
+def pricing_pages_with_a_decoy_effect(seed):
+    return pricing_pages(seed, lift=0.3)
+
+
+def only_buyers_are_counted(seed):
+    return pricing_pages(seed, buyers_only=True)
+
+
+def a_page_is_phased_in(seed):
+    """Chance decides, but the decoy's page goes from 5% of visitors to 95%, while tastes move towards its target."""
+    random, time = np.random.default_rng(seed), np.linspace(0.05, 0.95, 1200)
+    menus = np.where(random.random(1200) < time, "ABa", "AB").tolist()
+    return study(menus, noisy(random, 1200, tastes=4 * time - 2), ITEMS, ordered=True)
 
 
 def popular_items_get_the_decoys(seed):
@@ -199,15 +268,16 @@ def large_menus(seed):
     return study(drawn(random, 3000, menus), best(utilities, names))
 
 
-WITH_CONTEXT = [three_menus, three_menus_of_labels, three_menus_of_features, three_menus_seen_by_all, many_products]
+WITH_CONTEXT = [
+    *(three_menus, three_menus_of_labels, three_menus_of_features, three_menus_seen_by_all, many_products),
+    pricing_pages_with_a_decoy_effect,
+]
 FIXED_PREFERENCES = [
     *(plain_logit, decoy_takes_its_neighbours_choosers, the_same_with_6000_people, the_same_with_labels_only),
-    *(nobody_picks_the_decoy, sampling_weights, a_few_orders_over_all_subsets, ideal_points, large_menus),
-    *(people_who_repeat_themselves, all_see_each_menu, a_menu_for_each_store, popular_items_get_the_decoys),
-    *(
-        menus_tailored_to_tastes,
-        an_answer_decides_the_next_menu,
-        tastes_move_as_the_menu_changes,
-        copies_without_labels,
-    ),
+    *(nobody_picks_the_decoy, sampling_weights, menus_of_unequal_reach, pricing_pages, only_buyers_are_counted),
+    *(ideal_points, large_menus, copies_without_labels, a_few_orders_over_all_subsets, the_same_over_57_menus),
+    *(the_same_over_120_menus_of_labels, three_menus_and_a_tail),
+    *(people_who_repeat_themselves, a_few_heavy_users, all_see_each_menu, a_menu_for_each_store, a_few_large_stores),
+    *(popular_items_get_the_decoys, menus_tailored_to_tastes, an_answer_decides_the_next_menu),
+    *(tastes_move_as_the_menu_changes, a_page_is_phased_in),
 ]
