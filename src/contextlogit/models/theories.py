@@ -3,18 +3,22 @@
 `kernels.relations` has their arithmetic. The evidence tests them, and `model.relations` fits them.
 """
 
+import copy
 import math
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
 from contextlogit.kernels.relations import DIRECTED, FEWEST_ITEMS, MOST_ITEMS, PAIRWISE, SHAPES
-from contextlogit.models.batch import Batch
+from contextlogit.models.batch import Batch, batch_of
+from contextlogit.models.known_labels import KnownLabels
+from contextlogit.models.standardisation import Standardisation
 
 OwnTheory = Callable[[Batch], Tensor | np.ndarray]
 # Functions, or `module:function` for each. In a list they go by their own names.
@@ -154,6 +158,13 @@ def _imported(name: str) -> object:
             f"Cannot load the theory {name}: {error}. Write it as module:function. Its module must be installed, or on "
             "PYTHONPATH."
         ) from None
+
+
+def theory_batch(sets: ChoiceSets, scales: Standardisation, known: KnownLabels | None = None) -> Batch:
+    """What a theory of one's own is given. Its `sets` have the features in their own units, and no choices."""
+    unchosen = copy.copy(sets)
+    unchosen.chosen, unchosen.has_choices = torch.zeros_like(sets.chosen), False
+    return replace(batch_of(sets, scales, torch.zeros(0, dtype=torch.float64), known), sets=unchosen)
 
 
 def own_column(name: str, theory: OwnTheory, batch: Batch) -> np.ndarray:

@@ -3,16 +3,18 @@
 import math
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from contextlogit.analysis.evidence.menus.answer import WEAK, YES
 from contextlogit.report.style import BLUE, GREY, INK, caption, short, styled
-from contextlogit.report.verdict import p_text
+from contextlogit.report.verdict import p_text, with_error
 
 Summary = dict[str, Any]
 
-_CLEAR_P, _WEAK_P = 0.001, 0.0125
 _MOST_ITEMS, _MOST_LISTED, _PANELS_A_ROW = 20, 6, 4
+_DWARFS = 0.8
 _POOLS = {
     "attraction": "where the third item is a decoy, its target leads the other rival",
     "compromise": "where the third item puts one rival in the middle, that one leads the other",
@@ -23,25 +25,12 @@ _POOLS = {
 def reversal_sentences(menus: Summary) -> list[str]:
     """What must have changed, and why the shares prove it. Empty if nothing must."""
     found = menus["reversal"]
-    if found["p_value"] >= _WEAK_P:
+    if found["p_value"] >= WEAK:
         return []
-    (first, second), (high, other) = found["favoured"], found["shares"]
-    if found["menus"] > 2:
-        shares = (
-            f"Over {found['menus']} menus of one shape, an item got {high:.0%} of the choices from one kind of menu, "
-            f"and its rival {other:.0%} from the other."
-        )
-    else:
-        here, there = map(_menu, found["names"], found["between"])
-        shares = f"From {here}, {high:.0%} chose {_either(first)}. From {there}, {other:.0%} chose {_either(second)}."
     consequence = "So at least {} changed their mind with the menu"
     if not found["same_people"]:
         consequence = "If the same kind of people saw both, at least {} changed their mind"
-    lines = [
-        shares,
-        "Both menus offered both, so with fixed preferences these shares could not add up to more than 100%.",
-        f"{consequence.format(_share(found))} ({p_text(found['p_value'])}).",
-    ]
+    lines = [*_proof(found), f"{consequence.format(_share(found))} ({p_text(found['p_value'])})."]
     if confirmed := menus["confirmed"]:
         lines.append(
             f"Among people who saw both sides of another comparison, at least {_share(confirmed)} did "
@@ -50,25 +39,51 @@ def reversal_sentences(menus: Summary) -> list[str]:
     return lines
 
 
+def _proof(found: Summary) -> list[str]:
+    """The shares, and what fixed preferences would allow them to be."""
+    form, shares, favoured = _form(found["std_error"]), found["shares"], found["favoured"]
+    limit = "With fixed preferences these could not add up to more than 100%, since both menus offered both."
+    if found["menus"] > 2:
+        return [
+            f"Over {found['menus']} menus of one shape, an item got {shares[0]:{form}} of the choices from one kind of "
+            f"menu, and its rival {shares[1]:{form}} from the other.",
+            limit,
+        ]
+    names = list(map(_menu, found["names"], found["between"]))
+    if (larger := _larger(found)) is not None:
+        added = [item for item in found["between"][larger] if item not in found["between"][1 - larger]]
+        return [
+            f"From {names[1 - larger]}, {1 - shares[1 - larger]:{form}} chose {_either(favoured[larger])}. "
+            f"From {names[larger]}, which only adds {_cut(added)}, {shares[larger]:{form}} did.",
+            "With fixed preferences, adding an item could never raise another's share.",
+        ]
+    picks = [f"From {names[k]}, {shares[k]:{form}} chose {_either(favoured[k])}." for k in (0, 1)]
+    return [" ".join(picks), limit]
+
+
+def _larger(found: Summary) -> int | None:
+    """Which of a reversal's two menus has all of the other's items, if either has."""
+    first, second = map(set, found["between"])
+    return None if found["menus"] > 2 else 0 if first > second else 1 if second > first else None
+
+
 def menus_sentences(menus: Summary) -> list[str]:
     """What the menus show, apart from `reversal_sentences`."""
-    lines, shift = [], menus["odds_shift"]
-    if menus["reversal"]["p_value"] >= _WEAK_P:
-        lines.append("Nobody need have changed their mind: people with fixed preferences could give these shares.")
-        if menus["detectable"] is not None:
-            lines.append(f"If {menus['detectable']:.0%} had, this study would show it four times in five.")
+    lines, shift, size = [], menus["odds_shift"], menus["detectable"]
     if shift["p_value"] is not None:
-        figures = f"{shift['statistic']:,.2f} on {shift['df']} df, {p_text(shift['p_value'])}"
-        if shift["p_value"] < _CLEAR_P:
+        shifts = "shift" if shift["p_value"] < YES else "do not clearly shift"
+        figures = f"{shift['statistic']:,.2f} on {shift['df']} degrees of freedom, {p_text(shift['p_value'])}"
+        lines.append(f"The odds between items {shifts} from menu to menu ({figures}).")
+    if menus["reversal"]["p_value"] >= WEAK:
+        lines.append("No item's share is clearly beyond what people with fixed preferences could give it.")
+        if size is not None:
             lines.append(
-                f"The odds between items shift from menu to menu ({figures}). That alone proves no context effect, "
-                "since tastes that differ can do it too."
+                f"An excess of {size * 100:.2g} points would have been found four times in five. A smaller one could "
+                "be missed."
             )
-        else:
-            lines.append(f"The odds between items do not clearly shift from menu to menu ({figures}).")
     for name, pool in menus["pooled"].items():
         if pool["menus"] > 2 or len(menus["pooled"]) > 1:
-            shifts = "a clear" if pool["odds_shift_p_value"] < _CLEAR_P else "no clear"
+            shifts = "a clear" if pool["odds_shift_p_value"] < YES else "no clear"
             lines.append(
                 f"{name.capitalize()}: {_POOLS[name]} by {100 * pool['lead']:.1f} ± "
                 f"{100 * pool['lead_std_error']:.1f} points, {shifts} shift in odds "
@@ -78,7 +93,17 @@ def menus_sentences(menus: Summary) -> list[str]:
 
 
 def _share(reversal: Summary) -> str:
-    return f"{reversal['share']:.0%} ± {reversal['std_error']:.0%}"
+    return with_error(reversal["share"], reversal["std_error"], _form(reversal["std_error"]))
+
+
+def _form(error: float) -> str:
+    """Percentages with as many decimals as their error calls for."""
+    return ".0%" if error >= 0.01 else ".1%" if error >= 0.001 else ".2%"
+
+
+def share_form(menus: Summary) -> str:
+    """Likewise for the shares of the menus that are shown. Half an interval is about two errors."""
+    return _form(max(np.subtract(each["high"], each["low"]).max() for each in menus["shares"]) / 4)
 
 
 def _menu(name: str | None, items: list[str]) -> str:
@@ -101,37 +126,43 @@ def menu_titles(menus: Summary) -> list[str]:
 def plot_menus(menus: Summary) -> Figure:
     """Each menu's shares side by side, with an item on the same line in all of them."""
     shown, found = menus["shares"], menus["reversal"]
-    peaks: dict[str, float] = {}
-    for menu in shown:
-        peaks |= {
-            item: max(share, peaks.get(item, 0)) for item, share in zip(menu["items"], menu["shares"], strict=True)
-        }
+    by_item = [dict(zip(menu["items"], menu["shares"], strict=True)) for menu in shown]
+    peaks = {item: max(each.get(item, 0) for each in by_item) for menu in shown for item in menu["items"]}
     largest = sorted(peaks, key=lambda item: -peaks[item])[:_MOST_ITEMS]
-    items = [item for item in peaks if item in largest]
+    # Where few visitors buy anything, the bar for the rest would leave no room to see the others.
+    hidden = largest[:1] if all(each.get(largest[0], 0) > _DWARFS for each in by_item) else []
+    items = [item for item in peaks if item in largest and item not in hidden]
     rows = math.ceil(len(shown) / _PANELS_A_ROW)
     columns = math.ceil(len(shown) / rows)
     figure = Figure(figsize=(max(6.5, 2 + 2 * columns), 1.1 + rows * (0.8 + 0.3 * len(items))))
     axes = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).ravel()
-    reverses = found["p_value"] < _WEAK_P
+    reverses, larger, form = found["p_value"] < WEAK, _larger(found), share_form(menus)
+    favoured = found["favoured"] if larger is None else [found["favoured"][larger]] * 2
+    highs = [high for menu in shown for item, high in zip(menu["items"], menu["high"], strict=True) if item in items]
     for axis, menu, title in zip(axes, shown, menu_titles(menus), strict=False):
-        pairs = zip(found["between"], found["favoured"], strict=True)
-        marked = [item for between, favoured in pairs if reverses and between == menu["items"] for item in favoured]
+        pairs = zip(found["between"], favoured, strict=True)
+        marked = [item for between, part in pairs if reverses and between == menu["items"] for item in part]
         for item, share, low, high in zip(menu["items"], menu["shares"], menu["low"], menu["high"], strict=True):
             if item in items:
                 place = items.index(item)
                 axis.barh(place, share, 0.65, color=BLUE if item in marked else GREY)
                 axis.hlines(place, low, high, color=INK, linewidth=1.2)
-                axis.text(high + 0.02, place, f"{share:.0%}", va="center", fontsize=8)
+                axis.text(high, place, f"  {share:{form}}", va="center", fontsize=8)
         axis.set_title(f"{short(title)}\n{menu['choices']:,.0f} choices")
     for axis in axes[len(shown) :]:
         axis.remove()
     axes[0].set_yticks(range(len(items)), [short(item, 36) for item in items])
-    axes[0].set(ylim=(len(items) - 0.4, -0.6), xlim=(0, max(max(menu["high"]) for menu in shown) * 1.1 + 0.12))
-    axes[0].xaxis.set_major_formatter(PercentFormatter(1, 0))
+    axes[0].set(ylim=(len(items) - 0.4, -0.6), xlim=(0, 1.3 * max(highs)))
+    axes[0].xaxis.set_major_formatter(PercentFormatter(1))
     figure.suptitle("What people chose from each menu")
     key = ["Lines are 95% intervals. An item with no bar or figure was not on that menu."]
-    if reverses:
-        key.append("With fixed preferences, the blue shares could not add up to more than 100%.")
+    if hidden:
+        key.append(f"The rest chose {hidden[0]}.")
+    if reverses and larger is not None:
+        key.append("With fixed preferences, the blue share could not be higher on the longer menu.")
+    elif reverses:
+        rest = f", with {hidden[0]} on one of those menus," if {*hidden} & {*favoured[0], *favoured[1]} else ""
+        key.append(f"With fixed preferences, the blue shares{rest} could not add up to more than 100%.")
     if menus["count"] > len(shown):
         key.append(f"These are {len(shown)} of {menus['count']:,} menus.")
     caption(figure, " ".join(key))

@@ -5,7 +5,7 @@ import pandas as pd
 from contextlogit.choices import ChoiceSets
 from contextlogit.fitting.fit import Fit
 from contextlogit.report.grid import BLANK, Grid
-from contextlogit.report.menus import menu_titles, menus_sentences, plot_menus, reversal_sentences
+from contextlogit.report.menus import menu_titles, menus_sentences, plot_menus, reversal_sentences, share_form
 from contextlogit.sections.base import Analysis, Section
 
 _FEWEST_CHOICES = 20  # Menus that were seen less often are not worth a look, unless they show a reversal.
@@ -13,7 +13,8 @@ _MOST_ON_SCREEN = 6  # Items.
 _METHOD = (
     "Menus that share items are compared with no model. The shared items are split in two in every way, and the first "
     "part's share in one menu is added to the second part's share in the other. Fixed preferences keep that sum to "
-    "100%. Each split gets a one-sided test, corrected for their number; ± is a standard error."
+    "100%. Each split gets a one-sided test, corrected for their number; ± is a standard error. A shift in the odds "
+    "between items proves nothing by itself, since tastes that differ can make one."
 )
 
 
@@ -23,11 +24,11 @@ class MenuShares(Analysis):
     by_default = True
 
     def run(self, fit: Fit, choices: ChoiceSets) -> Section | None:
-        menus = (self.study.result.get("evidence") or {}).get("menus")
-        if not menus:
+        found = self.study.result.get("evidence") or {}
+        if not (menus := found.get("menus")):
             return None
-        reverses = bool(reversal_sentences(menus))
-        if not reverses and min(each["choices"] for each in menus["shares"][:2]) < _FEWEST_CHOICES:
+        answers = found["by_menus"] or bool(reversal_sentences(menus))
+        if not answers and min(each["choices"] for each in menus["shares"][:2]) < _FEWEST_CHOICES:
             return None
         table = pd.DataFrame(
             {"menu": title, "choices": menu["choices"], "item": item, "share": share, "ci_low": low, "ci_high": high}
@@ -39,18 +40,18 @@ class MenuShares(Analysis):
             menus_sentences(menus),
             tables={"menus": table},
             figures={"menus": plot_menus(menus)},
-            shown=[_side_by_side(table)],
+            shown=[_side_by_side(table, share_form(menus))],
             method=[_METHOD],
-            place="answer" if reverses else "finding",
+            place="answer" if answers else "finding",
         )
 
 
-def _side_by_side(table: pd.DataFrame) -> Grid:
+def _side_by_side(table: pd.DataFrame, form: str) -> Grid:
     items = table["item"].unique()
     rows = [
         {"menu": title, "choices": f"{menu['choices'].iloc[0]:,.0f}"}
         | dict.fromkeys(map("{} ".format, items), BLANK)  # The space keeps an item called `menu` apart.
-        | {f"{item} ": f"{share:.0%}" for item, share in zip(menu["item"], menu["share"], strict=True)}
+        | {f"{item} ": f"{share:{form}}" for item, share in zip(menu["item"], menu["share"], strict=True)}
         for title, menu in table.groupby("menu", sort=False)
     ]
     return Grid.of(rows, on_screen=len(items) <= _MOST_ON_SCREEN and sum(map(len, items)) < 60)

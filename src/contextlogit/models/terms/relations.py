@@ -11,16 +11,15 @@ from torch import Tensor
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError, first_few, suggest
 from contextlogit.kernels.relations import DECOY_DISTANCES, relation_columns
-from contextlogit.models.batch import Batch, batch_of, fields_read
+from contextlogit.models.batch import Batch, fields_read
 from contextlogit.models.keys import Key, Settings
 from contextlogit.models.known_labels import KnownLabels
 from contextlogit.models.parts import Label
 from contextlogit.models.standardisation import Standardisation
 from contextlogit.models.terms.attributes import ComparingTerm
-from contextlogit.models.theories import RELATIONS, OwnTheories, OwnTheory, own_column, own_theories, theory_of
+from contextlogit.models.theories import RELATIONS, OwnTheories, OwnTheory, own_column, own_theories, theory_batch, theory_of
 
 _ROWS_AT_ONCE = 32_768  # For a theory of one's own, which may build every pair of a set's items.
-_FLOAT64 = torch.zeros(0, dtype=torch.float64)
 
 
 class _Own(str):
@@ -85,7 +84,7 @@ class Relations(ComparingTerm):
             cls.require_sets(choices, f"model.relations={name}", theory.fewest_items, theory.most_items)
         if functions:
             known = KnownLabels.learn(choices)
-            batch = batch_of(choices[:100], scales, _FLOAT64, known)
+            batch = theory_batch(choices[:100], scales, known)
             read = fields_read(batch, lambda watched: [own_column(*each, watched) for each in functions.items()])
             known.used = [kind for kind, name in (("items", "labels"), ("choosers", "choosers")) if name in read]
             term.known = known.state()
@@ -142,7 +141,7 @@ class Relations(ComparingTerm):
             )
         scales = replace(scales, outside_shift=None)  # A design has shifted its sets already.
         step = max(1, _ROWS_AT_ONCE * len(sets) // sets.items)
-        return [batch_of(sets[first : first + step], scales, _FLOAT64, known) for first in range(0, len(sets), step)]
+        return [theory_batch(sets[first : first + step], scales, known) for first in range(0, len(sets), step)]
 
     def labels(self, scales: Standardisation) -> list[Label]:
         return [Label(self.part, name) for name in self.names]

@@ -110,7 +110,7 @@ def compare_menus(choices: ChoiceSets, better: Mapping[str, str] | None = None) 
         signs=signs,
         count=len(menus),
         covered=float(picks.totals[menus].sum() / picks.totals.sum()),
-        detectable=_detectable(findings),
+        detectable=_detectable(picks, findings),
         odds_shift=shift,
         reversal=_reversal_summary(picks, findings[0]),
         confirmed=None if best is findings[0] else _reversal_summary(picks, best),
@@ -123,7 +123,7 @@ def _answer(picks: Picks, best: Reversal, shifted: bool) -> tuple[Any, str | Non
     if best.p_value < WEAK and best.doubt is not None:
         return (
             "cannot tell",
-            f"No one crowd with fixed preferences gives these shares, but {_DOUBTS[best.doubt]}. {_REMEDY}",
+            f"The shares differ more than fixed preferences allow, but {_DOUBTS[best.doubt]}. {_REMEDY}",
         )
     if best.p_value < WEAK:
         return "yes" if best.p_value < YES else "weak", None
@@ -133,13 +133,19 @@ def _answer(picks: Picks, best: Reversal, shifted: bool) -> tuple[Any, str | Non
     return ("cannot tell", _ONLY_ODDS) if shifted else ("no", None)
 
 
-def _detectable(findings: list[Reversal]) -> float | None:
-    """By the normal approximation, at shares of a half, where they vary most."""
-    sizes = [
-        (stats.norm.isf(YES / tries) + stats.norm.isf(0.2)) * max(0.5 / np.sqrt(excess.information), excess.error)
-        for _, excess, _, tries, _ in findings
-        if excess.information > 0
-    ]
+def _detectable(picks: Picks, findings: list[Reversal]) -> float | None:
+    """By the normal approximation, at the shares that vary most.
+
+    Those are a half; but if one item takes more, as choosing nothing often does, all the rest against it.
+    """
+    largest = max(np.bincount(picks.item, picks.counts).max() / picks.counts.sum(), 0.5)
+    sizes = []
+    for _, excess, _, tries, _ in findings:
+        if excess.information > 0:
+            z = stats.norm.isf(YES / tries) + stats.norm.isf(0.2)
+            size = z * np.sqrt(largest * (1 - largest) / excess.information)
+            share = max(largest - size / 2, 0.5)  # The reversal itself evens the shares out.
+            sizes.append(z * max(np.sqrt(share * (1 - share) / excess.information), excess.error))
     return float(min(sizes)) if sizes and min(sizes) < 1 else None
 
 

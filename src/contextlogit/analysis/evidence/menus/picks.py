@@ -80,6 +80,12 @@ class Picks:
             return np.zeros(len(self.stored), bool)
         return self.choices.columns.numpy()[self.roles.outside, self.stored] != 0
 
+    def periods(self, count: int) -> np.ndarray:
+        """(n,) each pick's place among `count` equal parts of the data, in its order. A menu's counts stay together."""
+        situation = pd.factorize(self.choices.set_numbers.numpy())[0]
+        weights = np.bincount(situation, self.weights)
+        return (count * (weights.cumsum() - weights / 2) / weights.sum()).astype(int)[situation]
+
     def cells_of(self, menu: int) -> slice:
         return slice(self.cells.starts[menu], self.cells.starts[menu] + self.cells.sizes[menu])
 

@@ -23,6 +23,7 @@ _MOST_MENUS, _MOST_PAIRS = 2000, 10_000  # The most seen are kept.
 _MOST_SPLIT_FULLY = 8  # Common items, which have 2^8 - 2 splits.
 _MOST_TESTED = 30  # The most promising splits. The correction still counts them all.
 _STRETCHES, _PERIODS = 50, 10  # Of data in order of time.
+_SIDE_BY_SIDE = 0.1  # With less of the information within clusters or stretches, each of those had one menu.
 _SHOCK_P = 0.001
 _MANY_SAW_BOTH, _MOST_SAW_BOTH = 1 / 3, 2 / 3  # Shares of the information that lie within people.
 
@@ -148,11 +149,16 @@ def reversal(overlaps: Overlaps, split: Split, tries: float, pooled: bool = Fals
             p_value = min(p_value, max(crowd.p_value * tries, excess.p_value))
         return Reversal(split, excess, doubt, tries, min(float(p_value), 1.0))
 
-    time = (picks.weights.cumsum() - picks.weights / 2) / picks.weights.sum()
     in_time = origin.ordered and not origin.randomised and picks.choosers is not None
     if in_time:  # Neighbours in time may share a passing liking.
-        groupings.append((time * _STRETCHES).astype(int))
+        groupings.append(picks.periods(_STRETCHES))
     crowd = difference(picks, sides, y, groupings)
+    if origin.randomised:  # A menu's chance may differ by cluster, or rise as it is phased in, and so may tastes.
+        blocks = [picks.groupings.get("clusters"), picks.periods(_STRETCHES) if origin.ordered else None]
+        for block in (each for each in blocks if each is not None):
+            side_by_side = difference(picks, sides.within(block), y, groupings)
+            if side_by_side.information > _SIDE_BY_SIDE * crowd.information:
+                return found(side_by_side, None)
     if picks.choosers is None:
         return found(crowd, None if origin.randomised else "people")
     own = sides.within(picks.choosers)
@@ -164,7 +170,7 @@ def reversal(overlaps: Overlaps, split: Split, tries: float, pooled: bool = Fals
     if saw_both < _MANY_SAW_BOTH or crowd.estimate < within.estimate / 2 > 0:
         return found(crowd, "people")
     if in_time:
-        by_period = difference(picks, sides.within((time * _PERIODS).astype(int)), y, groupings)
+        by_period = difference(picks, sides.within(picks.periods(_PERIODS)), y, groupings)
         if by_period.information < crowd.information / 2 or by_period.estimate < within.estimate / 2:
             return found(within, "time")
     menus = np.unique(picks.menu[sides.picks])
