@@ -11,6 +11,7 @@ from contextlogit import ChoiceSets
 ITEMS = {"A": (10, 4), "B": (20, 8), "a": (12, 3.5), "b": (22, 7.5)}
 MENUS = ["AB", "ABa", "ABb"]
 UTILITIES = {"A": 0, "B": 0, "a": -2, "b": -2}
+_LABELS = {"item": {"a": "decoy for A", "b": "decoy for B"}}
 
 
 def study(menus, pick, items=None, randomised=True, ordered=False, labels=True, weights=None, **groups):
@@ -20,7 +21,7 @@ def study(menus, pick, items=None, randomised=True, ordered=False, labels=True, 
         chosen = pick(place, menu)
         rows += [(place, item, int(item == chosen), *(items[item] if items else ())) for item in menu]
     features = ["price", "quality"] if items else []
-    frame = pd.DataFrame(rows, columns=["set", "item", "chosen", *features])
+    frame = pd.DataFrame(rows, columns=["set", "item", "chosen", *features]).replace(_LABELS)
     keys = {"item": "item"} if labels else {}
     if weights is not None:
         groups["weight"], keys["weight_type"] = weights, "sampling"
@@ -205,7 +206,7 @@ def pricing_pages(seed, lift=0.0, visitors=20_000, buyers_only=False):
         counts = np.bincount(picked, minlength=len(menu) + 1)
         rows += [(menu, item, count, *ITEMS[item]) for item, count in zip(menu, counts, strict=False)]
         rows += [] if buyers_only else [(menu, "none", counts[-1], 0, 0)]
-    frame = pd.DataFrame(rows, columns=["page", "item", "count", "price", "quality"])
+    frame = pd.DataFrame(rows, columns=["page", "item", "count", "price", "quality"]).replace(_LABELS)
     keys = {"features": ["price", "quality"], "outside": None if buyers_only else "none", "randomised": True}
     return ChoiceSets.from_long(frame, situation="page", item="item", count="count", **keys)
 

@@ -11,6 +11,8 @@ from contextlogit import ChoiceSets
 from contextlogit.analysis.evidence.menus import compare_menus
 from contextlogit.data.decoy import DecoyDataModule
 
+pytestmark = pytest.mark.filterwarnings("ignore:The items .* count as different")
+
 COUNTS = {"AB": [90, 110], "ABa": [125, 65, 10], "ABb": [70, 120, 10]}
 PLACES = {"A": (10, 4), "B": (20, 8), "a": (12, 3.5), "b": (22, 7.5), "c": (0, 0), "d": (30, 12), "s": (19.5, 7.8)}
 

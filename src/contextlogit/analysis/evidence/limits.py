@@ -124,10 +124,17 @@ def not_checked(trial: Trial, absorbed: list[str]) -> Iterator[str]:
 def not_checked_by_menus(source: Source, menus: Menus) -> Iterator[str]:
     if menus.answer == "no":
         yield "Effects that move shares no further than differing tastes could. Many more menus would show those."
-    elif menus.answer != "cannot tell":
-        yield "Other theories that would give these shares. A few menus show that preferences reverse, and seldom why."
-    if source.choices.origin.randomised:
-        yield "That chance really decided who saw which menu, as data.randomised says."
+    if menus.answer not in ("yes", "weak"):
+        return
+    yield "Other theories that would give these shares. A few menus show that preferences reverse, and seldom why."
+    if not source.choices.origin.randomised:
+        yield "That nothing else changed with the menu, such as the occasion or the order of the questions."
+    elif source.has_choosers:
+        yield "That chance really decided who saw which menu."
+    else:
+        yield "That chance really decided who saw which menu, and that each choice is a different person's."
+    if not source.roles.attributes:
+        yield "That each item was the same on every menu. If its price or the like differed, give data.features."
 
 
 def _other_causes(trial: Trial) -> Iterator[str]:

@@ -4,13 +4,11 @@ from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
-import torch
 
 from contextlogit.analysis.evidence.families import OwnColumns
 from contextlogit.analysis.evidence.source import SetRows, Source
-from contextlogit.models.batch import batch_of
 from contextlogit.models.standardisation import Standardisation
-from contextlogit.models.theories import OwnTheory, own_column
+from contextlogit.models.theories import OwnTheory, own_column, theory_batch
 
 
 def own_columns(theories: Mapping[str, OwnTheory], source: Source) -> OwnColumns:
@@ -20,7 +18,6 @@ def own_columns(theories: Mapping[str, OwnTheory], source: Source) -> OwnColumns
     scales = Standardisation.learn(source.choices)
 
     def column(name: str, rows: SetRows) -> np.ndarray:
-        batch = batch_of(source.choices[rows.sets], scales, torch.zeros(0, dtype=torch.float64))
-        return own_column(name, theories[name], batch)
+        return own_column(name, theories[name], theory_batch(source.choices[rows.sets], scales))
 
     return {name: partial(column, name) for name in theories}

@@ -17,7 +17,15 @@ from contextlogit.models.known_labels import KnownLabels
 from contextlogit.models.parts import Label
 from contextlogit.models.standardisation import Standardisation
 from contextlogit.models.terms.attributes import ComparingTerm
-from contextlogit.models.theories import RELATIONS, OwnTheories, OwnTheory, own_column, own_theories, theory_batch, theory_of
+from contextlogit.models.theories import (
+    RELATIONS,
+    OwnTheories,
+    OwnTheory,
+    own_column,
+    own_theories,
+    theory_batch,
+    theory_of,
+)
 
 _ROWS_AT_ONCE = 32_768  # For a theory of one's own, which may build every pair of a set's items.
 
