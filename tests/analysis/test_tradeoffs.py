@@ -82,16 +82,21 @@ def test_a_run_gives_revenue_and_a_curve(run, tmp_path):
     assert (tmp_path / "run/price_curve.png").is_file()
 
 
-@pytest.mark.parametrize("evidence", ["yes", "weak"])
+@pytest.mark.filterwarnings("ignore::contextlogit.ContextLogitWarning")
+@pytest.mark.parametrize("evidence", ["yes", "weak", "no"])
 def test_the_offer_with_context_is_recommended_only_on_clear_evidence(run, tmp_path, monkeypatch, evidence):
-    found = Section("Evidence", summary={"answer": evidence, "tests": {}, "entries": []})
+    found = Section("Evidence", summary={"answer": evidence, "named": ["attraction"], "tests": {}, "entries": []})
     monkeypatch.setattr(BUILT_IN["evidence"], "run", lambda *_: found)
     catalogue = pd.DataFrame({"mode": ["bus", "train", "car"], "cost": 2, "time": [3, 1.5, 2]})
     catalogue.to_csv(path := tmp_path / "modes.csv", index=False)
     keys = [f"catalogue='{path}'", "value=cost", "rivals=car", "levels={cost:[1,2,3]}", "size=1"]
-    offer = run("data.item=mode", "analysis=offer", *(f"analysis.offer.{key}" for key in keys))["offer"]
-    assert offer["recommended"] == {"yes": "model", "weak": "baseline"}[evidence]
-    assert offer["items"] == offer[offer["recommended"]]["items"] and offer["gain"]["low"] <= offer["gain"]["high"]
+    result = run("data.item=mode", "analysis=offer", *(f"analysis.offer.{key}" for key in keys))
+    offer, advice = result["offer"], "Run again with model=mnl 'model.relations=[attraction]'."
+    assert offer["recommended"] == ("model" if evidence == "yes" else "baseline")
+    assert offer["valued_by"] == ("baseline" if evidence == "no" else "model")
+    assert any(advice in note for note in result["warnings"]) == (evidence == "yes")
+    assert [each["cost"] for each in offer["items"]] == [each["cost"] for each in offer[offer["recommended"]]["items"]]
+    assert offer["low"] < offer["value"] < offer["high"] and offer["gain"]["low"] <= offer["gain"]["high"]
     again = cl.load(tmp_path / "run").best_offer(catalogue, "cost", 1, rivals="car", levels={"cost": [1, 2, 3]})
     assert offer["model"]["value"] == pytest.approx(again.value)
     assert pd.read_csv(tmp_path / "run/offer.csv")["cost"].tolist() == [item["cost"] for item in offer["items"]]

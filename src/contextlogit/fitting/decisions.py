@@ -16,6 +16,7 @@ from contextlogit.fitting.market.what_if import PriceCurve, what_if_table
 from contextlogit.fitting.market.willingness import willingness_table
 from contextlogit.fitting.offers.best import BestOffer, Offer
 from contextlogit.fitting.offers.catalogue import Catalogue, Question
+from contextlogit.fitting.offers.misfit import Misfit
 from contextlogit.fitting.region import Region
 from contextlogit.fitting.uncertainty import Uncertainty
 from contextlogit.models.base import ChoiceModel
@@ -29,6 +30,7 @@ class Decisions:
     model: ChoiceModel
     _uncertainty: Uncertainty | None
     _region: Region | None
+    _facts: dict[str, Any]
 
     def _sets(self, data: Data) -> ChoiceSets:
         if isinstance(data, ChoiceSets):
@@ -158,9 +160,13 @@ class Decisions:
             extrapolate=extrapolate,
             seed=seed,
         )
-        offer = BestOffer(self.model, self._uncertainty, self._region, Catalogue(self.model, catalogue, question)).offer
+        offer = self._search(Catalogue(self.model, catalogue, question)).offer
         warn(offer.notes)
         return offer
+
+    def _search(self, catalogue: Catalogue) -> BestOffer:
+        misfit = Misfit(**self._facts["misfit"]) if self._facts.get("misfit") else None
+        return BestOffer(self.model, self._uncertainty, self._region, misfit, catalogue)
 
 
 def warn(notes: Iterable[str], depth: int = 0) -> None:

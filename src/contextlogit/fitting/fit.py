@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +19,7 @@ from contextlogit.fitting.coefficients import coefficient_table, covariance_tabl
 from contextlogit.fitting.decisions import Data, Decisions, warn
 from contextlogit.fitting.region import Region, region_notes
 from contextlogit.fitting.scorer import Scorer
-from contextlogit.fitting.summary import NO_FACTS, facts_of, summary_of
+from contextlogit.fitting.summary import NO_FACTS, facts_of, overview, summary_of
 from contextlogit.fitting.tastes import posterior_tastes
 from contextlogit.fitting.uncertainty import Uncertainty, uncertainty
 from contextlogit.kernels.basis import Order
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 
 
 class Fit(Decisions):
-    """A fitted model and how far to trust it. `fit` and `load` make these. In a notebook it shows as a table.
+    """A fitted model and how far to trust it. `fit` and `load` make these. `print` and notebooks show its table.
 
     Attributes:
         model: the LightningModule, at its optimum.
@@ -87,6 +88,15 @@ class Fit(Decisions):
 
     def __repr__(self) -> str:
         return f"Fit({self._facts['model']}, nll={self.nll:,.3f}, converged={self.converged})"
+
+    def __str__(self) -> str:
+        title, table = overview(self.model, self._facts, self._table)
+        return "\n".join([title, table.to_string(max_rows=60), *(f"Note: {each}" for each in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        title, table = overview(self.model, self._facts, self._table)
+        notes = "".join(f"<p>Note: {escape(each)}</p>" for each in self.warnings)
+        return f"<p>{escape(title)}</p>{table.to_html(max_rows=60)}{notes}"
 
     def coefficients(self) -> pd.DataFrame:
         """One row a parameter: estimate, error, 95% interval and p-value, in standard and original units.

@@ -122,6 +122,8 @@ class Region:
                 texts.append(name)
             elif name == SIZE:
                 texts.append(f"{name} (fitted up to {high:g})")
+            elif low == high:
+                texts.append(f"{name} (always {low:.4g} in the fitted sets)")
             elif low > high:
                 texts.append(f"{name} (the fitted sets had none)")
             else:

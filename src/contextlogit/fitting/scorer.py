@@ -16,10 +16,11 @@ from contextlogit.fitting.market.recipe import recipe_of
 from contextlogit.models.base import ChoiceModel
 from contextlogit.models.structure import Logits, structure_of
 from contextlogit.reading.table import FrameSource
-from contextlogit.tables.labels import place_of, places_among
+from contextlogit.tables.labels import places_among
 from contextlogit.tables.reread import Rereader
 
-_ANY, _OUTSIDE = -1, -2  # In place of a label's number: no label in particular, and the option to choose nothing.
+_NEW, _OUTSIDE, _ANY = -1, -2, -3  # For a label's number: one that was not fitted, choosing nothing, every item.
+_MOST_REMEMBERED = 1_000_000  # Labels. A server may meet new ones without end.
 
 
 class Scorer:
@@ -38,7 +39,9 @@ class Scorer:
         columns = {each._replace(label=None): None for each in made if each.column is not None}
         names = {feature: name for name, feature in recipe.features.items()}
         self.features = [names.get(each, each.name) for each in columns]
-        self.labels, self.outside_label = recipe.labels, recipe.outside
+        looked_up = self.logits.constants if self.logits else {}
+        self.labels, self.outside_label = list(looked_up) or recipe.labels, recipe.outside
+        self.constants = np.array([*looked_up.values(), 0, np.mean([*looked_up.values()])]) if looked_up else None
         # Each of the model's features is one of the array's columns, or else 1, for one label or for all.
         places = {each: place for place, each in enumerate(columns)}
         self.source = np.array([places.get(each._replace(label=None), -1) for each in recipe.features.values()], int)
@@ -56,17 +59,18 @@ class Scorer:
         count = len(x)
         if labels is not None and len(labels) != count:
             raise ContextLogitError(f"Give a label for each of the {count} items (got {len(labels)}).")
-        if self.features != self.names and x.shape[1] == len(self.features):
-            x = self._with_label_features(x, labels)
+        widens = self.features != self.names and x.shape[1] == len(self.features)
+        numbers = self._numbered(labels, count) if widens or self.constants is not None else np.zeros(0, int)
+        x = self._with_label_features(x, numbers[:, None]) if widens else x
         if self.outside is not None and not x[:, self.outside].any():
             if self.of_outside.any():
                 raise ContextLogitError(
                     f"Give {self.outside_label!r} a row and a label too: it has features of its own."
                 )
-            x = np.vstack([x, np.arange(len(self.names)) == self.outside])
+            x, numbers = np.vstack([x, np.arange(len(self.names)) == self.outside]), np.append(numbers, _OUTSIDE)
         controls = self._controls(chooser) if self.facts else None
         if self.logits is not None:
-            return self._by_formula(self.logits, x, controls)[:count]
+            return self._by_formula(self.logits, x, controls, numbers)[:count]
         return self._by_model(x, labels, controls, chooser)[:count]
 
     def _array(self, items: Any) -> np.ndarray:
@@ -83,23 +87,33 @@ class Scorer:
             raise ContextLogitError("The items' features hold a NaN or an infinity.")
         return x
 
-    def _with_label_features(self, x: np.ndarray, labels: Sequence[Any] | None) -> np.ndarray:
-        if labels is None and self.labels:
-            raise self._lacks_labels()
-        numbers = np.full((len(x), 1), _ANY) if labels is None else np.array([[self._number(each)] for each in labels])
-        applies = np.where(self.label_of == _ANY, (numbers == _OUTSIDE) == self.of_outside, numbers == self.label_of)
+    def _with_label_features(self, x: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """As in `predict`, a new item gets the average of the labels' coefficients."""
+        own = (numbers == self.label_of) + (numbers == _NEW) * (self.label_of >= 0) / max(len(self.labels), 1)
+        applies = np.where(self.label_of == _ANY, (numbers == _OUTSIDE) == self.of_outside, own)
         return np.column_stack([x, np.ones(len(x))])[:, self.source] * applies
 
-    def _number(self, label: Any) -> int:
-        if (number := self._numbers.get(label)) is None:
-            if self.outside_label is not None and places_among([label], [self.outside_label])[0] == 0:
-                number = _OUTSIDE
-            elif not self.labels:
-                return _ANY
-            else:
-                number = place_of(label, self.labels, "labels", "item that the model has coefficients for")
-            self._numbers[label] = number
-        return number
+    def _numbered(self, labels: Sequence[Any] | None, count: int) -> np.ndarray:
+        if labels is None:
+            if self.labels:
+                raise self._lacks_labels()
+            return np.full(count, _NEW)
+        if len(self._numbers) > _MOST_REMEMBERED:
+            self._numbers.clear()
+        if unmet := [label for label in labels if label not in self._numbers]:
+            self._meet(unmet)
+        return np.array([self._numbers[label] for label in labels])
+
+    def _meet(self, labels: list[Any]) -> None:
+        """Matching is slow, so it is done once for each label."""
+        numbers = places_among(labels, self.labels)
+        if self.outside_label is not None:
+            numbers[places_among(labels, [self.outside_label]) == 0] = _OUTSIDE
+        self._numbers |= zip(labels, numbers.tolist(), strict=True)
+        new = [repr(label) for label in labels if self._numbers[label] == _NEW]
+        if new and self.labels and self.logits is not None:
+            note = f"The model was not fitted on the items {first_few(new)}. {self.model.for_a_new_item}"
+            warnings.warn(note, ContextLogitWarning, stacklevel=4)
 
     def _lacks_labels(self) -> ContextLogitError:
         return ContextLogitError("This model depends on which item is which. Call it as score(features, labels).")
@@ -116,12 +130,16 @@ class Scorer:
             )
         return values
 
-    def _by_formula(self, logits: Logits, x: np.ndarray, controls: np.ndarray | None) -> np.ndarray:
+    def _by_formula(
+        self, logits: Logits, x: np.ndarray, controls: np.ndarray | None, numbers: np.ndarray
+    ) -> np.ndarray:
         items = x if self.outside is None else x[x[:, self.outside] == 0]
         coefficients = logits.tastes + logits.effects @ (items.sum(0) / max(len(items), 1))
         if controls is not None:
             coefficients += logits.controls @ controls
         utilities = coefficients @ x.T
+        if self.constants is not None:
+            utilities += self.constants[numbers]
         odds = np.exp(utilities - utilities.max(1, keepdims=True))
         return logits.shares / odds.sum(1) @ odds
 

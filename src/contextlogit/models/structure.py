@@ -11,6 +11,7 @@ from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.models.design import Design
+from contextlogit.models.lookups.lookup import LabelledRows, Lookup
 from contextlogit.models.standardisation import set_means
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ class Logits:
     tastes: np.ndarray  # (K, d)
     effects: np.ndarray  # (K, d, d)
     controls: np.ndarray  # (K, d, c)
+    constants: dict[str, float]  # Those that are looked up by label, and so are not among the features.
 
 
 class Structure:
@@ -76,6 +78,10 @@ class Structure:
 
     def logits(self) -> Logits | None:
         """The model as a formula, if it is one of that form."""
+        return None
+
+    def class_utilities(self, sets: ChoiceSets) -> tuple[np.ndarray, np.ndarray] | None:
+        """If it is K logits without context: their (K,) weights, and (K, rows) utilities up to a shift in each set."""
         return None
 
     @property
@@ -130,11 +136,18 @@ class ExactStructure(Structure):
     def spans(self, sets: ChoiceSets) -> dict[str, np.ndarray]:
         design = self.model.design
         terms = [term for term, free in design.each_block(self._free()) if free.any()]
-        return {name: span for term in terms for name, span in term.spans(design.scales, sets).items()}
+        spans = [term.spans(design.scales, sets) for term in terms]
+        spans += [each.spans(LabelledRows.of(sets, each.known)) for each in self._halos()]
+        return {name: span for each in spans for name, span in each.items()}
+
+    def _halos(self) -> list[Lookup]:
+        return [each for each in self.model.item_parameters.lookups if each.is_context]
 
     def holding_context(
         self, before: ChoiceSets, after: ChoiceSets, source: Tensor
     ) -> "tuple[ChoiceModel, ChoiceSets] | None":
+        if self._halos() and not torch.equal(source, torch.arange(before.items)):
+            return None  # Halos follow the labels in a set, so they stay as they were only if the items do.
         held = copy.copy(after)
         held.means = set_means(before)
         return self._holding(before, source, lambda term, name: True), held
@@ -159,14 +172,30 @@ class ExactStructure(Structure):
     def logits(self) -> Logits | None:
         model, design = self.model, self.model.design
         parts = {term.part for term, free in design.each_block(self._free()) if free.any()}
-        parts |= {each.part for each in model.item_parameters.lookups}
-        if parts - {"theta", "A", "controls"} or not model.heterogeneity.is_fixed_mixture:
+        if parts - {"theta", "A", "controls"} or self._halos() or not model.heterogeneity.is_fixed_mixture:
             return None
         dense = design.in_original_units(model.dense()).numpy()[:, : design.features]
         controls = design.blocks["controls"][1] if "controls" in design.blocks else slice(0)
-        shares = self.class_shares()
-        effects = dense[..., design.blocks["A"][1]]
-        return Logits(np.ones(1) if shares is None else shares, dense[..., 0], effects, dense[..., controls])
+        shares, effects, constants = self.class_shares(), dense[..., design.blocks["A"][1]], {}
+        for lookup, values in model.item_parameters.each_block(model.vector.detach().cpu()):
+            places = torch.arange(count := len(lookup.names))
+            each_label = LabelledRows(places, places, places >= 0, count, count)
+            constants = dict(
+                zip(lookup.names, lookup.utility(lookup.effective(values), each_label).tolist(), strict=True)
+            )
+        return Logits(np.ones(1) if shares is None else shares, dense[..., 0], effects, dense[..., controls], constants)
+
+    def class_utilities(self, sets: ChoiceSets) -> tuple[np.ndarray, np.ndarray] | None:
+        model = self.model
+        if model.has_context or not model.heterogeneity.is_fixed_mixture:
+            return None
+        if model.layout.components == 1:
+            return np.ones(1), model.log_probabilities(sets).detach().numpy()[None]
+        if (logits := self.logits()) is None:
+            return None
+        controls = np.zeros((len(sets), 0)) if sets.controls is None else sets.controls.numpy()
+        tastes = (logits.tastes[..., None] + logits.controls @ controls.T).repeat(sets.sizes.numpy(), 2)
+        return logits.shares, (tastes * sets.features.T.numpy()).sum(1)
 
     @property
     def has_slopes(self) -> bool:

@@ -1,5 +1,6 @@
 """`analysis=offer`: the best offer, beside the best one without context."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +11,11 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
 from contextlogit.fitting.fit import Fit
 from contextlogit.fitting.market.scenario import Market, Value
-from contextlogit.fitting.offers.best import BestOffer, Offer
+from contextlogit.fitting.offers.best import Offer
 from contextlogit.fitting.offers.catalogue import Catalogue, Question, read_catalogue
 from contextlogit.fitting.offers.stock import Stock
 from contextlogit.models.base import ChoiceModel
+from contextlogit.models.theories import RELATIONS
 from contextlogit.report.grid import Grid
 from contextlogit.report.result_files import finite
 from contextlogit.sections.base import Analysis, Section
@@ -48,20 +50,27 @@ class OfferAnalysis(Analysis):
 
     def run(self, fit: Fit, choices: ChoiceSets) -> Section:
         catalogue, baseline = self._catalogue(fit.model, choices), self.study.baseline
-        own = BestOffer(fit.model, fit._uncertainty, fit._region, catalogue)
-        offers, recommended, gain = {"model": own.offer}, "model", None
-        titles, sentences = {"model": f"By the {fit.model.title}"}, []
+        own = fit._search(catalogue)
+        offer, recommended, valued_by, gain = own.offer, "model", "model", None
+        offers, titles, sentences = {"model": offer}, {"model": f"By the {fit.model.title}"}, []
+        notes = list(self._left_out(fit.model))
         if baseline is not None and fit.model.has_context:
-            plain = BestOffer(baseline.model, baseline._uncertainty, baseline._region, catalogue)
+            plain = baseline._search(catalogue)
             offers["baseline"], titles["baseline"] = plain.offer, f"Without context, by the {baseline.model.title}"
-            gain = finite(dict(zip(("value", "low", "high"), own.gain_over(plain), strict=True)))
-            answer = (self.study.result.get("evidence") or {}).get("answer")
-            recommended = "model" if answer == "yes" else "baseline"
+            revalued, figures = own.compared_with(plain)
+            gain, answer = finite(dict(zip(("value", "low", "high"), figures, strict=True))), self._evidence("answer")
             sentences = self._compared(fit.model.title, answer, gain)
-        offer = offers[recommended]
-        summary = {"recommended": recommended, **_plain(offer), "gain": gain}
+            if answer != "yes":
+                offer, recommended, valued_by = plain.offer, "baseline", "baseline"
+            if answer not in ("yes", "no") and revalued is not None:
+                offer, valued_by = revalued, "model"
+                titles["baseline"] = f"The best offer without context, valued by the {fit.model.title}"
+                sentences.insert(1, f"Context effects are not ruled out, so the value is by the {fit.model.title}.")
+        summary = {"recommended": recommended, "valued_by": valued_by, **_plain(offer), "gain": gain}
         summary |= {name: _plain(offers[name]) if name in offers else None for name in ("model", "baseline")}
         others = {name: each for name, each in offers.items() if name != recommended}
+        for name, each in others.items():
+            notes += [f"{titles[name]}: {note}" for note in each.notes if note not in offer.notes]
         return Section(
             "What should be offered?",
             [f"Offer {_listed(offer, catalogue)}. {self._worth(offer)}.", *sentences],
@@ -77,14 +86,27 @@ class OfferAnalysis(Analysis):
                 else "There were too many offers to try. This is the best that a local search found from many starts.",
                 _METHOD,
             ],
-            notes=offer.notes
-            + [
-                f"{titles[name]}: {note}"
-                for name, each in others.items()
-                for note in each.notes
-                if note not in offer.notes
-            ],
+            notes=[*offer.notes, *notes],
         )
+
+    def _evidence(self, key: str) -> Any:
+        return (self.study.result.get("evidence") or {}).get(key)
+
+    def _left_out(self, model: ChoiceModel) -> Iterator[str]:
+        """The evidence may be for a kind of context effect that the model has no term for."""
+        if self._evidence("answer") != "yes" or not model.is_exact:
+            return
+        has = {"mean": model.has_effects, "halo": "halo" in model.parts()}
+        has |= dict.fromkeys(model.settings.get("relations") or (), True)
+        named = self._evidence("named") or []
+        if missing := [name for name in named if not has.get(name)]:
+            relations = [name for name in named if name in RELATIONS]
+            keys = "model=halo" if "halo" in named else "model=lcl" if "mean" in named else "model=mnl"
+            keys += f" 'model.relations=[{','.join(relations)}]'" if relations else ""
+            yield (
+                f"The evidence is for {' and '.join(missing)} effects, which the {model.title} leaves out. So its "
+                f"offer may not be the best, and its value may be wrong. Run again with {keys}."
+            )
 
     def _catalogue(self, model: ChoiceModel, choices: ChoiceSets) -> Catalogue:
         """Facts about the chooser that the catalogue does not give are averaged over the fitted choosers."""

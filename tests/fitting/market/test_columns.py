@@ -126,6 +126,14 @@ def test_tastes_and_simulate_take_a_frame():
         assert fit.simulate(frame, 3).chosen.equal(fit.simulate(choices, 3).chosen)
 
 
+def test_a_set_that_stands_for_many_people_gets_as_many_draws():
+    frame = FRAME[FRAME["trip"] < 30].assign(weight=100)
+    fit, choices = fitted(frame=frame)
+    drawn = [fit.simulate(choices, seed) for seed in range(12)]
+    spread = np.std([float(quiet_fit(cl.MNL(), each).model.unpack()["theta"][0]) for each in drawn], ddof=1)
+    assert 0.5 < spread / fit.coefficients()["std_error"][0] < 2  # One draw for each set would give 10.
+
+
 @pytest.mark.parametrize("derived", [True, False])
 def test_a_trait_that_bears_on_choosing_nothing(derived):
     left = FRAME.drop_duplicates("trip").assign(mode="none", cost=0, time=0, chosen=lambda rows: rows["trip"] % 4 == 0)

@@ -1,6 +1,7 @@
 """The best offer, against trying every offer with `predict`; and its guards."""
 
 import itertools
+from contextlib import nullcontext
 from functools import cache
 
 import numpy as np
@@ -31,18 +32,22 @@ PLANS = pd.DataFrame(
 )
 
 
-def visits(count=500, slope=-0.4, spread=2.0, **keys):
+def visit_table(count=500, slope=-0.4):
     random = np.random.default_rng(0)
     shown = [random.permutation(6)[: random.integers(1, 5)] for _ in range(count)]
     frame = PLANS.iloc[np.concatenate(shown)].assign(visit=np.arange(count).repeat(list(map(len, shown))))
     frame = frame.reset_index(drop=True)
-    frame["price"] += random.uniform(-spread, spread, len(frame))
+    frame["price"] += random.uniform(-2, 2, len(frame))
     frame["person"], frame["income"] = frame["visit"] // 5, frame["visit"] // 5 % 3
     utility = slope * (frame["price"] - 8) + 0.7 * (frame["quality"] - 4) + random.gumbel(size=len(frame))
     best = utility.groupby(frame["visit"]).transform("max")
     frame["chosen"] = (utility == best) & (best > random.gumbel(size=count)[frame["visit"]])
+    return frame
+
+
+def visits(slope=-0.4, **keys):
     keys = {"features": ["price", "quality"], "item": "plan", "outside": "none", "chooser": "person"} | keys
-    return cl.ChoiceSets.from_long(frame, situation="visit", choice="chosen", **keys)
+    return cl.ChoiceSets.from_long(visit_table(slope=slope), situation="visit", choice="chosen", **keys)
 
 
 class Own(cl.ChoiceModel):
@@ -65,6 +70,8 @@ MODELS = {
     "regret": cl.Regret,
     "nested": lambda: cl.Nested(nests={"cheap": ["a", "b", "c"]}),
     "own": Own,
+    "halo": cl.Halo,
+    "curves": lambda: cl.MNL(curves=["price"]),
 }
 
 
@@ -111,6 +118,68 @@ def test_levels_kept_items_and_rivals(name, most, monkeypatch):
     assert offer.uncorrected == pytest.approx(values.max()) and "f" not in set(offer.items["plan"])
 
 
+@pytest.mark.parametrize("name", ["mnl", "lcl", "classes", "halo"])
+@pytest.mark.parametrize("features", [None, ["price"]])
+def test_constants_that_are_looked_up(name, features, monkeypatch):
+    monkeypatch.setattr("contextlogit.tables.features.MAX_CONSTANT_COLUMNS", 2)
+    fit = quiet_fit(MODELS[name](), choices := visits(features=features, constants=True))
+    assert "asc_b" not in choices.names
+    offer = fit.best_offer(PLANS, "price - cost", 2, extrapolate=True)
+    assert offer.uncorrected == pytest.approx(brute_force(fit, pages_of(PLANS, (1, 2))).max())
+    with pytest.raises(cl.ContextLogitError, match="was not fitted on 'z'"):
+        fit.best_offer(PLANS.assign(plan=list("abcdez")), "price")
+    score, page = fit.scorer(), PLANS[:3].assign(visit=0)
+    for labels in ("abc", "azc"):
+        wanted = fit.predict(page.assign(plan=list(labels)))["probability"][:3]
+        assert_allclose(score(page[score.features].to_numpy(), list(labels)), wanted)
+    table = fit.what_if(page, remove=["a"], value="price").set_index("item")
+    assert table.loc["all", "revenue_after"] == pytest.approx(brute_force(fit, [PLANS[1:3]], "price")[0])
+    assert table["direct"].isna().all() == (name == "halo")
+
+
+def test_halos_are_trusted_only_for_pairs_and_sizes_that_were_seen():
+    pages = [("a", "b"), ("b", "c"), ("c", "d"), ("a", "d")]
+    counts = pd.DataFrame([(page, plan, 30) for page, plans in enumerate(pages) for plan in (*plans, "none")])
+    counts.columns = ["page", "plan", "buyers"]
+    fit = quiet_fit(
+        cl.Halo(), cl.ChoiceSets.from_long(counts, situation="page", item="plan", count="buyers", outside="none")
+    )
+    catalogue = pd.DataFrame({"plan": list("abcd"), "margin": [10, 1, 9, 2]})
+    assert fit.best_offer(catalogue, "margin").items["plan"].tolist() == ["a", "d"]
+    for plans, differs in (("ac", "pairs never offered together"), ("a", "the size of the set")):
+        with pytest.warns(cl.ContextLogitWarning, match=differs):
+            fit.predict(pd.DataFrame({"page": 0, "plan": [*plans, "none"]}))
+
+
+def test_a_price_that_the_model_does_not_read_cannot_be_set():
+    with pytest.raises(cl.ContextLogitError, match="differ in price, and in nothing that the model reads"):
+        fitted("mnl", features=("quality",)).best_offer(PLANS, "price", levels={"price": [5, 50]})
+
+
+@pytest.mark.parametrize("form", ["counts", "written out"])
+def test_a_model_that_misses_its_menus_gets_a_wider_interval(form, tmp_path):
+    def offer(noise):
+        random = np.random.default_rng(1)
+        frame = pd.DataFrame({"page": np.arange(120) // 3, "plan": ["a", "b", "none"] * 40})
+        frame["price"] = random.uniform(5, 10, 120) * (frame["plan"] != "none")
+        odds = np.exp((2 - 0.3 * frame["price"]) * (frame["price"] > 0) + random.normal(0, noise, 120))
+        frame["buyers"] = (200 * odds / odds.groupby(frame["page"]).transform("sum")).round()
+        keys = {"item": "plan", "features": ["price"], "outside": "none"}
+        if form == "counts":
+            choices = cl.ChoiceSets.from_long(frame, situation="page", count="buyers", **keys)
+        else:
+            picks = frame.loc[frame.index.repeat(frame["buyers"]), ["page", "plan"]].reset_index(drop=True)
+            rows = picks.rename(columns={"plan": "pick"}).reset_index(names="visit").merge(frame)
+            rows["chosen"] = rows["pick"] == rows["plan"]
+            choices = cl.ChoiceSets.from_long(rows, situation="visit", choice="chosen", **keys)
+        quiet_fit(cl.MNL(), choices).save(tmp_path / "model.ckpt")
+        return (fit := cl.load(tmp_path)).best_offer(frame[:2], "price"), fit._facts["misfit"]
+
+    (fits, none), (misses, found) = offer(0), offer(0.4)
+    assert none is None and not fits.notes and "misses the shares of the 40 menus" in misses.notes[0]
+    assert found["deviation"] == pytest.approx(0.4, abs=0.07) and misses.high - misses.low > 10 * (fits.high - fits.low)
+
+
 def test_the_count_of_offers_is_that_of_the_enumeration():
     random = np.random.default_rng(0)
     for _ in range(30):
@@ -141,8 +210,8 @@ def test_it_averages_over_choosers_and_reads_a_file(tmp_path):
         fit.best_offer(PLANS.drop(columns="income"), "price")
 
 
-def test_all_70_hard_instances_reach_their_optimum(shared):
-    for instance, optimum in instances(shared / "data"):
+def test_hard_instances_reach_their_optimum(shared):
+    for instance, optimum in itertools.islice(instances(shared / "data"), 0, None, 9):  # A benchmark tries all 70.
         fit, catalogue = as_fit(instance)
         assert fit.best_offer(catalogue, "revenue", rivals=["nothing"]).value == pytest.approx(optimum, abs=1e-7)
 
@@ -219,7 +288,7 @@ def test_new_labels_are_fine_unless_the_model_has_constants():
     renamed = PLANS.assign(plan=list("uvwxyz"))
     values = [fitted("lcl").best_offer(each, "price", 2).value for each in (PLANS, renamed, PLANS.drop(columns="plan"))]
     assert_allclose(values, values[0])
-    with pytest.raises(cl.ContextLogitError, match="none for 'u'"):
+    with pytest.raises(cl.ContextLogitError, match="was not fitted on 'u'"):
         fitted("mnl", constants=True).best_offer(renamed, "price")
 
 
@@ -231,6 +300,9 @@ def test_the_scorer_gives_what_predict_gives(name, keys):
     fit, page = fitted(name, **keys), PLANS[1:5].assign(visit=0, income=2, person=7)
     score, wanted = fit.scorer(), fit.predict(page)["probability"][:4]
     assert_allclose(score(page[score.features].to_numpy(), list("BCDE"), {"person": 7, "income": 2}), wanted)
+    if name != "own":  # That one has no parameter for a new label.
+        wanted = fit.predict(page.assign(plan=list("bcdz")))["probability"][:4]
+        assert_allclose(score(page[score.features].to_numpy(), list("bcdz"), {"person": 7, "income": 2}), wanted)
     assert (score.logits is not None) == (name in ("mnl", "lcl", "classes", "dlcl"))
 
 
@@ -240,8 +312,37 @@ def test_the_scorer_says_what_it_lacks():
         ([np.ones((2, 3))], r"columns \['price', 'quality'\]"),
         ([[[1, np.nan]]], "NaN"),
         ([[[1, 2]]], r"score\(features, labels\)"),
-        ([[[1, 2]], ["z"]], "'z', which is no item"),
+        ([[[1, 2]], ["a", "b"]], "a label for each of the 1 items"),
         ([[[1, 2]], ["a"]], "chooser's income"),
     ]:
         with pytest.raises(cl.ContextLogitError, match=message):
             score(*arguments)
+
+
+def test_a_fit_prints_its_coefficients_and_shows_them_in_a_notebook():
+    fit = fitted("lcl")
+    lines, price = str(fit).splitlines(), fit.coefficients().iloc[0]
+    assert lines[0] == f"LCL on 500 choices: NLL {fit.nll:.2f}, classical errors"
+    assert lines[2].split()[:2] == ["price", f"{price['estimate_average_set']:.4g}"]
+    assert "<th>price, by the set's mean of quality</th>" in fit._repr_html_()
+    assert "Note: A penalty shrinks" in str(fitted("classes"))
+
+
+def test_evaluate_gives_the_figures_of_the_predictions():
+    fit, frame = fitted("lcl"), visit_table(300, slope=-0.2)
+    frame["p"] = fit.predict(frame)["probability"][: len(frame)].to_numpy()
+    by_visit = frame.groupby("visit")
+    ranks = by_visit["p"].rank(ascending=False)[frame["chosen"] & (by_visit["p"].transform("size") > 1)]
+    left = (1 - by_visit["p"].sum())[~by_visit["chosen"].any()]
+    wanted = {"nll": -np.log([*frame["p"][frame["chosen"]], *left]).sum(), "opt_outs": len(left)}
+    wanted |= {"accuracy": (ranks == 1).mean(), "mrr": (1 / ranks).mean()}
+    found = fit.evaluate(frame.drop(columns="p"))
+    assert {name: found[name] for name in wanted} == pytest.approx(wanted)
+
+
+def test_a_long_search_reports_its_progress_within_a_climb(monkeypatch):
+    reports = []
+    monkeypatch.setattr(search, "progress", lambda *_: nullcontext(reports.append))
+    monkeypatch.setattr(search, "MOST_ENUMERATED", 0)
+    fitted("mnl").best_offer(PLANS, "price")
+    assert reports[0] == 0 and reports == sorted(reports) and len(reports) > reports[-1] > search.RESTARTS

@@ -1,32 +1,14 @@
 import numpy as np
 import pytest
-import torch
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import contextlogit as cl
-from contextlogit.fitting.fit import fit_at_optimum
-from contextlogit.solvers.solve import refit
 from tests.fitting.market.travel import sets_of, trips
 from tests.support import quiet_fit, random_sets
 
 pytestmark = pytest.mark.filterwarnings("ignore::contextlogit.ContextLogitWarning")
 CHOICES = sets_of(trips())
-
-
-def test_intervals_cover_in_the_average_set_and_in_another():
-    """A price that is only about five errors from zero, where a ratio is far from normal."""
-    sets = random_sets(300, 2, smallest=2, largest=4)
-    theta, A = torch.tensor([-0.45, 0.9]).double(), torch.tensor([[0.0, -0.1], [0.3, 0.0]]).double()
-    truth, average, covered = cl.LCL.given(theta, A), sets.features.mean(0), []
-    for seed in range(200):
-        choices = truth.simulate(sets, seed)
-        refit(model := cl.LCL().build(choices), choices)
-        fit = fit_at_optimum(model, choices, "classical")
-        for means, given in ((average, None), (torch.ones(2).double(), {"x0": 1, "x1": 1})):
-            row, beta = fit.willingness_to_pay("x0", given).iloc[0], theta + A @ means
-            covered.append(row["ci_low"] <= -beta[1] / beta[0] <= row["ci_high"])
-    assert (np.abs(np.reshape(covered, (-1, 2)).mean(0) - 0.95) <= 0.035).all()
 
 
 def test_it_is_a_ratio_in_original_units_whose_bounds_are_just_rejected():

@@ -75,7 +75,7 @@ class Market:
     def of(cls, model: ChoiceModel, choices: ChoiceSets) -> "Market":
         if choices.means is not None or choices.offsets is not None or choices.origin.everyone:
             raise ContextLogitError("These sets stand for all of a network's nodes, so they have no market shares.")
-        model.standardisation.require_columns(choices)
+        model.standardisation.require_columns(choices := model.as_fitted(choices))
         shown = choices.shown().to("cpu")
         sets = gathered(shown, shown.stored_rows(), shown.sizes)
         if "choosers" not in model.known.used:

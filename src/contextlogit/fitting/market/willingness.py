@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
-from contextlogit.errors import ContextLogitError, suggest
+from contextlogit.errors import ContextLogitError, first_few, suggest
 from contextlogit.fitting.market.estimate import CRITICAL, Estimate
 from contextlogit.fitting.market.recipe import recipe_of
 from contextlogit.fitting.uncertainty import Uncertainty
@@ -48,6 +48,8 @@ def willingness_table(
         table["lowest_tenth"], table["highest_tenth"] = tenths.take(table.index, 1)
     recipe = recipe_of(model)
     notes = [*_doubts(model, known, place, values), *recipe.left_behind(recipe.columns, follow=False)]
+    if len(blank := table["feature"][table["estimate"].isna()].unique()) and not notes:
+        notes.append(f"The worth of {first_few(blank)} is left blank, since these data cannot determine it.")
     table = table.reset_index(drop=True)
     table.attrs["notes"] = notes
     return table

@@ -1,10 +1,11 @@
 """The best offer, with the guards that keep a search from selling a model's mistakes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from contextlogit.errors import ContextLogitError, first_few
 from contextlogit.fitting.coefficients import LEVEL
@@ -12,6 +13,7 @@ from contextlogit.fitting.market.estimate import Estimate
 from contextlogit.fitting.market.scenario import as_numbers
 from contextlogit.fitting.market.what_if import NO_MAXIMUM
 from contextlogit.fitting.offers.catalogue import Catalogue
+from contextlogit.fitting.offers.misfit import Misfit
 from contextlogit.fitting.offers.search import NONE, Search, padded
 from contextlogit.fitting.offers.stock import Earnings, Stock
 from contextlogit.fitting.region import UNKNOWN, Region
@@ -58,8 +60,15 @@ class Offer:
 class BestOffer:
     """Searches the catalogue when it is made, and leaves the result in `offer`."""
 
-    def __init__(self, model: ChoiceModel, known: Uncertainty | None, region: Region | None, catalogue: Catalogue):
-        self.model, self.known, self.region, self.catalogue = model, known, region, catalogue
+    def __init__(
+        self,
+        model: ChoiceModel,
+        known: Uncertainty | None,
+        region: Region | None,
+        misfit: Misfit | None,
+        catalogue: Catalogue,
+    ) -> None:
+        self.model, self.known, self.region, self.misfit, self.catalogue = model, known, region, misfit, catalogue
         question, self.key = catalogue.question, catalogue.key
         self.bounds = region if region is not None and region.names and not question.extrapolate else None
         self.candidates, self.notes = catalogue.candidates, [UNKNOWN] if region is None else []
@@ -152,22 +161,36 @@ class BestOffer:
 
     def _offer(self, exhaustive: bool) -> Offer:
         items = self.candidates.iloc[self.best].assign(probability=self.stock.probabilities(self.best[None])[0])
-        value, low, high = corrected(self.estimates, self.known)
+        figures = corrected(self.estimates, self.known, self.misfit, self.stock.sensitivity(self.best))
         if self.known is None and self.region is not None and self.region.names:
             self.notes.append("The value has no interval. It is the best of many estimates, and so is likely too high.")
-        lowest, highest = self.stock.values.min(), self.stock.values.max()
-        value, low, high = np.clip([value, low, high], lowest, highest).tolist()
+        elif self.misfit is not None:
+            self.notes.append(self.misfit.note)
+        value, low, high = self._possible(figures)
         return Offer(items, value, low, high, float(self.estimates.value[0]), exhaustive, self.notes)
 
-    def gain_over(self, other: "BestOffer") -> tuple[float, float, float]:
-        """What this offer earns beyond another's, both by this model, and the 95% interval."""
-        stock = Stock(self.model, self.catalogue, other.candidates.iloc[other.best], other.values[other.best])
-        theirs = stock.earnings(np.arange(len(other.best))[None], slopes=self.known is not None)
-        if np.isnan(theirs.with_errors(self.known)[0]).any():
-            return np.nan, np.nan, np.nan
+    def _possible(self, figures: ArrayLike) -> list[float]:
+        return np.clip(figures, self.stock.values.min(), self.stock.values.max()).tolist()
+
+    def compared_with(self, other: "BestOffer") -> tuple[Offer | None, tuple[float, float, float]]:
+        """Another's offer as this model values it, if it can; and what this one earns beyond it, with an interval."""
         if other.offer.items.drop(columns="probability").equals(self.offer.items.drop(columns="probability")):
-            return 0.0, 0.0, 0.0
-        return corrected(self.estimates - theirs, self.known)
+            return self.offer if self.known else None, (0.0, 0.0, 0.0)
+        stock = Stock(self.model, self.catalogue, other.candidates.iloc[other.best], other.values[other.best])
+        whole = np.arange(stock.count)
+        theirs, sensitivity = stock.earnings(whole[None], slopes=self.known is not None), stock.sensitivity(whole)
+        if np.isnan(theirs.with_errors(self.known)[0]).any():
+            return None, (np.nan, np.nan, np.nan)
+        both = float(np.hypot(sensitivity, self.stock.sensitivity(self.best)))
+        gain = corrected(self.estimates - theirs, self.known, self.misfit, both)
+        if self.known is None:
+            return None, gain
+        optimism = other.offer.uncorrected - other.offer.value
+        value, low, high = self._possible(
+            np.subtract(corrected(theirs, self.known, self.misfit, sensitivity), optimism)
+        )
+        items = other.offer.items.assign(probability=stock.probabilities(whole[None])[0])
+        return replace(other.offer, items=items, value=value, low=low, high=high, uncorrected=float(theirs.value)), gain
 
     def _about_the_region(self, earnings: Earnings) -> Iterator[str]:
         if earnings.best_outside > self.offer.uncorrected + 0.01 * abs(self.offer.uncorrected):
@@ -226,18 +249,25 @@ class BestOffer:
         return np.bincount(offer, shares[1] > shares[0] * (1 + 1e-10), len(offers)) > 0
 
 
-def corrected(estimates: Estimate, known: Uncertainty | None) -> tuple[float, float, float]:
+def corrected(
+    estimates: Estimate, known: Uncertainty | None, misfit: Misfit | None = None, sensitivity: float = 0
+) -> tuple[float, float, float]:
     """The first of these values, which is the greatest, less the bias of having picked it; and its 95% interval.
 
     Each draw of the parameters from their sampling distribution picks its own best offer, and overstates what that
     offer is worth under the fitted parameters. The real pick is taken to overstate the truth in the same way.
+    A `misfit` adds an error that no draw can see, in proportion to the first value's `sensitivity`.
     """
     values = estimates.value.numpy()
     if known is None:
         return float(values[0]), np.nan, np.nan
     variances, axes = np.linalg.eigh(known.covariance.numpy())
-    loadings = estimates.slopes.numpy() @ (axes * np.sqrt(variances.clip(min=0)))
-    errors = np.random.default_rng(0).standard_normal((_DRAWS, len(variances))) @ loadings.T
+    loadings = estimates.slopes.numpy() @ (axes * np.sqrt(variances.clip(min=0) * (misfit.dispersion if misfit else 1)))
+    random = np.random.default_rng(0)
+    errors = random.standard_normal((_DRAWS, len(variances))) @ loadings.T
     overstated = np.concatenate([each[np.arange(_DRAWS), (values + each).argmax(1)] for each in (errors, -errors)])
+    if misfit is not None:
+        unseen = misfit.deviation * sensitivity * random.standard_t(misfit.df, _DRAWS)
+        overstated += np.append(unseen, -unseen)
     most, least = np.quantile(overstated, [1 - LEVEL / 2, LEVEL / 2])
     return float(values[0] - overstated.mean()), float(values[0] - most), float(values[0] - least)

@@ -63,17 +63,8 @@ class Catalogue:
         labels = frame[self.recipe.label] if self.recipe.label in frame else frame.index.to_series()
         if labels.isna().any():
             raise ContextLogitError(f"The catalogue has no label in rows {first_few(frame.index[labels.isna()])}.")
-        if self.recipe.label not in frame and "items" in model.known.used:
-            raise ContextLogitError(
-                f"The model reads the items' labels, so give them, in a column {self.recipe.label!r}."
-            )
-        if "items" in model.known.used and (known := model.known.items):
-            if (new := places_among(labels, known) < 0).any():
-                raise ContextLogitError(
-                    f"The model depends on the items' labels, and has learnt none for {first_few(map(repr, labels[new].unique()))}. "
-                    f"{suggest(str(labels[new].iloc[0]), list(map(str, known)))} Leave them out of the catalogue, or fit "
-                    "a model of the features alone."
-                )
+        if "items" in model.known.used:
+            self._require_known(frame, model.known.items)
         by_label = self.recipe.label in frame
         item, names = pd.factorize(labels) if by_label else (np.arange(len(frame)), frame.index)
         self.names = list(names)
@@ -90,6 +81,7 @@ class Catalogue:
         self._require_columns()
         self.earnings = Value(f"{self.key}value", self._written(1 if question.value is None else question.value))
         self.values = self.earnings.of(self.candidates, target[self.item] if target.any() else self.item >= 0)
+        self._refuse_free_gains()
         self.price = self._price()
         self.rules()
 
@@ -106,6 +98,27 @@ class Catalogue:
         if fewest > items:
             raise ContextLogitError(f"No offer is possible: {key}min_size is {fewest}, and there are {items} items.")
         return Rules(self.item[allowed], self.kept, max(fewest, kept), min(size or items, items))
+
+    def _require_known(self, frame: pd.DataFrame, known: list[Any] | None) -> None:
+        """`predict` takes a new label for an average item, but a search would sell that guess as a finding."""
+        if (label := self.recipe.label) not in frame:
+            raise ContextLogitError(f"The model reads the items' labels, so give them, in a column {label!r}.")
+        if known and len(new := frame[label][places_among(frame[label], known) < 0].unique().tolist()):
+            raise ContextLogitError(
+                f"The model reads the items' labels, and was not fitted on {first_few(map(repr, new))}. "
+                f"{suggest(new[0], known)} A new item needs a model of the features alone, without data.constants."
+            )
+
+    def _refuse_free_gains(self) -> None:
+        reads = [name for name in self.recipe.reads if name in self.candidates]
+        alike = self.candidates[reads].reset_index(drop=True).groupby([self.item, *reads], dropna=False).ngroup()
+        if (differs := pd.Series(self.values).groupby(alike).transform("nunique").to_numpy() > 1).any():
+            unread = first_few(name for name in self.earnings.columns if name not in reads)
+            raise ContextLogitError(
+                f"Versions of {self.names[self.item[differs.argmax()]]!r} differ in {unread}, and in nothing that the "
+                "model reads. It cannot say how demand responds, so the dearest would always win. Fit it with that "
+                f"among data.features, or give each item one row in {self.key}catalogue, and no such levels."
+            )
 
     def _written(self, value: Any) -> str:
         return f"`{value}`" if value in self.candidates else str(value)

@@ -6,6 +6,7 @@ most one for each item. Several offers are the rows of a matrix, padded with `NO
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -130,13 +131,15 @@ class Search:
     def _local_optima(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         self._peaks: dict[bytes, tuple[np.ndarray, float]] = {}
         with progress("Searching offers", RESTARTS + 2) as report:
+            self._report = partial(report, 0)
             starts = self._dearest(values)
             best, score = self._climb(starts[self.objective.of_offers(starts).argmax()])
             for restart in range(RESTARTS):
-                report(restart + 1)
+                self._report = partial(report, restart + 1)
                 offer, found = self._climb(self._disturbed(best))
                 if found > score:
                     best, score = offer, found
+            self._report = partial(report, RESTARTS + 1)
             self._climb(best, every_swap=True)
         offers, scores = zip(*self._peaks.values(), strict=True)
         return padded(list(offers)), np.array(scores)
@@ -153,6 +156,7 @@ class Search:
         score = float(self.objective.of_offers(offer[None])[0])
         while (key := np.sort(offer).tobytes()) not in self._peaks or every_swap:
             for drop, add in self._neighbourhoods(offer, held, every_swap):
+                self._report()  # One climb may be long, and the bar appears only at a report.
                 scores = self.objective.of_moves(offer, drop, add)
                 if scores[top := scores.argmax()] > score + 1e-12 * abs(score):
                     offer = offer if drop[top] == NONE else np.delete(offer, drop[top])

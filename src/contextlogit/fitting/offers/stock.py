@@ -62,6 +62,13 @@ class Stock:
         found[offered] = self.model.probabilities(sets).detach().numpy()[places < self.count]
         return self.weights @ found.reshape(len(offers), people, -1)
 
+    def sensitivity(self, offer: np.ndarray) -> float:
+        """The deviation of an offer's value, if each item's utility had an independent error of deviation 1."""
+        sets, places, _ = self.sets_of(offer[None])
+        chances, values = self.model.probabilities(sets).detach().numpy(), self.values[places]
+        chances, values = (each.reshape(len(self.weights), -1) for each in (chances, values))
+        return float(np.linalg.norm(self.weights @ (chances * (values - (chances * values).sum(1, keepdims=True)))))
+
     def excess(self, offers: np.ndarray, region: Region) -> tuple[list[str], np.ndarray]:
         """The region's measures, and (k, m) how far each offer lies outside it, for the median chooser."""
         found = [region.excess(self.model, self.sets_of(some)[0]) for some in self.batches(offers)]
@@ -74,15 +81,9 @@ class Stock:
 
     def as_mixture(self) -> LogitMixture | None:
         """For a model that is some logits without context: each kind of chooser in each class is one logit."""
-        logits = structure_of(self.model).logits()
-        if logits is None or logits.effects.any():
+        if (found := structure_of(self.model).class_utilities(self.sets)) is None:
             return None
-        people, sets = len(self.weights), self.sets
-        controls = np.zeros((people, 0)) if sets.controls is None else sets.controls.numpy()
-        tastes = logits.tastes + np.einsum("kdc,pc->pkd", logits.controls, controls)
-        features = sets.features.double().numpy().reshape(people, self.rows, -1)
-        utilities = (tastes @ features.mT).reshape(-1, self.rows)
-        shares = np.outer(self.weights, logits.shares).ravel()
+        shares, utilities = np.outer(found[0], self.weights).ravel(), found[1].reshape(-1, self.rows)
         return LogitMixture(shares, *np.hsplit(utilities, [self.count]), self.values[: self.count])
 
 

@@ -96,6 +96,12 @@ class Halos(Lookup):
         first, parameter = (each.cpu().numpy() for each in self._parameters(rows))
         return sparse.csr_array((np.ones(len(first)), (first, parameter)), (len(rows.places), self.size + 1))[:, :-1]
 
+    def spans(self, rows: LabelledRows) -> dict[str, np.ndarray]:
+        first, parameter = self._parameters(rows)
+        unseen = rows.owner[first[parameter == self.size]].bincount(minlength=rows.sets)
+        strangers = (unseen - rows.owner.bincount(minlength=rows.sets)) / 2  # No item has a halo on itself.
+        return _size_span(rows, self.one_size) | {"pairs never offered together": strangers.repeat(2, 1).numpy()}
+
     def ridge(self, l2: float | None) -> Tensor:
         ridge = super().ridge(1 / self.weight if l2 is None else l2)
         return ridge if l2 is not None or self.variances is None else ridge / self.variances
@@ -190,6 +196,15 @@ class LowRankHalos(Lookup):
         u, v = self.factors(self.effective(parameters))[:, :-1]
         return (u - u.mean(0)) @ (v[givers] - v.mean(0) * self.one_size).T
 
+    def spans(self, rows: LabelledRows) -> dict[str, np.ndarray]:
+        return _size_span(rows, self.one_size)
+
     def strengths(self, parameters: Tensor) -> Tensor:
         """(labels,) how much each acts and is acted on, and on how many choices that rests."""
         return parameters.view(2, -1, self.rank).square().sum((0, 2))
+
+
+def _size_span(rows: LabelledRows, one_size: bool) -> dict[str, np.ndarray]:
+    """Sets of one size cannot tell an item's constant from what the others do to it, so they say nothing of fewer."""
+    sizes = rows.owner[rows.is_item].bincount(minlength=rows.sets)
+    return {"the size of the set": sizes.repeat(2, 1).numpy()} if one_size else {}

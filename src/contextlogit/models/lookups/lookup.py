@@ -82,6 +82,10 @@ class Lookup:
         """(rows, size) the derivatives of `utility`."""
         raise NotImplementedError
 
+    def spans(self, rows: LabelledRows) -> dict[str, np.ndarray]:
+        """As `Term.spans`."""
+        return {}
+
     def ridge(self, l2: float | None) -> Tensor:
         """(size,) each parameter's L2 weight in the mean objective, given the model's `l2`."""
         return torch.full((self.size,), l2 or 0.0, dtype=torch.float64)
