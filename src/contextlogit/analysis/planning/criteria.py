@@ -5,6 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import torch
+from scipy.special import softmax
 
 from contextlogit.analysis.planning.stock import Stock
 from contextlogit.data.roles import roles_of
@@ -91,8 +92,9 @@ class Focus(Criterion):
         self._roles = roles_of(sets := stock.choice_sets(sample))
         self._names = sets.names
         self.on_context = self._check()
+        self._slopes = self._plain_logit(sample)
         self._learn_scales(sample)
-        blocks = self._blocks(sample, stock.probabilities(sample))
+        blocks = self._blocks(sample)[0]
         family = np.concatenate([[name] * block.shape[-1] for name, block in blocks.items()])
         self._scale = np.ones(len(family))
         self._scale = np.sqrt((self.roots(sample) ** 2).sum(1).mean(0))
@@ -125,14 +127,20 @@ class Focus(Criterion):
             )
         return True
 
+    def _plain_logit(self, sample: np.ndarray) -> np.ndarray:
+        """The slopes of the logit nearest to the prior. The features are shuffled, so that none stands for another."""
+        stock, sets = self.stock, self.stock.choice_sets(sample)
+        inside = ~sets.outside_rows()
+        sets.columns[:, inside] = torch.from_numpy(stock.random.permuted(sets.columns[:, inside].numpy(), axis=1))
+        p = stock.recipe.model.probabilities(stock.recipe.for_model(sets)).detach().numpy()
+        both = np.column_stack([sets.features.numpy(), np.log(p.clip(1e-300))]).reshape(len(sample), stock.width, -1)
+        both = (both - both.mean(1, keepdims=True)).reshape(len(p), -1)
+        return np.linalg.lstsq(both[:, :-1], both[:, -1])[0]
+
     def _learn_scales(self, sample: np.ndarray) -> None:
         """Which way is better follows the prior's slopes, as it will follow the fitted ones in the evidence."""
-        features, size = self._features(sample)[:, : self.stock.size], self.stock.size
-        log_p = np.log(self.stock.probabilities(sample)[:, :size].clip(1e-300))
-        centred = (features - features.mean(1, keepdims=True)).reshape(-1, len(self._names))
-        fitted = np.linalg.lstsq(centred, (log_p - log_p.mean(1, keepdims=True)).ravel())[0]
-        slopes = np.array([fitted[places].mean() for places in self._roles.attributes.values()])
-        x = self._roles.merged(features.reshape(-1, len(self._names)).T)
+        slopes = np.array([self._slopes[places].mean() for places in self._roles.attributes.values()])
+        x, size = self._attributes(self._features(sample)), self.stock.size
         better = np.sign(slopes) * (np.abs(slopes * x.std(1)) > 1e-9)
         self._yardstick = Yardstick.learn(x, np.full(len(sample), size), np.ones(len(sample)), slopes, better)
         standardised = self._yardstick.standardised(x)
@@ -140,32 +148,41 @@ class Focus(Criterion):
         self._binary = np.array([len(np.unique(each)) <= 2 for each in standardised], dtype=bool)
 
     def roots(self, sets: np.ndarray) -> np.ndarray:
-        p = self.stock.probabilities(sets)
-        columns = np.concatenate(list(self._blocks(sets, p).values()), axis=2)
+        blocks, p = self._blocks(sets)
+        columns = np.concatenate(list(blocks.values()), axis=2)
         return _centred(columns, p) * np.sqrt(p)[..., None] / self._scale
 
     def relations(self, sets: np.ndarray, names: Sequence[str]) -> np.ndarray:
         """(n, width, names), with zeros for the option to choose nothing."""
-        sizes = np.full(len(sets), self.stock.size)
-        return self._padded(relation_columns(self._attributes(sets), sizes, self._yardstick, names=names))
+        return self._relations(self._attributes(self._features(sets)), names)
 
-    def _blocks(self, sets: np.ndarray, p: np.ndarray) -> dict[str, np.ndarray]:
-        """Each family's (n, width, terms) columns."""
+    def _relations(self, attributes: np.ndarray, names: Sequence[str]) -> np.ndarray:
+        sizes = np.full(attributes.shape[1] // self.stock.size, self.stock.size)
+        return self._padded(relation_columns(attributes, sizes, self._yardstick, names=names))
+
+    def _blocks(self, sets: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """Each family's (n, width, terms) columns, and the probabilities at which their information is taken.
+
+        The evidence tests a family from a fit without context, so for families those are the plain logit's.
+        """
         features = self._features(sets)
         if not self.on_context:
-            return {name: features[..., [place]] for place, name in enumerate(self._names)}
-        x = self._padded(self._yardstick.standardised(self._attributes(sets)))
+            blocks = {name: features[..., [place]] for place, name in enumerate(self._names)}
+            return blocks, self.stock.probabilities(sets)
+        p, attributes = softmax(features @ self._slopes, axis=1), self._attributes(features)
+        x = self._padded(self._yardstick.standardised(attributes))
         means = x[:, : self.stock.size].mean(1)
         names = [name for name in FAMILIES[1:] if name in (*PAIRWISE, *self.focus)]
-        relations = self.relations(sets, names)
+        relations = self._relations(attributes, names)
         return {
             "": np.concatenate([features, self._allowances(x, p)], axis=2),
             "mean": (x[..., None] * means[:, None, None]).reshape(*p.shape, -1),
             **{name: relations[..., [place]] for place, name in enumerate(names)},
-        }
+        }, p
 
     def _allowances(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
-        """The chief terms of the evidence's flexible model: curves, products, tastes that differ, nests and noise."""
+        """The chief terms of the evidence's flexible model: curves, products, nests, tastes that differ, noise, and
+        people who look at one feature only."""
         places = range(x.shape[2])
         terms = [
             x[..., place].clip(min=knot) for place in places if not self._binary[place] for knot in self._knots[place]
@@ -176,15 +193,20 @@ class Focus(Criterion):
             side = x[..., place] > 0
             share = (p * side).sum(1, keepdims=True)
             terms.append(np.log(np.where(side, share, 1 - share).clip(1e-12)))
-        gaps = _centred(np.dstack([x, np.log(p.clip(1e-12))]), p)
-        return np.dstack([*terms, gaps**2, p])
+        log_p = np.log(p.clip(1e-12))[..., None]
+        gaps = _centred(np.dstack([x, log_p]), p)
+        merits = x * self._yardstick.better
+        merits[:, self.stock.size :] = -np.inf
+        best = merits == merits.max(1, keepdims=True)
+        noise = [p, gaps[..., -1:] * (log_p - gaps[..., -1:])]
+        return np.dstack([*terms, gaps**2, *noise, best / best.sum(1, keepdims=True)])
 
     def _features(self, sets: np.ndarray) -> np.ndarray:
         return self.stock.choice_sets(sets).features.numpy().reshape(len(sets), self.stock.width, -1)
 
-    def _attributes(self, sets: np.ndarray) -> np.ndarray:
+    def _attributes(self, features: np.ndarray) -> np.ndarray:
         """(attributes, n * size)."""
-        return self._roles.merged(self._features(sets)[:, : self.stock.size].reshape(-1, len(self._names)).T)
+        return self._roles.merged(features[:, : self.stock.size].reshape(-1, len(self._names)).T)
 
     def _padded(self, columns: np.ndarray) -> np.ndarray:
         """From (terms, n * size) to (n, width, terms)."""

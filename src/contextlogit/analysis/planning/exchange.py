@@ -10,6 +10,7 @@ _MOST_LISTED = 1_500  # Up to this many possible sets, all are tried in every pl
 _NEW_ITEMS, _NEW_SETS = 40, 20  # Otherwise: this many items in place of each of a set's own, and some random sets.
 _MOST_STARTS, _MOST_PASSES = 60, 12
 _LISTED_STEPS, _DRAWN_STEPS = 1_500, 240  # Places to try in all. They bound the starts and the passes.
+_FEW = 50  # Larger designs end about as well from any start.
 _LEAST_GAIN = 1e-6
 
 
@@ -24,7 +25,7 @@ class Exchange:
     def best(self, count: int) -> np.ndarray:
         """(count, size) the best design found."""
         steps = _DRAWN_STEPS if self._listed is None else _LISTED_STEPS
-        starts = int(np.clip(steps // (4 * count), 1, _MOST_STARTS))
+        starts = int(np.clip(steps // (4 * count), 1, _MOST_STARTS)) if count <= _FEW else 1
         passes = int(np.clip(steps // count, 3, _MOST_PASSES))
         found = []
         with progress("Designing the study", starts * passes * count) as report:
@@ -68,13 +69,13 @@ class Exchange:
 
     def _gains(self, rest: np.ndarray, roots: np.ndarray) -> np.ndarray:
         """What each set would add: log det(M + R'R) - log det(M) = log det(I + R M^-1 R')."""
-        gains = np.zeros(len(roots))
+        count, width, _ = roots.shape
+        gains = np.zeros(count)
         for weight, at in self.criterion.parts:
-            part = roots[..., at]
-            solved = (part.reshape(len(part) * part.shape[1], -1) @ np.linalg.inv(rest[np.ix_(at, at)])).reshape(
-                part.shape
-            )
-            gains += weight * np.linalg.slogdet(np.eye(part.shape[1]) + solved @ part.transpose(0, 2, 1))[1]
+            inverse = np.zeros_like(rest)  # Zeros for the other columns spare a copy of the roots.
+            inverse[np.ix_(at, at)] = np.linalg.inv(rest[np.ix_(at, at)])
+            solved = (roots.reshape(count * width, -1) @ inverse).reshape(roots.shape)
+            gains += weight * np.linalg.slogdet(np.eye(width) + solved @ roots.transpose(0, 2, 1))[1]
         return gains
 
     def _rivals(self, current: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
