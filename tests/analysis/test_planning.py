@@ -83,16 +83,16 @@ def test_few_sets_aimed_at_attraction_are_pairs_with_a_decoy_for_each():
     assert (found.low <= found.power).all() and (found.power <= found.high).all() and found.high[0] > 0.3
 
 
-def test_many_sets_aimed_at_attraction_measure_it_better_than_random_ones():
-    def error(design):
-        answers = cl.simulate_study(design, decoy(0.5), people=400)
-        model = cl.MNL(relations=["attraction"], curves=True, products=True)
-        table = quiet_fit(model, cl.ChoiceSets.from_long(answers, **answers.attrs["keys"])).coefficients()
-        return table.set_index("on").std_error["attraction"]
+def test_many_sets_aimed_at_attraction_need_half_the_people_of_random_ones():
+    def detectable(design):
+        answers = cl.simulate_study(design, decoy(0.5), people=200)
+        return cl.evidence(cl.ChoiceSets.from_long(answers, **answers.attrs["keys"])).detectable_coefficients
 
-    aimed = cl.design_study(LEVELS, decoy(0.5), sets=10, size=3, blocks=10, focus="attraction")
-    shuffled = aimed.assign(**{name: np.random.default_rng(len(name)).choice(LEVELS[name], 300) for name in LEVELS})
-    assert error(aimed) ** 2 < 0.6 * error(shuffled) ** 2
+    aimed = cl.design_study(LEVELS, decoy(0.5), sets=10, size=3, blocks=12, focus="attraction")
+    sets = aimed.groupby(["block", "situation"]).apply(lambda rows: frozenset(rows.price + rows.quality / 10))
+    assert sets.nunique() < 120 and (sets.groupby("block").nunique() == 10).all()
+    shuffled = aimed.assign(**{name: np.random.default_rng(len(name)).choice(LEVELS[name], 360) for name in LEVELS})
+    assert detectable(aimed)["attraction"] ** 2 < 0.5 * detectable(shuffled)["attraction"] ** 2
 
 
 def test_without_an_effect_there_is_no_power_and_a_note_says_why():

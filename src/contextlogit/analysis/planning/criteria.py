@@ -82,6 +82,9 @@ class Focus(Criterion):
 
     For families of context, the others are what the evidence allows for. Half the weight goes to finding the effect
     beside those, and half to naming it beside the other families too. For features, they are the other features.
+
+    Attributes:
+        allowed: how many terms the effect must be found beside.
     """
 
     ridge = 1e-3
@@ -106,7 +109,7 @@ class Focus(Criterion):
                 "are worse than another in one way and better in none."
             )
         tested, allowed = np.isin(family, self.focus), ~np.isin(family, [*FAMILIES, *self.focus])
-        self.parts = []
+        self.allowed, self.parts = int((varies & allowed).sum()), []
         for others in (allowed, ~tested):
             self.parts += [(1.0, np.flatnonzero(varies & (others | tested))), (-1.0, np.flatnonzero(varies & others))]
 
@@ -172,7 +175,7 @@ class Focus(Criterion):
         p, attributes = softmax(features @ self._slopes, axis=1), self._attributes(features)
         x = self._padded(self._yardstick.standardised(attributes))
         means = x[:, : self.stock.size].mean(1)
-        names = [name for name in FAMILIES[1:] if name in (*PAIRWISE, *self.focus)]
+        names = FAMILIES[1:]
         relations = self._relations(attributes, names)
         return {
             "": np.concatenate([features, self._allowances(x, p)], axis=2),

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from contextlogit.analysis.evidence.menus.reversals import FEW_MENUS
 from contextlogit.analysis.planning.criteria import AllParameters, Focus
 from contextlogit.analysis.planning.exchange import Exchange
 from contextlogit.analysis.planning.recipe import BLOCK, SITUATION, Recipe
@@ -17,7 +18,7 @@ from contextlogit.errors import ContextLogitError, ContextLogitWarning
 from contextlogit.fitting.fit import Fit
 from contextlogit.models.base import ChoiceModel
 
-MANY_SETS = 100  # From this many different sets on, the evidence's core test is the one to design for.
+_ENOUGH_SETS = 120  # Further different sets would only be worse ones, so a focused design repeats these.
 MOST_SETS = 5_000
 
 
@@ -66,7 +67,8 @@ def design_study(
     stock = Stock(allowed(items, forbid, recipe.layout.item), recipe, size, random)
     facts: dict[str, Any] = {"notes": [], "keys": recipe.keys}
     if focus:
-        chosen = _focused(stock, Focus(stock, [focus] if isinstance(focus, str) else focus), count, facts["notes"])
+        aim = Focus(stock, [focus] if isinstance(focus, str) else focus)
+        chosen = _focused(stock, aim, sets, blocks, facts["notes"])
     else:
         chosen, facts["d_error"] = _efficient(stock, count, facts["notes"])
     design = _table(stock, chosen, blocks)
@@ -96,7 +98,7 @@ def _efficient(stock: Stock, count: int, notes: list[str]) -> tuple[np.ndarray, 
     chosen = Exchange(stock, criterion).best(count)
     if np.isinf(d_error := criterion.d_error(chosen)):
         raise ContextLogitError(f"No {count} sets were found that determine all the parameters. Raise sets or blocks.")
-    if count < MANY_SETS and stock.recipe.model.has_context:
+    if count <= FEW_MENUS and stock.recipe.model.has_context:
         notes.append(
             f"These {count} sets measure the model if it is true, but are too few to rule out other explanations of "
             "a context effect. To find one, give a focus or more blocks, and check the power."
@@ -104,23 +106,33 @@ def _efficient(stock: Stock, count: int, notes: list[str]) -> tuple[np.ndarray, 
     return chosen, d_error
 
 
-def _focused(stock: Stock, focus: Focus, count: int, notes: list[str]) -> np.ndarray:
-    few = focus.on_context and min(count, stock.count) < MANY_SETS
-    if few and len(focus.focus) == 1 and len(pairs := reversing_pairs(stock, focus, count // 2)):
+def _focused(stock: Stock, focus: Focus, sets: int, blocks: int, notes: list[str]) -> np.ndarray:
+    """For the evidence's core test if there can be enough different sets, and otherwise for its test of few menus."""
+    count, needed = sets * blocks, max(FEW_MENUS + 1, 2 * focus.allowed // (stock.width - 1))
+    if not focus.on_context:
+        return Exchange(stock, focus).best(count)
+    if min(count, stock.count) >= needed:
+        different = min(count, max(sets, needed, min(stock.count // 10, max(_ENOUGH_SETS, 2 * needed))))
+        return np.resize(Exchange(stock, focus).best(different), (count, stock.size))
+    remedy = f"With blocks={-(-needed // sets)} or more" if stock.count >= needed else "With more items"
+    if len(focus.focus) == 1 and len(pairs := reversing_pairs(stock, focus, count // 2)):
+        if stock.count >= 10 * needed:
+            notes.append(f"So few sets can only be compared in pairs. {remedy} the study should need fewer people.")
         paired = pairs.reshape(-1, stock.size)
         others = [each for each in stock.distinct(2 * count) if not (paired == each).all(1).any()]
         # Where sets must repeat anyway, only those that tell are worth repeating.
         return np.resize(paired if len(paired) + len(others) < count else [*paired, *others], (count, stock.size))
-    if few:
-        notes.append(
-            f"With fewer than {MANY_SETS} different sets the evidence seldom can tell this effect from other "
-            "explanations. Use more blocks or more items, and check the power."
-        )
+    notes.append(
+        f"With fewer than {needed} different sets the evidence seldom can tell this effect from other explanations. "
+        f"{remedy} it could; check the power."
+    )
     return Exchange(stock, focus).best(count)
 
 
 def _table(stock: Stock, sets: np.ndarray, blocks: int) -> pd.DataFrame:
-    """Sets are dealt out in turn, which parts the two of a pair. Their order, and that of their items, is shuffled."""
+    """Sets are dealt out in turn, which parts a pair, and a set's copies. Then they and their items are shuffled."""
+    _, firsts, kinds = np.unique(sets, axis=0, return_index=True, return_inverse=True)
+    sets = sets[np.argsort(firsts[kinds], kind="stable")]
     hands = [stock.random.permutation(sets[block::blocks]) for block in range(blocks)]
     numbers = stock.random.permuted(np.concatenate(hands), axis=1).ravel()
     design = stock.items.iloc[numbers].reset_index(drop=True)
