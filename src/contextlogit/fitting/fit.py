@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
-from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,9 +16,10 @@ from contextlogit.fitting import holdout, stored
 from contextlogit.fitting.cautions import cautions
 from contextlogit.fitting.coefficients import coefficient_table, covariance_table
 from contextlogit.fitting.decisions import Data, Decisions, warn
+from contextlogit.fitting.readable import fit_as_html
 from contextlogit.fitting.region import Region, region_notes
 from contextlogit.fitting.scorer import Scorer
-from contextlogit.fitting.summary import NO_FACTS, facts_of, overview, summary_of
+from contextlogit.fitting.summary import NO_FACTS, as_text, facts_of, summary_of
 from contextlogit.fitting.tastes import posterior_tastes
 from contextlogit.fitting.uncertainty import Uncertainty, uncertainty
 from contextlogit.kernels.basis import Order
@@ -90,13 +90,10 @@ class Fit(Decisions):
         return f"Fit({self._facts['model']}, nll={self.nll:,.3f}, converged={self.converged})"
 
     def __str__(self) -> str:
-        title, table = overview(self.model, self._facts, self._table)
-        return "\n".join([title, table.to_string(max_rows=60), *(f"Note: {each}" for each in self.warnings)])
+        return as_text(self.model.title, self.summary(), self._table, self.warnings)
 
     def _repr_html_(self) -> str:
-        title, table = overview(self.model, self._facts, self._table)
-        notes = "".join(f"<p>Note: {escape(each)}</p>" for each in self.warnings)
-        return f"<p>{escape(title)}</p>{table.to_html(max_rows=60)}{notes}"
+        return fit_as_html(self.summary(), self._table, self.warnings)
 
     def coefficients(self) -> pd.DataFrame:
         """One row a parameter: estimate, error, 95% interval and p-value, in standard and original units.

@@ -9,9 +9,9 @@ import pandas as pd
 import torch
 
 from contextlogit.choices import ChoiceSets
-from contextlogit.fitting.coefficients import ESTIMATED, FIXED
+from contextlogit.fitting.coefficients import FIXED
 from contextlogit.fitting.offers.misfit import Misfit
-from contextlogit.fitting.readable import readable_coefficients
+from contextlogit.fitting.readable import coefficient_cells, readable_coefficients, statistic_cells
 from contextlogit.fitting.standings import popularity_of
 from contextlogit.fitting.uncertainty import Uncertainty
 from contextlogit.models.base import ChoiceModel
@@ -22,7 +22,6 @@ from contextlogit.units import Errors, Units
 NO_FACTS = dict.fromkeys(["nll", "observations"], math.nan) | dict.fromkeys(["null_nll", "errors", "solver", "starts"])
 NO_FACTS |= {"estimated_parameters": 0.0, "sampling_weights": False}
 _NOT_SHOWN = ("warnings", "observations", "likelihood_holds", "popularity", "misfit")
-_HEADINGS = {"estimate": "estimate", "std_error": "error", "ci_low": "95% from", "ci_high": "to", "p_value": "p"}
 
 
 def facts_of(model: ChoiceModel, choices: ChoiceSets, errors: Errors, known: Uncertainty | None) -> dict[str, Any]:
@@ -69,22 +68,15 @@ def summary_of(model: ChoiceModel, facts: dict[str, Any], table: pd.DataFrame) -
     }
 
 
-def overview(model: ChoiceModel, facts: dict[str, Any], table: pd.DataFrame) -> tuple[str, pd.DataFrame]:
-    """What a `Fit` prints: a line about it, and its coefficients as text, in the data's own words and units."""
-    title, rows = model.title[:1].upper() + model.title[1:], readable_coefficients(table)
-    if math.isnan(facts["nll"]):
-        title += " with given parameters"
-    else:
-        title += f" on {facts['observations']:,.0f} choices: NLL {facts['nll']:,.2f}"
-        title += f", {facts['errors']} errors" if facts["errors"] else ", no standard errors"
-        title += "" if model.progress.converged else ", not converged"
-    rows = rows[rows["status"] != FIXED]
-    shown = pd.DataFrame(index=rows["label"].to_numpy())
-    for column, name in _HEADINGS.items():
-        if rows[column].notna().any():
-            shown[name] = ["" if pd.isna(each) else f"{each:.{2 if name == 'p' else 4}g}" for each in rows[column]]
-    remarks = rows["status"].where(rows["status"] != ESTIMATED, np.where(rows["standardised"], "standardised", ""))
-    return title, shown.assign(remark=remarks.to_numpy()) if remarks.any() else shown
+def as_text(title: str, summary: dict[str, Any], table: pd.DataFrame, warnings: list[str]) -> str:
+    """What a `Fit` prints: its statistics, its coefficients and its warnings."""
+    statistics = ", ".join(f"{name} {text}" for name, text in statistic_cells(summary).items())
+    lines = [f"{title[:1].upper()}{title[1:]}: {statistics or 'given parameters'}"]
+    if len(rows := readable_coefficients(table[table["status"] != FIXED])):
+        lines.append(coefficient_cells(rows).fillna("").set_index("").rename_axis(None).to_string(max_rows=60))
+    if rows["standardised"].any():
+        lines.append("Coefficients are for standardised features.")
+    return "\n".join([*lines, *(f"Note: {each}" for each in warnings)])
 
 
 def _in_units(model: ChoiceModel, table: pd.DataFrame, suffix: str) -> dict[str, Any]:

@@ -322,9 +322,9 @@ def test_the_scorer_says_what_it_lacks():
 def test_a_fit_prints_its_coefficients_and_shows_them_in_a_notebook():
     fit = fitted("lcl")
     lines, price = str(fit).splitlines(), fit.coefficients().iloc[0]
-    assert lines[0] == f"LCL on 500 choices: NLL {fit.nll:.2f}, classical errors"
-    assert lines[2].split()[:2] == ["price", f"{price['estimate_average_set']:.4g}"]
-    assert "<th>price, by the set's mean of quality</th>" in fit._repr_html_()
+    assert lines[0].startswith(f"LCL: NLL {fit.nll:.2f}, parameters 9")
+    assert lines[2].split()[:2] == ["price", f"{price['estimate_average_set']:.3f}"]
+    assert "<td>price, by the set's mean of quality</td>" in fit._repr_html_()
     assert "Note: A penalty shrinks" in str(fitted("classes"))
 
 
