@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from contextlogit.analysis.evidence.menus.answer import WEAK, YES
 from contextlogit.report.style import BLUE, GREY, INK, caption, short, styled
@@ -42,7 +41,7 @@ def reversal_sentences(menus: Summary) -> list[str]:
 def _proof(found: Summary) -> list[str]:
     """The shares, and what fixed preferences would allow them to be."""
     form, shares, favoured = _form(found["std_error"]), found["shares"], found["favoured"]
-    limit = "With fixed preferences these could not add up to more than 100%, since both menus offered both."
+    limit = "With fixed preferences these could not add up to more than 100%, since each was on both menus."
     if found["menus"] > 2:
         return [
             f"Over {found['menus']} menus of one shape, an item got {shares[0]:{form}} of the choices from one kind of "
@@ -52,9 +51,13 @@ def _proof(found: Summary) -> list[str]:
     names = list(map(_menu, found["names"], found["between"]))
     if (larger := _larger(found)) is not None:
         added = [item for item in found["between"][larger] if item not in found["between"][1 - larger]]
+        there = f"With {_cut(added)} added"
+        if found["names"][larger]:
+            there = f"From {names[larger]}, which only adds {_cut(added)}"
+        before = round(1 - shares[1 - larger], 12)  # So that a half rounds as it does in the table.
         return [
-            f"From {names[1 - larger]}, {1 - shares[1 - larger]:{form}} chose {_either(favoured[larger])}. "
-            f"From {names[larger]}, which only adds {_cut(added)}, {shares[larger]:{form}} did.",
+            f"From {names[1 - larger]}, {before:{form}} chose {_either(favoured[larger])}. "
+            f"{there}, {shares[larger]:{form}} did.",
             "With fixed preferences, adding an item could never raise another's share.",
         ]
     picks = [f"From {names[k]}, {shares[k]:{form}} chose {_either(favoured[k])}." for k in (0, 1)]
@@ -122,6 +125,11 @@ def menu_titles(menus: Summary) -> list[str]:
     return [each["name"] or f"Menu {place}" for place, each in enumerate(menus["shares"], 1)]
 
 
+def which_shown(menus: Summary) -> str:
+    shown = len(menus["shares"])
+    return f"These are {shown} of {menus['count']:,} menus." if menus["count"] > shown else ""
+
+
 @styled
 def plot_menus(menus: Summary) -> Figure:
     """Each menu's shares side by side, with an item on the same line in all of them."""
@@ -153,7 +161,7 @@ def plot_menus(menus: Summary) -> Figure:
         axis.remove()
     axes[0].set_yticks(range(len(items)), [short(item, 36) for item in items])
     axes[0].set(ylim=(len(items) - 0.4, -0.6), xlim=(0, 1.3 * max(highs)))
-    axes[0].xaxis.set_major_formatter(PercentFormatter(1))
+    axes[0].xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     figure.suptitle("What people chose from each menu")
     key = ["Lines are 95% intervals. An item with no bar or figure was not on that menu."]
     if hidden:
@@ -163,7 +171,5 @@ def plot_menus(menus: Summary) -> Figure:
     elif reverses:
         rest = f", with {hidden[0]} on one of those menus," if {*hidden} & {*favoured[0], *favoured[1]} else ""
         key.append(f"With fixed preferences, the blue shares{rest} could not add up to more than 100%.")
-    if menus["count"] > len(shown):
-        key.append(f"These are {len(shown)} of {menus['count']:,} menus.")
-    caption(figure, " ".join(key))
+    caption(figure, " ".join([*key, which_shown(menus)]).strip())
     return figure

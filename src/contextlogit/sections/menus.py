@@ -5,7 +5,14 @@ import pandas as pd
 from contextlogit.choices import ChoiceSets
 from contextlogit.fitting.fit import Fit
 from contextlogit.report.grid import BLANK, Grid
-from contextlogit.report.menus import menu_titles, menus_sentences, plot_menus, reversal_sentences, share_form
+from contextlogit.report.menus import (
+    menu_titles,
+    menus_sentences,
+    plot_menus,
+    reversal_sentences,
+    share_form,
+    which_shown,
+)
 from contextlogit.sections.base import Analysis, Section
 
 _FEWEST_CHOICES = 20  # Menus that were seen less often are not worth a look, unless they show a reversal.
@@ -40,13 +47,13 @@ class MenuShares(Analysis):
             menus_sentences(menus),
             tables={"menus": table},
             figures={"menus": plot_menus(menus)},
-            shown=[_side_by_side(table, share_form(menus))],
+            shown=[_side_by_side(table, share_form(menus), which_shown(menus))],
             method=[_METHOD],
             place="answer" if answers else "finding",
         )
 
 
-def _side_by_side(table: pd.DataFrame, form: str) -> Grid:
+def _side_by_side(table: pd.DataFrame, form: str, key: str) -> Grid:
     items = table["item"].unique()
     rows = [
         {"menu": title, "choices": f"{menu['choices'].iloc[0]:,.0f}"}
@@ -54,4 +61,4 @@ def _side_by_side(table: pd.DataFrame, form: str) -> Grid:
         | {f"{item} ": f"{share:{form}}" for item, share in zip(menu["item"], menu["share"], strict=True)}
         for title, menu in table.groupby("menu", sort=False)
     ]
-    return Grid.of(rows, on_screen=len(items) <= _MOST_ON_SCREEN and sum(map(len, items)) < 60)
+    return Grid.of(rows, key=key, on_screen=len(items) <= _MOST_ON_SCREEN and sum(map(len, items)) < 60)

@@ -109,7 +109,7 @@ class Picks:
                 label = str(self.choices.labels.item_names[codes[self.stored[item]]])  # type: ignore[union-attr,index]
                 namesakes = codes[self.stored] == codes[self.stored[item]]
             facts = [
-                f"{name} {values[item]:.6g}"
+                f"{name}={values[item]:.6g}"
                 for name, values in zip(self.roles.attributes, self.attributes, strict=True)
                 if not self.is_outside[item] and np.ptp(values[namesakes]) > 0
             ]
