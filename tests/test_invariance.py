@@ -25,11 +25,15 @@ def models(nest=("bus", "rail")):
         "latent classes": cl.MixedLogit(components=2, panel=True),
         "dlcl": cl.DLCL(),
         "random": cl.MNL(random={"price": "normal", "time": "negative_lognormal"}, draws=32),
+        "correlated": cl.MNL(random={"price": "normal", "time": "normal"}, correlated=True, draws=32),
+        "theories": cl.MNL(l2=0.01, relations=["rank", "regret", "range", "normalisation", "compromise"]),
+        "halo": cl.Halo(),
+        "low-rank halo": cl.Halo(rank=2),
         "deep sets": cl.DeepSets(width=3),
     }
 
 
-WITH_ONE_OPTIMUM = ["mnl", "penalised lcl", "every term", "nested", "regret"]
+WITH_ONE_OPTIMUM = ["mnl", "penalised lcl", "every term", "nested", "regret", "theories", "halo"]
 
 
 def trips(outside, seed=0):
@@ -78,7 +82,7 @@ def test_the_likelihood_at_fixed_parameters(kind, form, outside):
         chosen = model.log_probabilities(choices)[choices.ptr[:-1] + choices.chosen]
         found.append((float(choices.set_weights() @ chosen), model.nll(choices)))
     assert found[1][0] == pytest.approx(found[0][0], rel=1e-9)
-    if not (kind == "random" and form in ("reordered", "written out")):  # Each person then has other draws.
+    if not (kind in ("random", "correlated") and form in ("reordered", "written out")):  # Each person then has other draws.
         assert found[1][1] == pytest.approx(found[0][1], rel=1e-9)
 
 

@@ -7,6 +7,7 @@ import torch
 
 import contextlogit as cl
 from contextlogit.kernels.basis import Order
+from contextlogit.kernels.low_rank_halo import low_rank_halo, plain_low_rank_halo
 from contextlogit.tables import features
 from tests.support import config_of, quiet_fit
 
@@ -130,6 +131,21 @@ def test_the_sparse_derivatives_are_autograds():
     found = likelihood(vector, Order.HESSIAN)
     torch.testing.assert_close(torch.cat([scores for _, scores in likelihood.scores(vector)]), each)
     torch.testing.assert_close((found.gradient, found.hessian), (choices.weights @ each, hessian))
+
+
+def test_the_compiled_low_rank_halo_is_the_plain_one():
+    generator, sizes = torch.Generator().manual_seed(0), torch.tensor([3, 1, 5, 2])
+    factors = torch.randn(2, 6, 3, generator=generator, dtype=torch.float64, requires_grad=True)
+    rows = torch.randint(6, (11,), generator=generator), torch.repeat_interleave(sizes), len(sizes)
+    torch.testing.assert_close(low_rank_halo(factors, *rows), plain_low_rank_halo(factors, *rows))
+    assert torch.autograd.gradcheck(lambda at: low_rank_halo(at, *rows), factors)
+
+
+def test_many_rare_items_are_shrunk_by_as_much_as_they_differ():
+    fitted, fresh = (cl.ChoiceSets.from_long(shop(600, 300, (4,), seed=seed), **KEYS) for seed in (0, 1))
+    fit = quiet_fit(cl.MNL(), fitted)
+    assert fit.model.nll(fresh) < len(fresh) * np.log(4)  # Better than a guess, which a wide prior is not.
+    assert "standard deviation of 0." in fit.warnings[0]
 
 
 def test_the_halo_logit_needs_labels():

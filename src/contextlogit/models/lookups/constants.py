@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.special import logsumexp
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
@@ -19,7 +20,8 @@ from contextlogit.models.standardisation import weight_unit
 from contextlogit.models.terms import Tastes
 from contextlogit.tables.features import Feature, unique_names
 
-PRIOR_DEVIATION = 3.0  # Of the constants about their mean, where they must be shrunk.
+# Of the constants about their mean, where they must be shrunk. Few labels get the widest.
+_DEVIATIONS, _FEWEST_FOR_A_PRIOR = (0.3, 0.4, 0.5, 0.7, 1.0, 1.5, 2.0, 3.0), 100
 
 
 @dataclass
@@ -109,9 +111,32 @@ class Shrinkage:
         for which, what in ((losses == 0, "never passed over"), (wins == 0, "never chosen")):
             if which.any():
                 reason = f"The items {first_few(repr(names[place]) for place in np.flatnonzero(which))} are {what}"
+        deviation = _likeliest_deviation(choices, rows) if len(names) > _FEWEST_FOR_A_PRIOR else _DEVIATIONS[-1]
         return cls(
-            weight_unit(choices) / float(weights.sum()) / PRIOR_DEVIATION**2,
+            weight_unit(choices) / float(weights.sum()) / deviation**2,
             len(names),
-            f"{reason}, so their constants have no finite estimate. All the constants were shrunk a little towards "
-            f"their mean, by a normal prior with a standard deviation of {PRIOR_DEVIATION:g}.",
+            f"{reason}, so their constants have no finite estimate. All the constants were shrunk towards "
+            f"their mean, by a normal prior with a standard deviation of {deviation:g}.",
         )
+
+
+def _likeliest_deviation(choices: ChoiceSets, rows: LabelledRows) -> float:
+    """How much the labels' constants differ, from how often each was picked against how often chance would pick it.
+
+    Each label's picks are taken as Poisson with a lognormal rate, which is integrated out by quadrature.
+    """
+    weights = choices.set_weights().cpu().numpy() / weight_unit(choices)
+    if choices.signs is not None:
+        weights = weights * (choices.signs > 0).cpu().numpy()
+    is_open = rows.is_item if choices.excluded is None else rows.is_item & ~choices.excluded[choices.stored_rows()]
+    picked = choices.ptr[:-1] + choices.chosen
+    weights, offered = weights * is_open[picked].cpu().numpy(), rows.by_set(is_open.cpu().double().numpy())
+    picks = np.bincount(rows.places[picked].cpu().numpy(), weights, rows.count + 1)[:-1, None]
+    by_chance = (offered.T @ (weights / offered.sum(1).clip(min=1)))[:, None]
+    nodes = np.linspace(-4, 4, 81)
+
+    def log_likelihood(deviation: float) -> float:
+        log_rates = deviation * nodes - deviation**2 / 2
+        return float(logsumexp(picks * log_rates - by_chance * np.exp(log_rates) - nodes**2 / 2, axis=1).sum())
+
+    return max(_DEVIATIONS, key=log_likelihood)

@@ -12,6 +12,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from contextlogit.choices import ChoiceSets
+from contextlogit.kernels.low_rank_halo import low_rank_halo
 from contextlogit.models.known_labels import KnownLabels
 from contextlogit.models.lookups.adaptive_prior import learnt_variances
 from contextlogit.models.lookups.lookup import LabelledRows, Lookup
@@ -19,7 +20,7 @@ from contextlogit.models.parts import Label, Part
 from contextlogit.models.standardisation import weight_unit
 
 # The low-rank penalty, where 2 is the level below which chance alone would raise factors.
-_FACTOR_PENALTY = 1.8
+_FACTOR_PENALTY = 1.6
 
 
 @dataclass
@@ -168,17 +169,12 @@ class LowRankHalos(Lookup):
     def effective(self, parameters: Tensor) -> Tensor:
         return (parameters.view(2, -1, self.rank) / self.scale.to(parameters)).flatten()
 
-    def values_a_row(self, choices: ChoiceSets) -> int:
-        return self.rank
-
     def factors(self, values: Tensor) -> Tensor:
         """(2, labels + 1, rank) U and V."""
         return pad(values.view(2, -1, self.rank), (0, 0, 0, 1))
 
     def utility(self, values: Tensor, rows: LabelledRows) -> Tensor:
-        u, v = (each.index_select(0, rows.places) for each in self.factors(values))
-        others = v.new_zeros(rows.sets, self.rank).index_add(0, rows.owner, v).index_select(0, rows.owner) - v
-        return (u * others).sum(1)
+        return low_rank_halo(self.factors(values), rows.places, rows.owner, rows.sets)
 
     def ridge(self, l2: float | None) -> Tensor:
         ridge = torch.ones_like(self.scale) if l2 is None else l2 / self.scale**2
