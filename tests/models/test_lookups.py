@@ -93,7 +93,7 @@ def test_an_item_that_is_never_chosen_is_shrunk_whatever_the_base(monkeypatch):
     fits = [quiet_fit(cl.MNL(), choices) for choices in forms]
     for fit in fits:
         assert fit.converged and fit.coefficients().std_error.notna().all()
-        assert len(fit.warnings) == 1 and "'p4' are never chosen" in fit.warnings[0]
+        assert len(fit.warnings) == 1 and "'p4' is never chosen" in fit.warnings[0]
         np.testing.assert_allclose(fit.predict(frame).probability, fits[0].predict(frame).probability, atol=1e-6)
     assert 1e-5 < fits[0].predict(frame).probability[frame.item == "p4"].mean() < 0.01
 

@@ -31,7 +31,7 @@ class Batch:
         offsets: (rows,) what the framework adds to each utility, where the sets are samples or the stages of a
             ranking; else None.
         chosen: (n,) the chosen items' rows. Only a step of your own gets them, so that no prediction can.
-        sets: the same sets in their original units, likewise.
+        sets: the same sets in their original units. A step of your own gets them, and a theory without their choices.
         choosers: (n,) each chooser's place in the model's `chooser_names`, or one past the end for anyone else.
             None where the fit had no choosers.
         signs: (n,) what the framework multiplies each utility by: -1 where the worst item is picked. Usually None.

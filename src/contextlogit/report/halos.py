@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from contextlogit.report.heatmap import COLOURS
 from contextlogit.report.style import caption, entitle, short, styled
 from contextlogit.tables.labels import in_order
 
@@ -24,7 +24,7 @@ def plot_halos(table: pd.DataFrame) -> Figure:
     )
     figure = Figure(figsize=(max(2.4 + 0.36 * len(givers), 5), max(2.2 + 0.32 * len(receivers), 3.2)))
     axes, reach = figure.subplots(), max(float(np.nanmax(points.abs())), 1.0)
-    colours = colormaps["RdBu"].with_extremes(bad="#e8e8e8")
+    colours = COLOURS.with_extremes(bad="#e8e8e8")
     image = axes.imshow(points.to_numpy(float), cmap=colours, vmin=-reach, vmax=reach, aspect="auto")
     for (row, column), value in np.ndenumerate(points.to_numpy(float)):
         if not np.isnan(value):

@@ -10,7 +10,7 @@ from contextlogit.report.halos import plot_halos
 from contextlogit.sections.base import Analysis, Section
 
 _HEADING = "Which items lift or lower others?"
-_MOST_SENTENCES, _MOST_ROWS, _FEWEST_SETS = 6, 30, 10
+_MOST_SENTENCES, _MOST_ROWS, _FEWEST_SETS = 6, 10, 10
 _SHRUNK = " Gains that look like noise beside the rest were shrunk towards zero. Their errors were not."
 
 

@@ -107,15 +107,18 @@ class Shrinkage:
         groups, chains = (connected_components(beats, connection=way)[0] for way in ("weak", "strong"))
         if groups == chains and (wins + losses).all():
             return None
-        reason = "Some items never win, or never lose, against the rest"
+        reason = "Some items never win, or never lose, against the rest, so their constants have"
         for which, what in ((losses == 0, "never passed over"), (wins == 0, "never chosen")):
             if which.any():
-                reason = f"The items {first_few(repr(names[place]) for place in np.flatnonzero(which))} are {what}"
+                listed = first_few(repr(names[place]) for place in np.flatnonzero(which))
+                reason = f"The items {listed} are {what}, so their constants have"
+                if which.sum() == 1:
+                    reason = f"The item {listed} is {what}, so its constant has"
         deviation = _likeliest_deviation(choices, rows) if len(names) > _FEWEST_FOR_A_PRIOR else _DEVIATIONS[-1]
         return cls(
             weight_unit(choices) / float(weights.sum()) / deviation**2,
             len(names),
-            f"{reason}, so their constants have no finite estimate. All the constants were shrunk towards "
+            f"{reason} no finite estimate. All the constants were shrunk towards "
             f"their mean, by a normal prior with a standard deviation of {deviation:g}.",
         )
 
