@@ -35,5 +35,5 @@ def test_the_readme_lists_every_page_and_notebook():
 
 
 def test_the_reference_has_every_public_name():
-    names = [*contextlogit.__all__, *(name for name in vars(contextlogit.Fit) if not name.startswith("_"))]
+    names = [*contextlogit.__all__, *(name for name in dir(contextlogit.Fit) if not name.startswith("_"))]
     assert set(names) - set(re.findall(r"`(\w+)", prose(ROOT / "docs/python.md"))) == set()

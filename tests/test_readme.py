@@ -6,6 +6,8 @@ import pytest
 from tests.commands import shell
 from tests.support import ROOT
 
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+
 
 def commands(markdown):
     """Our own commands in the fenced `sh` blocks, each on one line."""
@@ -14,18 +16,24 @@ def commands(markdown):
     return [line.strip() for line in lines if line.strip().startswith(("python train.py", "contextlogit-"))]
 
 
-@pytest.mark.usefixtures("shared")
-def test_the_readmes_commands_work_in_the_order_given(tmp_path):
-    typed = commands((ROOT / "README.md").read_text(encoding="utf-8"))
-    assert any(command.startswith("python train.py model=lcl data=mathoverflow") for command in typed)
+@pytest.fixture
+def checkout(tmp_path):
     shutil.copy(ROOT / "train.py", tmp_path)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    printed = "".join(shell(command, tmp_path) for command in typed)
-    assert "LCL on mathoverflow" in printed
+    return tmp_path
 
 
-def test_make_run_prints_what_the_readme_shows(tmp_path):
+def test_the_pricing_pages_give_what_the_readme_shows(checkout):
+    shown = set(re.search(r"```text\n(.*?)```", README, re.DOTALL)[1].splitlines()) - {"  ..."}
+    assert shown <= set(shell(commands(README)[0], checkout).splitlines())
+
+
+@pytest.mark.usefixtures("shared")
+def test_the_readmes_network_is_fitted(checkout):
+    assert "LCL on mathoverflow" in shell(commands(README)[1], checkout)
+
+
+def test_make_run_names_its_effect(checkout):
     command = re.search(r"^run:.*\n\t\S*(python .*)", (ROOT / "Makefile").read_text(), re.MULTILINE)[1]
-    shown = re.search(r"```text\n(.*?)  \.\.\.", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1]
-    shutil.copy(ROOT / "train.py", tmp_path)
-    assert set(shown.splitlines()) <= set(shell(command, tmp_path).splitlines())
+    printed = shell(command, checkout)
+    assert "Are there context effects? Yes" in printed and "Which?\n  Attraction, or the decoy effect" in printed
