@@ -59,13 +59,17 @@ class OfferAnalysis(Analysis):
             offers["baseline"], titles["baseline"] = plain.offer, f"Without context, by the {baseline.model.title}"
             revalued, figures = own.compared_with(plain)
             gain, answer = finite(dict(zip(("value", "low", "high"), figures, strict=True))), self._evidence("answer")
-            sentences = self._compared(fit.model.title, answer, gain)
-            if answer != "yes":
+            sentences = self._compared(fit.model.title, answer, gain, _listed(offer, catalogue))
+            # The model's search keeps to its region, and so may pass over an offer that both models prefer.
+            if outdone := revalued is not None and revalued.uncorrected > offer.uncorrected:
+                sentences = [f"This is the best offer without context. The {fit.model.title} finds none that beats it."]
+            if answer != "yes" or outdone:
                 offer, recommended, valued_by = plain.offer, "baseline", "baseline"
-            if answer not in ("yes", "no") and revalued is not None:
-                offer, valued_by = revalued, "model"
-                titles["baseline"] = f"The best offer without context, valued by the {fit.model.title}"
-                sentences.insert(1, f"Context effects are not ruled out, so the value is by the {fit.model.title}.")
+                # Even a `no` may miss an effect that matters to this offer, which the two values then show.
+                if revalued is not None and not (answer == "no" and revalued.low <= offer.value <= revalued.high):
+                    offer, valued_by = revalued, "model"
+                    titles["baseline"] = f"The best offer without context, valued by the {fit.model.title}"
+                    sentences.insert(1, f"Its value is by the {fit.model.title}, to allow for context effects.")
         summary = {"recommended": recommended, "valued_by": valued_by, **_plain(offer), "gain": gain}
         summary |= {name: _plain(offers[name]) if name in offers else None for name in ("model", "baseline")}
         others = {name: each for name, each in offers.items() if name != recommended}
@@ -73,7 +77,7 @@ class OfferAnalysis(Analysis):
             notes += [f"{titles[name]}: {note}" for note in each.notes if note not in offer.notes]
         return Section(
             "What should be offered?",
-            [f"Offer {_listed(offer, catalogue)}. {self._worth(offer)}.", *sentences],
+            [f"Offer {_listed(offer, catalogue)}. {self._worth(offer)}", *sentences],
             tables={"offer": _table(offer)} | {f"offer_{name}": _table(each) for name, each in others.items()},
             summary=summary,
             shown=[
@@ -129,25 +133,28 @@ class OfferAnalysis(Analysis):
         choosers = _choosers(market, [name for name in traits if name not in frame])
         return Catalogue(model, frame, Question(**keys, choosers=choosers, seed=self.study.keys.seed, key=_KEY))
 
-    def _figure(self, value: float | None, low: float | None, high: float | None, sign: str = "") -> str:
-        return with_interval(value, low, high, f"{sign}.1%" if self.value is None else f"{sign}.4g")
-
     def _worth(self, offer: Offer) -> str:
-        figure = self._figure(*finite([offer.value, offer.low, offer.high]))
+        form = ".1%" if self.value is None else ".4g"
+        interval = "" if np.isnan(offer.low) else f" (95% interval {offer.low:{form}} to {offer.high:{form}})"
         if self.value is None:
-            return f"The share of {self.target} is then {figure}"
-        return f"{self.target or 'It'} earns {figure} from each chooser"
+            return f"The share of {self.target} is then {offer.value:{form}}{interval}."
+        return f"{self.target or 'That'} earns {offer.value:{form}} from each chooser{interval}."
 
-    def _compared(self, title: str, answer: str | None, gain: dict[str, float | None]) -> list[str]:
+    def _compared(self, title: str, answer: str | None, gain: dict[str, Any], items: str) -> list[str]:
         if gain["value"] == gain["low"] == gain["high"] == 0:
             return [f"The {title} and the model without context agree on this offer."]
-        size = "cannot be estimated" if gain["value"] is None else f"is {self._figure(*gain.values(), '+')}"
+        size = "a gain that cannot be estimated"
+        if gain["value"] is not None and self.value is None:
+            size = f"a gain of {with_interval(*(each and 100 * each for each in gain.values()), '+.1f')} points"
+        elif gain["value"] is not None:
+            size = f"a gain of {with_interval(*gain.values(), '+.3g')}"
         if answer == "yes":
-            reason = f"The evidence for context effects is clear, so this is the {title}'s offer."
-        else:
-            found = "was not weighed" if answer is None else f"is not a clear yes ({answer})"
-            reason = f"The evidence for context effects {found}, so this is the best offer without context."
-        return [reason, f"By the {title}, the gain of its own offer over the best one without context {size}."]
+            return [f"The evidence for context effects is clear. Over the best offer without context, this has {size}."]
+        found = "was not weighed" if answer is None else f"is not a clear yes ({answer})"
+        return [
+            f"The evidence for context effects {found}, so this is the best offer without context.",
+            f"The {title} would offer {items}, for {size}.",
+        ]
 
     def _grid(self, offer: Offer, catalogue: Catalogue, title: str, on_screen: bool) -> Grid:
         items, recipe = offer.items, catalogue.recipe
@@ -155,7 +162,7 @@ class OfferAnalysis(Analysis):
         table = items[[name for name in wanted if name in items and name != recipe.label]].reset_index(drop=True)
         table.insert(0, recipe.label or "item", _names(offer, catalogue), allow_duplicates=True)
         table["chosen by"] = [f"{each:.1%}" for each in items["probability"]]
-        return Grid.of(table, title, f"{self._worth(offer)}. Brackets hold 95% intervals.", on_screen=on_screen)
+        return Grid.of(table, title, "" if on_screen else self._worth(offer), on_screen=on_screen)
 
 
 def _choosers(market: Market, traits: list[str]) -> pd.DataFrame | None:
@@ -181,7 +188,7 @@ def _names(offer: Offer, catalogue: Catalogue) -> list[str]:
 def _listed(offer: Offer, catalogue: Catalogue) -> str:
     names = _names(offer, catalogue)
     if len(names) > 8:
-        return f"the {len(names)} items in offer.csv"
+        return f"{len(names)} items, which are listed below"
     if catalogue.price in (catalogue.question.levels or {}):
         names = [
             f"{name} at {price}" for name, price in zip(names, offer.items[catalogue.price].map(_short), strict=True)

@@ -252,6 +252,18 @@ def test_a_decoy_is_no_farther_from_its_target_than_those_that_were_seen():
     assert fit.best_offer(catalogue, **asked).items.index.tolist() == ["ours", "decoy"]
 
 
+def test_given_parameters_may_have_an_option_to_choose_nothing():
+    fit = cl.Fit.from_model(cl.MNL.given([-0.4, 0.7, 1.0], names=["price", "quality", "none"], outside="none"))
+    odds = [np.exp(page.eval("0.7 * quality - 0.4 * price")) for page in pages_of(PLANS, (1, 2))]
+    wanted = max(each @ PLANS["price"][each.index] / (each.sum() + np.e) for each in odds)
+    assert fit.best_offer(PLANS, "price", 2).value == pytest.approx(wanted)
+
+
+def test_only_an_item_whose_price_varied_can_be_at_the_highest_tried():
+    offer = fitted("mnl").best_offer(PLANS, "price", levels={"price": {"d": [4, 5]}}, keep="d")
+    assert offer.notes == ["The best price of d is the highest that was tried, so a higher may earn more."]
+
+
 def test_revenue_has_no_maximum_where_everyone_must_buy():
     fit = cl.Fit.from_model(cl.MNL.given([-1.0, 1.0], names=["price", "quality"]))
     with pytest.warns(cl.ContextLogitWarning, match="revenue has no maximum"):
@@ -266,6 +278,7 @@ def test_revenue_has_no_maximum_where_everyone_must_buy():
         (PLANS, {"keep": ["a", "b"], "size": 1}, "size allows 1 items, and 2 items must be kept"),
         (PLANS, {"min_size": 7}, "there are 6 items"),
         (PLANS, {"size": 0}, "1 or more"),
+        (PLANS, {"value": PLANS["price"]}, "Add the values to the catalogue"),
         (PLANS, {"keep": ["z"]}, "keep names 'z', which is no item"),
         (PLANS, {"keep": "a", "rivals": "a"}, "is a rival's"),
         (PLANS, {"levels": {"price": [5, np.inf]}}, "without a bound"),

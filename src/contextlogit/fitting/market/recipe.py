@@ -45,8 +45,8 @@ class Recipe:
     def __init__(self, model: ChoiceModel) -> None:
         self.names, self.controls = model.standardisation.names, model.control_names
         self.label: str | None = "item"
-        self.outside: str | None = None
-        self.outside_column: str | None = None
+        self.outside_column = None if (place := model.standardisation.outside) is None else self.names[place]
+        self.outside: str | None = self.outside_column and "none"
         self.reads, self.traits = [*self.names, *self.controls], list(self.controls)
         self.derived: list[str] = []
         self.labels: list[str] = []
@@ -90,7 +90,10 @@ class Recipe:
         table = FrameSource(frame).read(self.reads)
         values, d = np.column_stack([table.numbers(name) for name in self.reads]), len(self.names)
         controls = values[ptr[:-1], d:] if self.controls else None
+        if self.outside_column is not None:
+            values[frame[self.outside_column].to_numpy() != 0, :d] = np.equal(self.names, self.outside_column)
         sets = ChoiceSets(values[:, :d], ptr, None, self.names, controls=controls, control_names=self.controls)
+        sets.origin.outside = self.outside_column
         if self.label in frame and self.label not in self.reads:
             codes, names = pd.factorize(frame[self.label])
             sets.labels = Labels(None, names.tolist(), codes)

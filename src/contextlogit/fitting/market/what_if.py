@@ -16,9 +16,8 @@ from contextlogit.fitting.uncertainty import Uncertainty
 from contextlogit.models.base import ChoiceModel
 from contextlogit.tables.labels import place_of
 
-NO_MAXIMUM = (
-    "Nobody can choose nothing or a rival's item here, so everyone buys at any price, and revenue has no maximum."
-)
+NO_MAXIMUM = "With no option to choose nothing and no rival, people buy at any price, so total revenue has no maximum."
+_EVERYONE_BUYS = f"{NO_MAXIMUM} Set data.outside, or give a rival's items a value of 0."
 _PRICES = 21
 
 
@@ -52,7 +51,7 @@ def what_if_table(
         parts += [earned[0], earned[1].blank() if unseen else earned[1]]
         items, parts = [*items, ALL], [Estimate.joined([part, part[real].total()]) for part in parts]
         if values[1].all():
-            notes.append(f"{NO_MAXIMUM} Set data.outside, or give a rival's items a value of 0.")
+            notes.append(_EVERYONE_BUYS)
     before, after, direct, *earned = parts
     columns = {"item": items} | before.share_columns("before", known) | after.share_columns("after", known)
     changes = {"change": after - before, "direct": direct - before, "context": after - direct}
@@ -128,7 +127,7 @@ class PriceCurve:
                 "the model than a fact about people, so do not set a price by it."
             )
         if values.all():
-            notes.append(f"{NO_MAXIMUM} That is the total's; the item's own revenue is not affected.")
+            notes.append(_EVERYONE_BUYS)
         return noted(table, notes, "shares", "share")
 
 

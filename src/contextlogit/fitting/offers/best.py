@@ -1,7 +1,7 @@
 """The best offer, with the guards that keep a search from selling a model's mistakes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -78,6 +78,7 @@ class BestOffer:
         self.notes += model.prediction_notes(stock.sets)
         allowed = self._familiar(stock)
         self.candidates, self.values = catalogue.candidates[allowed], catalogue.values[allowed]
+        self.item = catalogue.item[allowed]
         self.stock = stock if allowed.all() else Stock(model, catalogue, self.candidates, self.values)
 
         # 2. Search. Without context, an offer of familiar items is inside the region.
@@ -185,12 +186,13 @@ class BestOffer:
         gain = corrected(self.estimates - theirs, self.known, self.misfit, both)
         if self.known is None:
             return None, gain
-        optimism = other.offer.uncorrected - other.offer.value
-        value, low, high = self._possible(
-            np.subtract(corrected(theirs, self.known, self.misfit, sensitivity), optimism)
-        )
+        optimism = other.offer.uncorrected - corrected(other.estimates, other.known)[0]
+        figures = np.subtract(corrected(theirs, self.known, self.misfit, sensitivity), optimism)
         items = other.offer.items.assign(probability=stock.probabilities(whole[None])[0])
-        return replace(other.offer, items=items, value=value, low=low, high=high, uncorrected=float(theirs.value)), gain
+        notes = [note for note in other.offer.notes if other.misfit is None or note != other.misfit.note]
+        notes += [self.misfit.note] if self.misfit else []
+        value, low, high = self._possible(figures)
+        return Offer(items, value, low, high, float(theirs.value), other.offer.exhaustive, notes), gain
 
     def _about_the_region(self, earnings: Earnings) -> Iterator[str]:
         if earnings.best_outside > self.offer.uncorrected + 0.01 * abs(self.offer.uncorrected):
@@ -217,8 +219,8 @@ class BestOffer:
         if price in (question.levels or {}) and question.target is None:
             if price not in catalogue.earnings.columns:
                 yield f"{price} varies, but {self.key}value does not use it. Write it as, say, '{price} - cost'."
-            elif prices[self.best].max() == prices.max() > prices.min():
-                yield f"An item's best {price} is the highest tried, {prices.max():.4g}, so a higher may earn more."
+            else:
+                yield from self._at_the_highest(price, prices)
         checked = offers[:: 1 + len(offers) // self._affordable(offers, 300, _MOST_ROWS // 4)]
         rises = self._rises_with_price(padded([self.best, checked]), prices)
         if rises.any():
@@ -228,6 +230,12 @@ class BestOffer:
                 f"{where}. That is more often a fault of the model than a fact about people, so test the offer before "
                 "you rely on it."
             )
+
+    def _at_the_highest(self, price: str, prices: np.ndarray) -> Iterator[str]:
+        tried = pd.Series(prices).groupby(self.item)
+        at_top = (prices == tried.transform("max")) & (prices > tried.transform("min"))
+        if names := [self.catalogue.names[self.item[place]] for place in self.best if at_top[place]]:
+            yield f"The best {price} of {first_few(names)} is the highest that was tried, so a higher may earn more."
 
     def _rises_with_price(self, offers: np.ndarray, prices: np.ndarray) -> np.ndarray:
         """(m,) whether some item of each offer gains share when its price alone goes up."""

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -89,7 +90,7 @@ class Catalogue:
         """For the search among these of the candidates."""
         size, fewest, key = self.question.size, self.question.min_size, self.key
         for name, given in (("size", 1 if size is None else size), ("min_size", fewest)):
-            if not isinstance(given, int | np.integer) or given < 1:
+            if not isinstance(given, int | np.integer) or isinstance(given, bool) or given < 1:
                 raise ContextLogitError(f"{key}{name} must be a whole number, 1 or more (got {given!r}).")
         items, kept = len(np.unique(self.item[allowed])), int(self.kept.sum())
         if size is not None and max(kept, fewest) > size:
@@ -121,6 +122,11 @@ class Catalogue:
             )
 
     def _written(self, value: Any) -> str:
+        if not isinstance(value, str | Real):
+            raise ContextLogitError(
+                f"{self.key}value must be a column's name, or an expression such as 'price - cost' "
+                f"(got {type(value).__name__}). Add the values to the catalogue as a column."
+            )
         return f"`{value}`" if value in self.candidates else str(value)
 
     def _named(self, argument: str, frame: pd.DataFrame, item: np.ndarray) -> np.ndarray:

@@ -39,7 +39,7 @@ class Misfit:
 
     @classmethod
     def learn(cls, model: ChoiceModel, units: Units, parameters: float) -> Self | None:
-        """None if the model fits the menus, or none recurs often enough to tell."""
+        """None if the model fits the menus, or most answers were to menus that are too rare to tell."""
         choices = units.choices
         if choices.origin.nodes is not None or choices.answers is not None or choices.offsets is not None:
             return None
@@ -56,7 +56,7 @@ class Misfit:
         answers = totals**2 / squares.clip(min=1e-300)
         used = (answers >= _ANSWERS_AN_ITEM * items) & (items > 1)
         df = (items - 1) @ used - parameters * (totals @ used) / totals.sum()
-        if df < 1:
+        if df < 1 or totals @ used < totals.sum() / 2:
             return None
 
         picked = cell[(choices.ptr[:-1] + choices.chosen).cpu().numpy()]
