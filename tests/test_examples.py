@@ -14,11 +14,17 @@ import contextlogit as cl
 from tests.support import ROOT, quiet_fit
 
 
+def ours(owner):
+    """Its own members, and those of the mixins that `Fit` and `ChoiceSets` are split into."""
+    bases = owner.__bases__ if owner in (cl.Fit, cl.ChoiceSets) else ()
+    return dict.fromkeys(name for each in (owner, *bases) for name in vars(each))
+
+
 def public_docstrings():
     for name in cl.__all__:
         yield name
         if inspect.isclass(owner := getattr(cl, name)):
-            members = (each for each in vars(owner) if not each.startswith("_"))
+            members = (each for each in ours(owner) if not each.startswith("_"))
             yield from (f"{name}.{each}" for each in members if ">>>" in (getattr(owner, each).__doc__ or ""))
 
 

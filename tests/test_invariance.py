@@ -82,7 +82,9 @@ def test_the_likelihood_at_fixed_parameters(kind, form, outside):
         chosen = model.log_probabilities(choices)[choices.ptr[:-1] + choices.chosen]
         found.append((float(choices.set_weights() @ chosen), model.nll(choices)))
     assert found[1][0] == pytest.approx(found[0][0], rel=1e-9)
-    if not (kind in ("random", "correlated") and form in ("reordered", "written out")):  # Each person then has other draws.
+    if not (
+        kind in ("random", "correlated") and form in ("reordered", "written out")
+    ):  # Each person then has other draws.
         assert found[1][1] == pytest.approx(found[0][1], rel=1e-9)
 
 

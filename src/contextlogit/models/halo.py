@@ -100,7 +100,8 @@ class Halo(WithConstants):
         found, names, rank = super()._item_parameters(choices), _labels(choices), self.settings["rank"]
         if choices.means is not None or choices.offsets is not None or choices.origin.everyone:
             raise ContextLogitError(
-                "model=halo needs every item of each set, and these sets are samples. Use model=lcl, or data.sample=all."
+                "model=halo needs every item of each set, and these sets are samples. "
+                "Use model=lcl, or data.sample=all."
             )
         if rank is None and len(names) > _MOST_WITH_ERRORS and self.settings["l2"] is None:
             rank = _USUAL_RANK

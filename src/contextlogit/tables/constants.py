@@ -44,12 +44,11 @@ def _widen(choices: ChoiceSets) -> ChoiceSets:
     widened, sets = _with_columns(layout, coding), choices.compacted()
     assert sets.labels is not None and sets.labels.item_names is not None
     places = torch.from_numpy(places_among(sets.labels.item_names, coding.labels)[sets.labels.item_codes])
-    is_item = torch.ones_like(places, dtype=torch.bool)
-    if choices.origin.outside in choices.names:
-        is_item = sets.columns[choices.names.index(choices.origin.outside)].cpu() == 0
     others = torch.from_numpy(np.flatnonzero(np.array(coding.labels) != coding.base))
     constants = (places == others[:, None]).to(sets.columns)
-    constants[:, (places < 0) & is_item] = 1 / len(coding.labels)  # A new item gets the average constant.
+    constants[:, (places < 0) & ~sets.outside_rows().cpu()] = 1 / len(
+        coding.labels
+    )  # A new item gets the average constant.
     # The constant of the option to choose nothing stays last.
     first = len(choices.names) - (layout.outside is not None and coding.outside_column is None)
     sets.columns = torch.cat([sets.columns[:first], constants, sets.columns[first:]])

@@ -1,4 +1,4 @@
-"""Adaptive shrinkage (Stephens 2017): many estimates show how large such effects tend to be, and so give their prior."""
+"""Adaptive shrinkage (Stephens 2017): many estimates show how large such effects tend to be: their prior."""
 
 import torch
 from torch import Tensor

@@ -13,7 +13,6 @@ from torch import Tensor
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
 from contextlogit.models.known_labels import KnownLabels
-from contextlogit.models.outside import outside_column
 from contextlogit.models.parts import Label, Part
 
 
@@ -38,9 +37,8 @@ class LabelledRows:
         places, count = known.item_places(sets)[0], len(known.items or ())
         if places is None:
             raise ContextLogitError("This model needs the items' labels. Name their column with data.item.")
-        owner, outside = torch.repeat_interleave(sets.sizes), outside_column(sets)
-        is_item = owner >= 0 if outside is None else sets.columns[outside, sets.stored_rows()] == 0
-        return cls(places.clamp(max=count).to(owner), owner, is_item, len(sets), count)
+        owner = torch.repeat_interleave(sets.sizes)
+        return cls(places.clamp(max=count).to(owner), owner, ~sets.outside_rows(), len(sets), count)
 
     def by_set(self, values: np.ndarray | None = None) -> sparse.csr_array:
         """(sets, count) each row's value, by default 1, at its set and its label."""
