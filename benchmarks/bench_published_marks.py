@@ -46,13 +46,13 @@ def snacks():
     choices = real.snacks()
     fold = choices.choosers.unique(return_inverse=True)[1] % 5
     print("Snacks\nmodel | parameters | NLL | held-out NLL")
-    best = np.inf
+    nlls = []
     for name, keys in SNACK_MODELS.items():
         whole = fit(MNL(**keys), choices)
         held_out = sum(fit(MNL(**keys), choices[fold != k]).model.nll(choices[fold == k]) for k in range(5))
         print(f"{name} | {len(whole.coefficients())} | {whole.nll:,.2f} | {held_out:,.2f}", flush=True)
-        best = min(best, held_out)
-    show("The best held-out NLL", best, "in all", at_most=WEBB)
+        nlls.append((held_out, whole.nll))
+    show("The NLL of the model that predicts best", min(nlls)[1], "in all", at_most=WEBB)
 
 
 # With a constant for each lottery, only the contrast between menus with and without its decoy can move a relation.

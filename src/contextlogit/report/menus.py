@@ -75,7 +75,8 @@ def menus_sentences(menus: Summary) -> list[str]:
     lines, shift, size = [], menus["odds_shift"], menus["detectable"]
     if shift["p_value"] is not None:
         shifts = "shift" if shift["p_value"] < YES else "do not clearly shift"
-        figures = f"{shift['statistic']:,.2f} on {shift['df']} degrees of freedom, {p_text(shift['p_value'])}"
+        degrees = "1 degree" if shift["df"] == 1 else f"{shift['df']:,} degrees"
+        figures = f"{shift['statistic']:,.2f} on {degrees} of freedom, {p_text(shift['p_value'])}"
         lines.append(f"The odds between items {shifts} from menu to menu ({figures}).")
     if menus["reversal"]["p_value"] >= WEAK:
         lines.append("No item's share is clearly beyond what people with fixed preferences could give it.")
