@@ -32,14 +32,14 @@ class Theory:
     Attributes:
         positive, negative: what a coefficient of that sign means.
         needs: the sets in which it parts from the other theories.
-        case, rise: a simple case for a sentence on its size, and what its term rises by in that case.
+        case, rise: a simple case, if there is one, for a sentence on its size; and what its term rises by in it.
         jumps: whether the term counts something, and so has no derivative in a feature.
     """
 
     positive: str
     negative: str
     needs: str
-    case: str = "for each unit of its term"
+    case: str | None = None
     rise: float = 1.0
     fewest_items: int = 2
     most_items: float = math.inf
@@ -87,28 +87,23 @@ THEORIES = {
         "Rank: an item gains for each rival that it beats on a feature, however small the margin",
         "Rank, reversed: small margins between items count for less than their size suggests",
         needs="sets that change an item's place on one feature by a hair, and leave who dominates whom as it was",
-        case="for each rival that it beats or avoids losing to, on a feature whose typical spread is worth 1",
         jumps=True,
     ),
     "regret": Theory(
         "Regret: falling behind a rival on a feature hurts more than leading by as much helps",
         "Standing out: leading a rival on a feature helps more than falling behind by as much hurts",
         needs="sets that keep the items' order and change the size of the gaps between them",
-        case="for each unit of utility by which its gaps to the others shrink",
         fewest_items=FEWEST_ITEMS,  # In a pair, both items have the same gaps.
     ),
     "range": Theory(
         "Focusing: a feature counts for more when the items on offer differ widely on it",
         "Range normalisation: a given difference counts for less when the items on offer span a wide range",
         needs="sets that stretch one feature's range with a far item, and keep the others' order",
-        case="for each unit of utility by which it leads on a feature, when that feature's range doubles",
-        rise=math.log(2),
     ),
     "normalisation": Theory(
         "Sharpening: people choose more consistently when everything on offer is good",
         "Normalisation: people tell items apart less well when everything on offer is good",
         needs="sets with the same gaps at high and low overall value, and sets that trade one average for another",
-        case="for each unit of utility by which it leads, when the set's average utility rises by 1",
     ),
     "halo": Theory(_HALO, _HALO, needs="the same labels with other features, and the same features under other labels"),
 }
@@ -121,7 +116,6 @@ def theory_of(name: str) -> Theory:
         f"Your theory {name}: an item gains when that term is higher",
         f"Your theory {name}, reversed: an item loses when that term is higher",
         needs="sets in which its term moves and the others' do not",
-        case=f"for each unit of {name}",
         fewest_items=1,
     )
 

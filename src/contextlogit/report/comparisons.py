@@ -22,7 +22,7 @@ _MARKS = [
 @styled
 def plot_comparisons(surface: pd.DataFrame) -> Figure:
     """Draw the first table that `comparison_surface` gives, and its standard errors."""
-    figure = Figure(figsize=(10.5, 5.3))
+    figure = Figure(figsize=(10.5, 4.7))
     left, right = figure.subplots(1, 2)
     seen, roots = surface["seen"], np.sqrt(surface[["lead", "lag"]])
     limit = max(surface["utility"][seen].abs().max(), _LEAST_SCALE)
@@ -53,14 +53,13 @@ def plot_comparisons(surface: pd.DataFrame) -> Figure:
         figure,
         "An item gains the average of the surface over its rivals. Lead and lag add up the features on which it is "
         "ahead and behind, as shares of the set's whole range. Red is a gain and blue a loss; 0.7 doubles the odds. "
-        "Dots mark what may be chance. Where it is blank, no pair was offered.",
+        "Dots mark what may be chance. Where it is grey, no pair was offered.",
     )
     return figure
 
 
 def _frame(axis: Axes, title: str) -> None:
-    angles = np.linspace(0, np.pi / 2, 60)
-    axis.plot(np.cos(angles), np.sin(angles), color=GREY, linewidth=1)
+    axis.set_facecolor(GREY)
     for set_ticks in (axis.set_xticks, axis.set_yticks):
         set_ticks(np.sqrt(_TICKS), [f"{share:.0%}" for share in _TICKS])
     axis.set(xlabel="The item's lead over the rival", ylabel="Its lag behind the rival", title=title, aspect="equal")

@@ -146,13 +146,19 @@ def _relations(table: pd.DataFrame) -> list[str]:
     lines = []
     for term in table[table["parameter"] == "relations"].to_dict("records"):
         theory, error = theory_of(term["on"]), None if pd.isna(term["std_error"]) else term["std_error"]
+        name, estimate = term["on"], term["estimate"]
+        clear = error is None or is_clear(estimate, error)
         if term["status"] != ESTIMATED:
-            lines.append(f"These sets cannot show what an item gains {theory.case}.")
-            continue
-        size = with_error(abs(term["estimate"]) * theory.rise, error and error * theory.rise, ".2f")
-        doubt = "" if error is None or is_clear(term["estimate"], error) else ", which may be chance"
-        lines.append(f"An item {'gains' if term['estimate'] > 0 else 'loses'} {size} {theory.case}{doubt}.")
-    return [*lines, "Gains are in utility: 0.7 doubles an item's odds."]
+            lines.append(f"These sets cannot show the effect of {name}.")
+        elif theory.case:
+            size = with_error(abs(estimate) * theory.rise, error and error * theory.rise, ".2f")
+            doubt = "" if clear else ", which may be chance"
+            lines.append(f"An item {'gains' if estimate > 0 else 'loses'} {size} {theory.case}{doubt}.")
+        elif clear:
+            lines.append(f"{theory.sentence(1 if estimate > 0 else -1)} ({name}: {with_error(estimate, error)}).")
+        else:
+            lines.append(f"There is no clear effect of {name} ({with_error(estimate, error)}).")
+    return [*lines, "Sizes are in utility: 0.7 doubles an item's odds."]
 
 
 def _grid(rows: pd.DataFrame, key: str, on_screen: bool = False) -> Grid:

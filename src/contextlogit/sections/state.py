@@ -15,6 +15,8 @@ from contextlogit.errors import ContextLogitError
 from contextlogit.fitting.cautions import not_converged
 from contextlogit.fitting.fit import Fit, fit_with
 from contextlogit.models.base import ChoiceModel
+from contextlogit.models.terms.relations import theories_of
+from contextlogit.models.theories import own_theories
 from contextlogit.report.screen import inert
 from contextlogit.solvers.driver import Driver
 from contextlogit.solvers.solve import solve, tune
@@ -76,7 +78,8 @@ class StudyState:
     @cached_property
     def evidence(self) -> Evidence:
         """The test for context effects on all the data. It is made once, whoever asks."""
-        return evidence(self.data.choices, effort=self.keys.evidence_effort, theories=self.keys.theories)
+        theories = theories_of(self.model) | own_theories(self.keys.theories)
+        return evidence(self.data.choices, effort=self.keys.evidence_effort, theories=theories)
 
     def unused_keys(self) -> list[str]:
         """Notes on those keys of the test for context effects that were given, if no analysis made that test."""
