@@ -24,5 +24,5 @@ def power_plot(table: pd.DataFrame) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     figure.suptitle("How many people does the study need?")
-    caption(figure, "Simulated under the prior, with 95% intervals. The dashed line is the usual aim, 80%.")
+    caption(figure, "Simulated under the prior, with 95% intervals. 80% is the usual aim.")
     return figure

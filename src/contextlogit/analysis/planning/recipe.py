@@ -65,7 +65,8 @@ class Recipe:
         rows = rows.assign(**{item: as_text(rows[item])})
         lacking = rows[~rows[SITUATION].isin(rows[SITUATION][rows[item] == label])].drop_duplicates(SITUATION)
         added = lacking[[column for column in OWN_COLUMNS if column in rows]].assign(**{item: label})
-        rows = pd.concat([rows, added]).sort_values(SITUATION, kind="stable", ignore_index=True)
+        whole = {name: "Int64" for name in rows.select_dtypes("integer") if name not in (*added, marker)}  # Not 30.0.
+        rows = pd.concat([rows.astype(whole), added]).sort_values(SITUATION, kind="stable", ignore_index=True)
         return rows if marker is None else rows.assign(**{marker: (rows[item] == label).astype(int)})
 
     def sets(self, rows: pd.DataFrame) -> ChoiceSets:
