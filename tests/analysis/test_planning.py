@@ -126,6 +126,16 @@ def test_bad_requests_are_refused(keys, message):
         cl.design_study(**{"catalogue": LEVELS, "model": PLAIN} | keys)
 
 
+def test_a_catalogue_file_is_read_as_people_save_it(saved):
+    text = "Our plans\n\nplan;PRICE;Quality\n007;9,5;1\n008;1.200,5;3\n009;20;2\n"
+    design = cl.design_study(saved(text), PLAIN, sets=3, size=2, item="plan")
+    assert dict(zip(design.plan, design.PRICE, strict=True)) == {"007": 9.5, "008": 1200.5, "009": 20}
+    for row, message in (("Total;1.230;6", "line 7 .* adds up the others"), ("010;;4", "row 7 of the catalogue")):
+        with pytest.raises(cl.ContextLogitError, match=message):
+            cl.design_study(saved(text + row), PLAIN, sets=3, size=2, forbid="quality == 1")
+    assert "Total" in set(cl.design_study(saved(text + "Total;30;4"), PLAIN, sets=6, size=2).plan)
+
+
 def test_the_command_writes_a_table_that_reads_back(tmp_path, capsys):
     arguments = shlex.split(
         "--levels price=10,15,20 quality=1,2,3 --prior price=-0.1 quality=0.5 attraction=1.5 asc_none=-1 "

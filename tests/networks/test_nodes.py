@@ -107,3 +107,8 @@ def test_two_kinds_of_node_that_share_ids_get_a_note(sets, titles):
     as_advised = sets(None, events, features=["met"], bipartite=True)
     assert as_advised.sizes.tolist() == [4] * 90
     assert not as_advised.origin.notes
+
+
+def test_a_column_in_another_case_is_found_and_values_spelt_alike_get_a_note(sets):
+    assert sets(NODES.rename(columns=str.upper)).features.equal(sets().features)
+    assert "'N', 'n.'" in notes(sets(NODES.assign(dept=[*NODES.dept[:-1], "n."])))

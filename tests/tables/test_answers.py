@@ -235,6 +235,22 @@ def test_bad_answers_are_refused_with_their_row(keys, change, message, saved):
         _ = TableDataModule(path=saved(frame.to_csv(index=False)), **KEYS | keys).choices
 
 
+@pytest.mark.parametrize("margins", [["Total"], ["All pages"], ["Total", "All pages"]])
+def test_a_pivot_tables_totals_are_no_item_and_no_set(margins):
+    wide = pd.DataFrame({"Basic": [118, 90], "Pro": [82, 110]}, index=["plain", "decoy"])
+    if "Total" in margins:
+        wide["Total"] = wide.sum(axis=1)
+    if "All pages" in margins:
+        wide.loc["All pages"] = wide.sum()
+    long = wide.rename_axis(index="page", columns="plan").stack().reset_index(name="n")
+    with pytest.raises(ContextLogitError, match=r"There is a total on row \d"):
+        ChoiceSets.from_long(long, situation="page", item="plan", count="n")
+    with pytest.raises(ContextLogitError, match="There is a total on row"):
+        ChoiceSets.from_wide(wide.add_prefix("n_"), count="n")
+    brand = long.assign(n=long.n + 7 * (long.index == 0))  # Now they are only names.
+    assert ChoiceSets.from_long(brand, situation="page", item="plan", count="n").weights.sum() == brand.n.sum()
+
+
 def test_sets_that_prefer_nothing_are_left_out_with_a_note():
     frame = slates(40)
     frame.loc[frame.task == 3, "click"] = 0

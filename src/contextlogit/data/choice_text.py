@@ -25,7 +25,7 @@ from contextlogit.reading.delimited import BLOCK_BYTES, rest_of_line, single_spa
 from contextlogit.reading.reader import open_text
 from contextlogit.reading.unpack import UNPACKED_BYTES, UNPACKED_RATIO
 from contextlogit.tables.build import allocate
-from contextlogit.tables.features import Term, survives_float32, unique_names
+from contextlogit.tables.features import Feature, survives_float32, unique_names
 from contextlogit.tables.layout import MAX_ITEMS, Coding, Layout, to_schema
 from contextlogit.tables.rows import check_size
 
@@ -129,7 +129,7 @@ def _read(paths: list[Path], max_items: int) -> ChoiceSets:
     sets_file, choices_file, names_file = paths
     with open_text(names_file) as file:
         titles = [title.strip() for title in file.read().decode().replace("\n", ",").split(",")]
-    names = unique_names([Term(title) for title in titles if title])
+    names = unique_names([Feature(title) for title in titles if title])
     if not names:
         raise ContextLogitError(f"{names_file.name} is empty: it names no features.")
     choices = read_sets(sets_file, names, max_items)

@@ -6,15 +6,19 @@ import pandas as pd
 from contextlogit.errors import ContextLogitError, first_few
 from contextlogit.networks.candidates import Candidates, Feature
 from contextlogit.networks.events import Events
+from contextlogit.reading.table import matching
+from contextlogit.tables.labels import spelt_alike
 
 
 def attribute(name: str, events: Events) -> Feature | None:
     """The feature of this name, if the node table has one. What is doubtful about it goes to the events' notes."""
     if (table := events.attributes) is None:
         return None
-    kind, _, column = ("own", "", name) if name in table else name.partition("_")
-    if name not in table and (kind not in ("gap", "same") or column not in table):
+    titles = list(table)
+    kind, _, column = ("own", "", name) if matching(name, titles) else name.partition("_")
+    if (kind not in ("gap", "same") and column != name) or len(places := matching(column, titles)) != 1:
         return None
+    column = titles[places[0]]
     if kind == "same":
         _note(events, _level_doubts(name, table[column]))
         codes = pd.factorize(table[column])[0]
@@ -51,9 +55,8 @@ def _level_doubts(name: str, values: pd.Series) -> list[str]:
             f"{_unknown(values)}, so {name} counts them as different from everyone, which can weaken it. "
             "data.drop_unlisted=true fits without the nodes that are not in data.node_table."
         )
-    levels = pd.Series(values.dropna().unique()).astype("str")
-    if len(alike := levels[levels.str.casefold().duplicated(keep=False)]):
-        notes.append(f"{name} counts values that differ only in case as different: {first_few(sorted(alike), 4)}.")
+    if alike := spelt_alike(values.dropna().unique()):
+        notes.append(f"{name} counts {alike} as different values. If they are one, give them one spelling.")
     return notes
 
 

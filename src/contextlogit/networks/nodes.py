@@ -13,11 +13,11 @@ from contextlogit.networks.events import Events
 from contextlogit.reading.delimited import DelimitedSource
 from contextlogit.reading.reader import open_table
 from contextlogit.reading.table import Column, FrameSource, Source, Table, locate
+from contextlogit.reading.totals import named_total
 
 _FORMAT_KEYS = ("header", "delimiter", "decimal", "encoding", "sheet")
 _ROW_NUMBERS = re.compile(r"|unnamed.*|index|level_0|__index_level_0__|row_?(names?|number|no)?|x|v1|\.\.\.1|#", re.I)
 _ID_TITLE = re.compile(r"(^|[\W_])(id|node|name)s?$|(?-i:[a-z]I[dD])$", re.I)
-_TOTAL = r"(?i)\W*(grand |sub-?)?(total[es]?|totaal|sum(me|a)?|somme|gesamt|average|mean|all|合计|合計|итого)\b.*"
 
 
 def read_nodes(
@@ -114,7 +114,7 @@ def _without_totals(table: Table, key: Column, active: pd.Index) -> Table:
     sums = [table.parsed(column) for column in table.frame if column != key and not table.is_text(column)]
     if len(table) > 3 and any(np.isclose(each[-1], each[:-1].sum()) and each[-1] > each[:-1].max() for each in sums):
         odd[-1] = True
-    extra = (idle & ids.str.fullmatch(_TOTAL).to_numpy()) | (below & odd)
+    extra = (idle & named_total(ids)) | (below & odd)
     if not extra.any() or idle.all():
         return table
     shown = first_few((f"{table.unit} {table.line(row)} ({ids[row]!r:.40})" for row in np.flatnonzero(extra)), 3)

@@ -34,7 +34,7 @@ class Orders:
 def read_orders(path: Path) -> Orders:
     """The file's orders, checked against its header."""
     with open_text(path) as file:
-        texts = (line.decode(errors="replace").strip() for line in file)
+        texts = (" ".join(line.decode(errors="replace").split()) for line in file)
         lines = [(number, text) for number, text in enumerate(texts, 1) if text]
     if not lines:
         raise ContextLogitError(f"{path.name} is empty.")

@@ -135,7 +135,10 @@ class Content:
 
     def _guess_encoding(self, head: bytes) -> str:
         if b"\0" in head or head.startswith(b"%PDF"):
-            raise ContextLogitError(f"{self.name} is not a table that can be read. Save it as CSV, Parquet or xlsx.")
+            stray = " If it is one, remove its NUL characters." if 0 < 10 * head.count(0) < len(head) else ""
+            raise ContextLogitError(
+                f"{self.name} is not a table that can be read. Save it as CSV, Parquet or xlsx.{stray}"
+            )
         for chunk in _chunks(self.file):
             chunk += self.file.readline(_CHUNK)
             try:

@@ -227,6 +227,3 @@ def survives_float32(values: np.ndarray) -> bool:
         sample = values
     spread, largest = sample.std(), max(-values.min(), values.max())
     return bool(largest < 1e15 and (spread == 0 or spread > max(abs(sample.mean()) / 100, 1e-15)))
-
-
-Term, feature_terms = Feature, features_of  # Until their last users have moved.

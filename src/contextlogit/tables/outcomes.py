@@ -1,10 +1,12 @@
 """Reading what people answered: `data.choice`, or the columns of counts, ranks and worst items."""
 
 import numpy as np
+import pandas as pd
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError, first_few, suggest
-from contextlogit.reading.table import Table
+from contextlogit.reading.table import Table, as_text
+from contextlogit.reading.totals import REMEDY, named_total
 from contextlogit.tables import answers, outside
 from contextlogit.tables.labels import places_among
 from contextlogit.tables.layout import Layout
@@ -20,6 +22,19 @@ def read_counts(table: Table, column: str, rows: TableRows) -> None:
     table.refuse(column, rows.available & ~whole, "a whole number, 0 or more,", remedy)
     rows.counts = np.where(counts > 0, counts, 0)
     rows.chosen = rows.counts > 0
+    _refuse_totals(rows, rows.counts * rows.available)
+
+
+def _refuse_totals(rows: TableRows, counts: np.ndarray) -> None:
+    """An item or a set that is called a total, and counts as many as all the others."""
+    names = pd.DataFrame(rows.set_ids).select_dtypes(exclude="number")
+    of_sets = [named_total(as_text(names[part])) for part in names]
+    found = [np.any(of_sets, axis=0)[rows.sets]] if of_sets else []
+    if rows.items is not None:
+        found.append(named_total(pd.Series(rows.labels, dtype="str"))[rows.items])
+    for named in found:
+        if counts[named].any() and counts[named].sum() == counts[~named].sum():
+            raise ContextLogitError(f"There is a total on {rows.where(int(named.argmax()))}. {REMEDY}")
 
 
 def read_ranks(table: Table, column: str, rows: TableRows) -> None:

@@ -11,7 +11,8 @@ from contextlogit.tables.rows import SetRows, TableRows
 
 
 def advice(label: str) -> str:
-    return f"If it means that nothing was chosen, data.outside={shlex.quote(label)} keeps those sets."
+    typed = shlex.quote(label) if label.isprintable() else "LABEL"
+    return f"If it means that nothing was chosen, data.outside={typed} keeps those sets."
 
 
 def add_rows(rows: TableRows, place: int) -> None:

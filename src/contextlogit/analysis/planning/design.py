@@ -62,7 +62,7 @@ def design_study(
     if (count := sets * blocks) > MOST_SETS:
         raise ContextLogitError(f"sets times blocks may be {MOST_SETS:,} at most (got {count:,}). Use fewer blocks.")
     random = np.random.default_rng(seed)
-    items = items_of(catalogue, random)
+    items = items_of(catalogue, item, random)
     recipe = Recipe.of(model, items, item, outside)
     stock = Stock(allowed(items, forbid, recipe.layout.item), recipe, size, random)
     facts: dict[str, Any] = {"notes": [], "keys": recipe.keys}

@@ -32,7 +32,8 @@ class Study:
     """A design and the model that answers it."""
 
     def __init__(self, design: Design, model: Fit | ChoiceModel, item: str | None, outside: str | None) -> None:
-        rows, keys = as_frame(design, "design"), getattr(design, "attrs", {}).get("keys", {})
+        rows = as_frame(design, "design", item).reset_index(drop=True)
+        keys = getattr(design, "attrs", {}).get("keys", {})
         if SITUATION not in rows:
             raise ContextLogitError("A design needs a column 'situation', which says which set each row is in.")
         rows = rows.drop(columns=[PERSON, CHOSEN], errors="ignore")
@@ -42,7 +43,7 @@ class Study:
             rows[SITUATION] = rows.groupby([BLOCK, SITUATION]).ngroup() + 1
         self.recipe = Recipe.of(model, rows, item or keys.get("item"), outside or keys.get("outside"))
         self.rows = self.recipe.completed(rows).sort_values(SITUATION, kind="stable", ignore_index=True)
-        self._sets = self.recipe.for_model(self.recipe.sets(self.rows))
+        self._sets = self.recipe.for_model(self.recipe.sets(self.rows, "the design"))
         firsts = self.rows.iloc[self._sets.starts.numpy()]
         block = pd.factorize(firsts[BLOCK])[0] if BLOCK in rows else np.zeros(len(firsts), int)
         self._blocks = [np.flatnonzero(block == each) for each in range(block.max() + 1)]

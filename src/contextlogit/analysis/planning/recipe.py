@@ -10,7 +10,7 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError, first_few, suggest
 from contextlogit.fitting.fit import Fit
 from contextlogit.models.base import ChoiceModel
-from contextlogit.reading.table import as_text
+from contextlogit.reading.table import FrameSource, as_text, matching
 from contextlogit.tables.build import from_table
 from contextlogit.tables.features import Feature, features_of, typeable, unique_names
 from contextlogit.tables.layout import Coding, Layout, from_schema
@@ -62,16 +62,16 @@ class Recipe:
         if item not in rows:
             attributes = [column for column in rows if column not in OWN_COLUMNS]
             rows = rows.assign(**{item: rows.groupby(attributes, dropna=False, sort=False).ngroup() + 1})
-        rows = rows.assign(**{item: as_text(rows[item])})
+        rows = rows.assign(**{item: as_text(rows[item]).to_numpy()})
         lacking = rows[~rows[SITUATION].isin(rows[SITUATION][rows[item] == label])].drop_duplicates(SITUATION)
         added = lacking[[column for column in OWN_COLUMNS if column in rows]].assign(**{item: label})
         whole = {name: "Int64" for name in rows.select_dtypes("integer") if name not in (*added, marker)}  # Not 30.0.
         rows = pd.concat([rows.astype(whole), added]).sort_values(SITUATION, kind="stable", ignore_index=True)
         return rows if marker is None else rows.assign(**{marker: (rows[item] == label).astype(int)})
 
-    def sets(self, rows: pd.DataFrame) -> ChoiceSets:
+    def sets(self, rows: pd.DataFrame, name: str) -> ChoiceSets:
         """Completed rows, with the table's features."""
-        return from_table(rows, self.layout, self.coding)
+        return from_table(FrameSource(rows, name), self.layout, self.coding)
 
     def for_model(self, sets: ChoiceSets) -> ChoiceSets:
         """The same sets with the model's features, in its order and under its names."""
@@ -127,6 +127,8 @@ def _from_names(
         known[Feature(None, outside).name] = Feature(None, outside)
     if names == [f"x{place}" for place in range(len(names))] and not known.keys() >= {*names}:
         names = _in_order_of_columns(rows, {each: levels[each] for each in columns if each != item}, len(names))
+    spelt = list(known)
+    names = [spelt[found[0]] if (found := matching(name, spelt)) else name for name in names]
     if unknown := [name for name in names if name not in known]:
         raise ContextLogitError(
             f"The model's feature {unknown[0]!r} is no column, COLUMN_LEVEL or asc_LABEL of the items. "

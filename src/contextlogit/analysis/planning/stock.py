@@ -12,7 +12,7 @@ import pandas as pd
 from contextlogit.analysis.planning.recipe import OWN_COLUMNS, SITUATION, Recipe
 from contextlogit.choices import ChoiceSets, Labels
 from contextlogit.errors import ContextLogitError, first_few
-from contextlogit.reading.reader import read_table
+from contextlogit.reading.items import read_items
 from contextlogit.reading.table import FrameSource, as_text
 from contextlogit.tables.query import Query
 
@@ -20,23 +20,22 @@ Catalogue = pd.DataFrame | str | Path | Mapping[str, Sequence[Any]]
 _MOST_ITEMS = 20_000  # Of more combinations of levels, this many are drawn.
 
 
-def as_frame(source: pd.DataFrame | str | Path, what: str) -> pd.DataFrame:
-    """A frame as it is, or a file's table with its whole numbers whole."""
+def as_frame(source: pd.DataFrame | str | Path, what: str, item: str | None) -> pd.DataFrame:
+    """Indexed by what an error should call each row: its own index, or its line in a file."""
     if isinstance(source, str | Path):
-        frame = read_table(source, header=True).frame
-        whole = [name for name, values in frame.items() if values.dtype.kind == "f" and (values % 1 == 0).all()]
-        return frame.astype(dict.fromkeys(whole, int))
+        frame = read_items(source, text=[item] if item else [])
+        return frame.set_axis(frame.attrs.pop("lines"))
     if not isinstance(source, pd.DataFrame) or source.empty:
         raise ContextLogitError(f"The {what} must be a data frame or a file, with a row for each item.")
-    return FrameSource(source).frame
+    return FrameSource(source).frame.set_axis(source.index.to_flat_index().rename(None))
 
 
-def items_of(catalogue: Catalogue, random: np.random.Generator) -> pd.DataFrame:
+def items_of(catalogue: Catalogue, item: str | None, random: np.random.Generator) -> pd.DataFrame:
     """The distinct items: a table's rows, or every combination of some levels."""
-    items = _combined(catalogue, random) if isinstance(catalogue, Mapping) else as_frame(catalogue, "catalogue")
+    items = _combined(catalogue, random) if isinstance(catalogue, Mapping) else as_frame(catalogue, "catalogue", item)
     if taken := [column for column in OWN_COLUMNS if column in items]:
         raise ContextLogitError(f"A study's table has its own column {taken[0]!r}. Rename the catalogue's.")
-    return items.drop_duplicates(ignore_index=True)
+    return items.drop_duplicates()
 
 
 def _combined(levels: Mapping[str, Sequence[Any]], random: np.random.Generator) -> pd.DataFrame:
@@ -60,14 +59,14 @@ def allowed(items: pd.DataFrame, forbid: str | Sequence[Any] | None, item: str |
     if isinstance(forbid, str):
         source = FrameSource(items, "the catalogue")
         query = Query(forbid, source.names, key="forbid")
-        return items[~query.passes(source.read(query.columns, query.text))].reset_index(drop=True)
+        return items[~query.passes(source.read(query.columns, query.text))]
     labels = set(as_text(pd.Series(list(forbid), dtype=object)))
     held = (as_text(items[column]) for column in ([item] if item in items else items))
     if (column := next((each for each in held if labels <= set(each)), None)) is None:
         raise ContextLogitError(
             f"forbid must be an expression, or labels that one column holds (got {first_few(sorted(labels))})."
         )
-    return items[~column.isin(labels)].reset_index(drop=True)
+    return items[~column.isin(labels).to_numpy()]
 
 
 class Stock:
@@ -83,7 +82,7 @@ class Stock:
         self.recipe, self.size, self.random = recipe, size, random
         item, outside = recipe.layout.item, recipe.layout.outside
         if outside is not None and item in items:
-            items = items[as_text(items[item]) != outside].reset_index(drop=True)
+            items = items[(as_text(items[item]) != outside).to_numpy()]
         # Rivals in a set need different labels: data=table refuses an item twice.
         self._label = pd.factorize(as_text(items[item]))[0] if item in items else np.arange(len(items))
         if (kinds := len(np.unique(self._label))) < size:
@@ -91,7 +90,7 @@ class Stock:
                 f"A set of {size} needs that many different items, and the catalogue has {kinds} that are allowed."
             )
         rows = recipe.completed(items.assign(**{SITUATION: np.arange(len(items))}))
-        self._each = recipe.sets(rows)  # A set for each item.
+        self._each = recipe.sets(rows.set_axis(items.index[rows[SITUATION]]), "the catalogue")  # A set for each item.
         self.width = size + (outside is not None)
         self.items = rows.iloc[self._each.starts.numpy()].drop(columns=SITUATION).reset_index(drop=True)
         self.items = self.items.astype({name: kind for name, kind in items.dtypes.items() if name != item})
