@@ -38,10 +38,10 @@ class Regret(ChoiceModel):
                 f"Raise model.max_set_size from {self.max_set_size:,} if you can wait."
             )
         scales = self.standardisation
-        compared = [place for place in range(scales.features) if place not in scales.constants]
+        is_constant = torch.tensor([place in scales.constants for place in range(scales.features)])
         parts = batch.x * (self.b + batch.controls @ self.controls.T)[batch.index]
         is_rival = parts.new_ones(len(parts)) if scales.outside is None else (batch.x[:, scales.outside] == 0).to(parts)
-        utility, parts = parts[:, scales.constants].sum(1), parts[:, compared]
+        utility, parts = parts @ is_constant.to(parts), parts[:, (~is_constant).nonzero()[:, 0]]
         for size in sizes.unique().tolist():  # Sets of one size make a block, with no padding.
             rows = batch.ptr[:-1][sizes == size, None] + torch.arange(size, device=sizes.device)
             block = parts[rows].mT
