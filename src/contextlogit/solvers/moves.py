@@ -12,6 +12,7 @@ from contextlogit.models.mixture import Mixture
 from contextlogit.solvers.descent import cholesky
 
 _DECISIVE = 24.0  # A coefficient on a standardised feature that decides most choices.
+_TURNS_BEFORE_SHARPENING = 16
 
 
 class Moves:
@@ -33,6 +34,9 @@ class Moves:
         self._turn += 1
         if self.model.layout.components == 1 or not len(self.theta):
             return best
+        laps, place = divmod(self._turn - 1 - _TURNS_BEFORE_SHARPENING, self.model.layout.components)
+        if laps >= 0 and laps % 3 == 0:
+            return self._with_sharpened_class(best, place)
         if self._turn % 4 == 0:
             return self._with_redrawn_class(best)
         if len(self._own) and self._turn % 2 and (start := self._reassigned(best)) is not None:
@@ -61,6 +65,13 @@ class Moves:
         tastes = (self.theta if laps % 2 else blocks[blocks[:, -1].argmax(), :d]).clone()
         tastes[feature] += _DECISIVE * self._liked[feature] * (-1) ** (laps // 2)
         return self._replaced(best, 0, tastes)
+
+    def _with_sharpened_class(self, best: Tensor, place: int) -> Tensor:
+        """A class comes to choose almost by its leading feature. A mild and a strong taste are often two optima."""
+        start = self.model.layout.blocks(best).clone()
+        feature = start[place, : len(self.theta)].abs().argmax()
+        start[place, feature] += _DECISIVE * start[place, feature].sign()
+        return start.flatten()
 
     @cached_property
     def _liked(self) -> Tensor:

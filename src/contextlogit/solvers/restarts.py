@@ -22,14 +22,14 @@ from contextlogit.solvers.descent import Descent
 from contextlogit.solvers.driver import Driver
 from contextlogit.solvers.lbfgs import LimitedMemoryBFGS
 from contextlogit.solvers.moves import Moves
-from contextlogit.solvers.solvers import Newton
+from contextlogit.solvers.solvers import Newton, Solver
 from contextlogit.solvers.trust_region import TrustRegionNewton
 
 # With over four times this many item rows, starts are compared on a subsample of about this many.
 SEARCH_ROWS = 750_000
 _FEWEST_SEARCHED = 2000
 _FINALISTS = 6
-_STARTS_A_FRESH_ONE = 9
+_STARTS_A_FRESH_ONE, _STARTS_A_CLASS = 9, 2
 _FEW_FEATURES = 12  # A step's cost grows as the fourth power of their number, so more get fewer starts.
 _ROUGH = 0.01  # The tolerance for a start, in NLL. Only the best one is taken all the way.
 
@@ -63,8 +63,7 @@ class _Racing(Newton):
 def search(model: Mixture, choices: ChoiceSets, driver: Driver, baseline: ExactModel | None) -> Starts:
     """Leave a built mixture at the best optimum found. It never ends above a `baseline` that it contains."""
     generator, warm = Generator().manual_seed(driver.seed), not driver.solver.batch  # The paper's Adam starts cold.
-    usual, few_features = driver.solver.restarts, model.design.features <= _FEW_FEATURES
-    count = model.settings["restarts"] or (usual if few_features else min(usual, 2))
+    count, few_features = _count(model, choices, driver.solver), model.design.features <= _FEW_FEATURES
     sample = _subsample(model, choices, generator) if warm or count > 1 else choices
     contained = [] if baseline is None else [model.start_from(baseline).vector.detach().clone()]
 
@@ -98,6 +97,16 @@ def search(model: Mixture, choices: ChoiceSets, driver: Driver, baseline: ExactM
     return starts
 
 
+def _count(model: Mixture, choices: ChoiceSets, solver: Solver) -> int:
+    """How many starts to try. Where they are cheap, each class adds some."""
+    if given := model.settings["restarts"]:
+        return given
+    if model.design.features > _FEW_FEATURES:
+        return min(solver.restarts, 2)
+    is_cheap = isinstance(solver, Newton) and _searched_sets(choices) == len(choices)
+    return solver.restarts + (_STARTS_A_CLASS * model.layout.components if is_cheap else 0)
+
+
 def _ends(
     model: Mixture, sets: ChoiceSets, driver: Driver, fresh: list[Tensor], moves: Moves, count: int
 ) -> list[_End]:
@@ -125,11 +134,14 @@ def _from_best(model: Mixture, starts: list[Tensor], choices: ChoiceSets, driver
     driver.run(model.set_vector(start), choices)
 
 
-def _subsample(model: Mixture, choices: ChoiceSets, generator: Generator) -> ChoiceSets:
+def _searched_sets(choices: ChoiceSets) -> int:
     count = max(len(choices) * SEARCH_ROWS // choices.items, _FEWEST_SEARCHED)
-    if 4 * count > len(choices):
-        return choices
-    return _drawn(model, choices, count, generator)
+    return len(choices) if 4 * count > len(choices) else count
+
+
+def _subsample(model: Mixture, choices: ChoiceSets, generator: Generator) -> ChoiceSets:
+    count = _searched_sets(choices)
+    return choices if count == len(choices) else _drawn(model, choices, count, generator)
 
 
 def _drawn(model: Mixture, choices: ChoiceSets, count: int, generator: Generator) -> ChoiceSets:
