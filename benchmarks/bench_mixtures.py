@@ -9,8 +9,8 @@ from contextlogit.solvers.driver import Driver
 from contextlogit.solvers.solve import solve
 from contextlogit.solvers.solvers import Newton
 
-# Mixed logit and the DLCL, the best of three starts of an independent fit, with data.intermediary=latest.
-INDEPENDENT = {"college-msg": (13723.6, 13602.1), "bitcoin-alpha": (18376.3, 18322.1), "email-eu": (51578.8, 51026.9)}
+# The DLCL's best of three starts of an independent fit, with data.intermediary=latest.
+INDEPENDENT = {"college-msg": 13602.1, "bitcoin-alpha": 18322.1, "email-eu": 51026.9}
 BEST_OF_FIRST_RELEASE = 18132.2
 
 
@@ -29,9 +29,8 @@ for name, known in INDEPENDENT.items():
     if name == "bitcoin-alpha":
         show(f"{name}, the spread of the DLCL's NLL over three seeds", np.ptp(found[:, 1]), "", at_most=40)
         show("  the worst of them", found[:, 1].max(), "", at_most=BEST_OF_FIRST_RELEASE)
-    for seed, nlls in enumerate(found):
-        for model, nll, theirs in zip(("mixed logit", "DLCL"), nlls, known, strict=True):
-            show(f"{name}, seed {seed}, {model} {nll:,.1f}", 100 * (nll / theirs - 1), "% above", at_most=0.1)
+    for seed, nll in enumerate(found[:, 1]):
+        show(f"{name}, seed {seed}, DLCL {nll:,.1f}", 100 * (nll / known - 1), "% above", at_most=0.1)
 
 for name in ("sms-c", "college-msg", "bitcoin-alpha", "email-eu", "mathoverflow"):
     draws = ((network(name, f"seed={seed}").choices, seed) for seed in range(5))

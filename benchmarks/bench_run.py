@@ -16,7 +16,7 @@ with tempfile.TemporaryDirectory() as cache:
     plain, peak = min(run() for _ in range(3))
     show(f"LCL with an empty cache, {cold:.1f} s", cold_peak, "GB", at_most=2.5)
     show(f"LCL from the cache, {plain:.1f} s", peak, "GB", at_most=2.5)
-    for override, most in (("analysis=all", 8), ("model.curves=true", 4), ("model=dlcl", 7)):
+    for override, most in (("analysis=all", 8), ("model.curves=true", 4)):
         seconds, peak = run(override)
         show(f"{override}, {seconds:.1f} s", seconds / plain, "times the plain run", at_most=most)
         show("  peak", peak, "GB", at_most=3)

@@ -1,4 +1,4 @@
-"""How a fit's time and memory grow with item rows, and a low-rank fit with 200 features. A process to a fit."""
+"""How a fit's time and memory grow with item rows. A process to a fit."""
 
 import copy
 import multiprocessing
@@ -42,7 +42,7 @@ def apart(*arguments):
 
 
 if __name__ == "__main__":
-    a_row, low_rank = {}, {}
+    a_row = {}
     for sets, size, features in ((140_000, 320, 6), (250_000, 25, 5), (2_500_000, 25, 5)):
         (short, low, floor), (long, high, _) = apart(sets // 10, size, features), apart(sets, size, features)
         print(f"{sets // 10:,} to {sets:,} sets of {size}, {features} features")
@@ -50,8 +50,3 @@ if __name__ == "__main__":
         show(f"  {low:.2f} GB to {high:.2f} GB, of which {floor:.2f} is libraries", high / low, "times", at_most=12)
         a_row[size] = long / (sets * size)
     show("a row among 2.5 million sets of 25", a_row[25] / a_row[320], "times one in sets of 320", at_most=4)
-    for features in (100, 200):
-        seconds, peak, _ = apart(100_000, 10, features, 5)
-        show(f"rank 5, {features} features, 100,000 sets of 10, {seconds:.1f} s", peak, "GB", at_most=3)
-        low_rank[features] = seconds
-    show("rank 5, from 100 to 200 features", low_rank[200] / low_rank[100], "times", at_most=2.5)

@@ -1,4 +1,4 @@
-"""The first release, unpacked from git beside this one, for benchmarks that compare the two."""
+"""An earlier release, unpacked from git beside this one, for benchmarks that compare the two."""
 
 import os
 import subprocess
@@ -10,15 +10,15 @@ from pathlib import Path
 
 from benchmarks.measure import ROOT
 
-RELEASE = "4a369a4"
+RELEASE, LAST_RELEASE = "4a369a4", "4c0739e"
 
 
 @contextmanager
-def released():
+def released(commit=RELEASE):
     """The folder of its checkout."""
     with tempfile.TemporaryDirectory() as folder:
         archive = Path(folder, "release.tar")
-        subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=ROOT, check=True)
+        subprocess.run(["git", "archive", "-o", archive, commit], cwd=ROOT, check=True)
         with tarfile.open(archive) as files:
             files.extractall(folder, filter="data")
         yield Path(folder)

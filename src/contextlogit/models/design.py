@@ -12,7 +12,9 @@ from contextlogit.errors import ContextLogitError, suggest
 from contextlogit.kernels.basis import Basis
 from contextlogit.models.keys import Settings
 from contextlogit.models.standardisation import Standardisation
-from contextlogit.models.terms import TERMS, SetMeans, Tastes
+from contextlogit.models.terms import TERMS
+from contextlogit.models.terms.set_means import SetMeans
+from contextlogit.models.terms.tastes import Tastes
 from contextlogit.models.terms.term import Term
 
 

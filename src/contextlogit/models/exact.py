@@ -27,6 +27,7 @@ from contextlogit.models.training import Progress
 # The kernel takes the place of these, so a subclass's own would go unused.
 _REPLACED = ("create", "utility", "forward", "reported", "nll", "probabilities", "log_probabilities")
 _MOST_CONSTANTS_IN_A = 24
+_MOST_FOR_A_QUICK_HESSIAN = 64  # Columns. Past that, an MNL's Hessians cost more than starting from it saves.
 
 
 class ExactModel(KeyedModel):
@@ -140,10 +141,6 @@ class ExactModel(KeyedModel):
                 term.bind(self.settings)
         self.standardisation, self.design = design.scales, design
         self.layout = layout or self.heterogeneity.layout(design, self._fixed_layout(design))
-        if self.settings.get("random") and self.is_panel:  # TEMPORARY
-            from contextlogit.models.panels.random_layout import RandomLayout
-
-            self.layout = RandomLayout(self.layout, self.heterogeneity)
         self.progress, self._objective = Progress(), None
         zeros = torch.zeros(self.layout.components, design.columns, design.contexts, dtype=torch.float64)
         self.vector = torch.nn.Parameter(self.layout.flatten(zeros))
@@ -169,7 +166,8 @@ class ExactModel(KeyedModel):
 
     def start(self, choices: ChoiceSets, baseline: "ExactModel | None", improve: Improve | None, seed: int = 0) -> None:
         """Move to where a descent starts. `improve` roughly fits simpler models; without it the start is cold."""
-        if improve is not None:
+        too_dear = baseline is None and self.layout.rank is not None and self.design.columns > _MOST_FOR_A_QUICK_HESSIAN
+        if improve is not None and not too_dear:
             self.heterogeneity.start(choices, baseline, improve, seed)
         if self.layout.rank is not None:
             factor = self.vector.data[-self.design.features * self.layout.rank :]

@@ -46,9 +46,6 @@ class Layout:
         """(K, logits)"""
         return self.blocks(vector)[:, len(self.context) :]
 
-    def log_shares(self, vector: Tensor) -> Tensor:  # TEMPORARY
-        return self.blocks(vector)[:, -1].log_softmax(0) if self.components > 1 else vector.new_zeros(1)
-
     def extras(self, vector: Tensor) -> Tensor:
         return vector[self.size - self.extra :]
 

@@ -1,13 +1,18 @@
-"""The terms whose sum is the exact family's utility. Their order is that of the coefficient table."""
+"""The terms whose sum is the exact family's utility."""
 
-from contextlogit.models.terms.comparisons import Comparisons
-from contextlogit.models.terms.controls import Controls
-from contextlogit.models.terms.curves import Curves
-from contextlogit.models.terms.products import Products
-from contextlogit.models.terms.relations import Relations
-from contextlogit.models.terms.set_means import SetMeans
-from contextlogit.models.terms.splines import Splines
-from contextlogit.models.terms.tastes import Tastes
+from pkgutil import resolve_name
+
 from contextlogit.models.terms.term import Term
 
-TERMS: list[type[Term]] = [Tastes, SetMeans, Curves, Controls, Splines, Products, Relations, Comparisons]
+# Each is a module of this folder and its class, in the order of the coefficient table.
+_LISTED = [
+    "tastes:Tastes",
+    "set_means:SetMeans",
+    "curves:Curves",
+    "controls:Controls",
+    "splines:Splines",
+    "products:Products",
+    "relations:Relations",
+    "comparisons:Comparisons",
+]
+TERMS: list[type[Term]] = [resolve_name(f"{__name__}.{each}") for each in _LISTED]

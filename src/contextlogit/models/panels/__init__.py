@@ -1,1 +1,0 @@
-"""Likelihoods in which a person keeps their tastes from one choice to the next."""
