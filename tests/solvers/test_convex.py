@@ -5,6 +5,7 @@ from scipy.optimize import minimize
 
 from contextlogit import DLCL, LCL, MNL, Adam, ContextLogitError, ContextLogitWarning, Newton, fit
 from contextlogit.kernels.basis import Order
+from contextlogit.solvers.solve import refit
 from tests.support import data_of, lcl_choices, quiet_fit, random_sets
 
 
@@ -94,3 +95,15 @@ def test_a_pairing_that_cannot_work_is_refused_with_those_that_can(model, solver
 def test_too_many_features_for_a_hessian_points_to_rank():
     with pytest.raises(ContextLogitError, match=r"40,200 parameters.*model.rank"):
         fit(LCL(), random_sets(50, 200))
+
+
+def test_a_low_rank_fit_starts_near_its_optimum_whatever_the_seed():
+    sets, generator = random_sets(3000, 8, smallest=4, largest=4), torch.Generator().manual_seed(0)
+    A = 0.15 * torch.randn(8, 2, generator=generator) @ torch.randn(2, 8, generator=generator)
+    choices = LCL.given(torch.linspace(-0.5, 0.5, 8), A).simulate(sets)
+    found, other = (quiet_fit(LCL(rank=2), choices, seed=seed) for seed in (0, 1))
+    first, last = (len(choices) * found.model.progress.losses[place] for place in (0, -1))
+    assert first - last < 0.15 * (quiet_fit(MNL(), choices).nll - last) and found.nll == other.nll
+    cold = LCL(rank=2).build(choices)
+    cold.start(choices, None, None)
+    assert refit(cold, choices) and found.nll == pytest.approx(cold.nll(choices), abs=1e-4)

@@ -77,7 +77,10 @@ def test_classes_are_paired_with_the_contexts_that_act_on_them():
 def test_a_start_that_cannot_win_is_dropped_and_one_that_can_is_not():
     choices = dlcl_choices(1500)
     model = DLCL().build(choices)
-    start, ends = model.heterogeneity.random_start(torch.zeros(2, dtype=torch.float64), torch.Generator().manual_seed(0)), []
+    start, ends = (
+        model.heterogeneity.random_start(torch.zeros(2, dtype=torch.float64), torch.Generator().manual_seed(0)),
+        [],
+    )
     for to_beat in (np.inf, 0.0, None):
         optimizer = TrustRegionNewton(
             model.set_vector(start).vector, to_beat=ends[0][1] + 1 if to_beat is None else to_beat
@@ -137,3 +140,17 @@ def test_a_mixture_that_stopped_far_from_a_minimum_keeps_its_estimates_and_has_n
     table = found.coefficients()
     assert (table["status"] == "estimated").all() and table["std_error"].isna().all()
     assert "is not at a minimum" in found.warnings[-1]
+
+
+def test_cheap_starts_grow_with_the_classes_and_each_class_is_sharpened(monkeypatch):
+    choices = dlcl_choices(200)
+    model = MixedLogit(components=3).build(choices)
+    assert restarts._count(model, choices, Newton()) == 24
+    monkeypatch.setattr(restarts, "SEARCH_ROWS", 10)
+    monkeypatch.setattr(restarts, "_FEWEST_SEARCHED", 10)
+    assert restarts._count(model, choices, Newton()) == 18
+    best = torch.tensor([[1.0, -2.0, 0.0], [0.5, 0.1, 1.0], [0.0, 0.3, 2.0]]).double()
+    moves = Moves(model, choices, best[0, :2], torch.Generator().manual_seed(0))
+    changes = [moves(best.flatten()).view(3, 3) - best for _ in range(19)][16:]
+    assert [each.nonzero().tolist() for each in changes] == [[[0, 1]], [[1, 0]], [[2, 1]]]
+    assert [float(each.sum()) for each in changes] == pytest.approx([-24, 24, 24])

@@ -27,7 +27,6 @@ from contextlogit.models.training import Progress
 # The kernel takes the place of these, so a subclass's own would go unused.
 _REPLACED = ("create", "utility", "forward", "reported", "nll", "probabilities", "log_probabilities")
 _MOST_CONSTANTS_IN_A = 24
-_MOST_FOR_A_QUICK_HESSIAN = 64  # Columns. Past that, an MNL's Hessians cost more than starting from it saves.
 
 
 class ExactModel(KeyedModel):
@@ -166,12 +165,8 @@ class ExactModel(KeyedModel):
 
     def start(self, choices: ChoiceSets, baseline: "ExactModel | None", improve: Improve | None, seed: int = 0) -> None:
         """Move to where a descent starts. `improve` roughly fits simpler models; without it the start is cold."""
-        too_dear = baseline is None and self.layout.rank is not None and self.design.columns > _MOST_FOR_A_QUICK_HESSIAN
-        if improve is not None and not too_dear:
+        if improve is not None:
             self.heterogeneity.start(choices, baseline, improve, seed)
-        if self.layout.rank is not None:
-            factor = self.vector.data[-self.design.features * self.layout.rank :]
-            factor.normal_(std=0.1, generator=torch.Generator().manual_seed(seed))
 
     def start_from(self, other: "ExactModel") -> Self:
         """Take over the parameters of a model of the same sets, as far as they are free here."""

@@ -145,6 +145,16 @@ class KernelLikelihood(Likelihood):
         for chunk in self.groups(2 * self.layout.free.numel()):
             yield chunk.choices, self._component_scores(chunk, self._moments(vector, chunk, Order.GRADIENT))[0].T
 
+    def products_of_slopes_and_means(self, vector: Tensor) -> Tensor:
+        """(2d, 2d) the weighted sum of y y^T. y holds a set's gradient in the features' coefficients, then its means."""
+        d, vector = self.design.features, vector.to(self.scale)
+        total = vector.new_zeros(2 * d, 2 * d)
+        for chunk in self._light_groups():
+            slopes = self._moments(vector, chunk, Order.GRADIENT).gradient[0] / self.scale
+            y = torch.cat([slopes.T[:d], chunk.context[1 : 1 + d]])
+            total.addmm_(y * chunk.weights, y.T)
+        return self.shard.total(lambda _: total).cpu()
+
     def _light_groups(self) -> Iterator[Chunk]:
         return self.groups(3 * self.layout.components * len(self.scale))
 

@@ -10,8 +10,10 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
 from contextlogit.models.design import Design
 from contextlogit.models.exact import ExactModel, shaped
+from contextlogit.models.heterogeneity.base import Improve
 from contextlogit.models.keys import NOT_NEGATIVE, POSITIVE, Key
 from contextlogit.models.layout import Layout, LowRankLayout
+from contextlogit.models.low_rank import start_by_reduced_rank_regression
 from contextlogit.models.mnl import MNL
 
 
@@ -72,6 +74,21 @@ class LCL(ExactModel):
         return cls._given(
             torch.cat([theta[:, None], shaped(A, "A", len(theta), len(theta))], 1)[None], names, terms, outside
         )
+
+    def start(self, choices: ChoiceSets, baseline: ExactModel | None, improve: Improve | None, seed: int = 0) -> None:
+        if self.layout.rank is None:
+            super().start(choices, baseline, improve, seed)
+            return
+        second_factor = self.vector.data[-self.design.features * self.layout.rank :]
+        if improve is None:
+            second_factor.normal_(std=0.1, generator=torch.Generator().manual_seed(seed))
+            return
+        if baseline is None:
+            second_factor.zero_()  # Neither factor then has a gradient, so this fits the rest, and needs no Hessian.
+            improve(self, choices)
+        else:
+            self.start_from(baseline)
+        start_by_reduced_rank_regression(self, choices)
 
     def _looks_up_constants(self, choices: ChoiceSets) -> bool:
         names_a_constant = "asc_" in str(self.settings["effects"])

@@ -72,3 +72,11 @@ def test_a_trait_that_varies_within_a_chooser_is_refused_and_the_advice_works():
     with pytest.raises(cl.ContextLogitError, match=r"'hour' in model\.membership must be the same.*panel=false"):
         cl.fit(cl.MixedLogit(components=2, panel=True, membership="hour"), choices)
     assert quiet_fit(cl.MixedLogit(components=2, restarts=1, membership="hour"), choices).converged
+
+
+@pytest.mark.parametrize(("weight_type", "n"), [("frequency", 360), ("sampling", 120)])
+def test_the_bics_n_in_a_panel_is_the_number_of_choices_and_not_of_people(weight_type, n):
+    table = made.people_in_classes(0, people=30, each=4).assign(times=3)
+    choices = made.sets_of(table, weight="times", weight_type=weight_type)
+    found = quiet_fit(cl.MixedLogit(components=2, panel=True, restarts=1), choices).summary()
+    assert found["bic"] == pytest.approx(2 * found["nll"] + 7 * np.log(n))

@@ -67,11 +67,12 @@ def test_a_lambda_above_one_is_noted_and_tested_against_one():
 
 
 def test_a_lambda_that_only_traits_could_settle_is_noted():
-    fit = nested(trips(), features=[], by_item=["age"], constants=True)
-    assert any("lambda of transit" in each for each in fit.warnings)
+    fit = nested(trips(count=100), features=[], by_item=["age"], constants=True)
+    assert fit.converged and any("do not settle the lambda of transit" in each for each in fit.warnings)
     assert not any("adam" in each for each in fit.warnings)
 
 
+@pytest.mark.filterwarnings("ignore::contextlogit.ContextLogitWarning")
 def test_a_second_spelling_of_a_nested_item_is_named():
     frame = trips()
     frame.loc[(frame["alt"] == "bus") & (frame["task"] % 2 == 0), "alt"] = "Bus"

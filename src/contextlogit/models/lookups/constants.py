@@ -17,7 +17,7 @@ from contextlogit.models.known_labels import KnownLabels
 from contextlogit.models.lookups.lookup import LabelledRows, Lookup
 from contextlogit.models.parts import Label, Part
 from contextlogit.models.standardisation import weight_unit
-from contextlogit.models.terms import Tastes
+from contextlogit.models.terms.tastes import Tastes
 from contextlogit.tables.features import Feature, unique_names
 
 # Of the constants about their mean, where they must be shrunk. Few labels get the widest.
