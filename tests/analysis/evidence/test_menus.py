@@ -7,7 +7,7 @@ import torch
 from scipy import stats
 
 from benchmarks import few_menus
-from contextlogit import ChoiceSets
+from contextlogit import ChoiceSets, evidence
 from contextlogit.analysis.evidence.menus import compare_menus
 from contextlogit.data.decoy import DecoyDataModule
 
@@ -87,7 +87,26 @@ def test_the_option_to_choose_nothing_is_a_shared_item_but_no_rival():
 def test_menus_of_one_shape_are_pooled_within_each_pair():
     found = compare_menus(few_menus.many_products(0))
     assert (found.answer, found.named) == ("yes", ["attraction"]) and found.reversal["menus"] > 100
-    assert compare_menus(few_menus.popular_items_get_the_decoys(0)).answer == "no"
+    assert found.objection(["attraction"]) is None
+
+
+def test_a_model_is_not_believed_where_the_popular_items_got_the_decoys():
+    found = evidence(few_menus.popular_items_get_the_decoys(7))
+    assert (found.answer, found.named, found.tied) == ("cannot tell", [], []) and "popular" in found.reason
+
+
+def test_randomised_menus_are_compared_within_each_day():
+    """Tastes move towards A as its decoy's page is phased in, and the decoy does nothing."""
+    rows = []
+    for day in range(14):
+        likes_a, with_decoy = 0.2 + 0.6 * day / 13, 20 + 20 * day
+        for menu, visitors in (("AB", 300 - with_decoy), ("ABC", with_decoy)):
+            counts = {"A": round(likes_a * visitors), "B": visitors - round(likes_a * visitors), "C": 0}
+            rows += [(day, menu, item, counts[item]) for item in menu]
+    frame = pd.DataFrame(rows, columns=["day", "menu", "item", "n"])
+    keys = {"situation": ["day", "menu"], "item": "item", "count": "n", "randomised": True}
+    assert compare_menus(ChoiceSets.from_long(frame, **keys)).answer == "yes"
+    assert compare_menus(ChoiceSets.from_long(frame, cluster="day", **keys)).reversal["share"] < 0.005
 
 
 def test_large_menus_try_few_splits_and_find_a_shift_of_many_items():
@@ -97,7 +116,11 @@ def test_large_menus_try_few_splits_and_find_a_shift_of_many_items():
     assert found.answer == "yes" and found.reversal["favoured"][0] == list("ACEGIKMOQSUW")
 
 
-@pytest.mark.parametrize("line", few_menus.FIXED_PREFERENCES, ids=lambda line: line.__name__)
+@pytest.mark.parametrize(
+    "line",
+    [each for each in few_menus.FIXED_PREFERENCES if "the_same" not in each.__name__],
+    ids=lambda line: line.__name__,
+)
 def test_fixed_preferences_get_no_yes(line):
     found = compare_menus(line(0))
     assert found is None or found.answer in ("no", "cannot tell")

@@ -1,6 +1,7 @@
 """`evidence`: whether choices show context effects that nothing else explains."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -139,15 +140,17 @@ def _add_menus(found: Evidence, menus: Menus, source: Source) -> None:
     """One answer from the two tests.
 
     Where a few menus hold nearly all the choices, fixed preferences can mimic any family, so the menus' answer stands.
-    Elsewhere it stands if it says more.
+    Elsewhere it stands if it says more, or if the menus should show what the models found and do not.
     """
+    if objection := menus.objection([*found.named, *found.tied]):
+        menus = replace(menus, answer="cannot tell", reason=objection)
     found.menus = menus.summary()
     found.detectable["menus"] = menus.detectable and 100 * menus.detectable
     if menus.answer in ("yes", "weak"):
         says_more = found.answer not in ("yes", menus.answer)
     else:
         says_more = found.answer in ("no", "cannot tell") and menus.reversal["p_value"] < _REVERSAL_P
-    found.by_menus = menus.decisive or says_more
+    found.by_menus = menus.decisive or says_more or bool(objection)
     if found.by_menus:
         found.answer, found.reason, found.explained_by = menus.answer, menus.reason, []
         found.named, found.tied, found.left_over, found.halos = [], [], False, []

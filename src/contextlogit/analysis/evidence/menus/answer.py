@@ -1,6 +1,6 @@
 """`compare_menus`: what the menus' shares say by themselves."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -17,7 +17,9 @@ from contextlogit.data.roles import stated_directions
 
 YES, WEAK = 0.001, 0.0125
 _FEWEST_GROUPS = 12  # Even if all of them lean one way, fewer cannot reach a yes.
-_MOST_SHOWN, _NEARLY_ALL = 8, 0.9
+_MOST_SHOWN = 8
+_MOSTLY, _NEARLY_ALL = 0.5, 0.9  # Shares of the choices.
+_BEARS_OUT = 0.005
 
 _DOUBTS: dict[Doubt, str] = {
     "people": "different kinds of people may have seen different menus",
@@ -28,6 +30,10 @@ _REMEDY = "If chance decided who saw which menu, say so with data.randomised=tru
 _ONLY_ODDS = (
     "The odds between items shift from menu to menu, but nobody need have changed their mind: people with fixed, "
     "differing tastes could give these shares. A decoy that few people pick, shown to more people, would settle it."
+)
+_ONLY_BETWEEN_PAIRS = (
+    "A model finds an effect, but where the same two items were shown with different third items, their odds do not "
+    "clearly shift. The more popular items may simply have been given the decoys. Show each pair both ways, by chance."
 )
 
 
@@ -66,6 +72,14 @@ class Menus:
     def decisive(self) -> bool:
         """Whether a few menus hold nearly all the choices. A model of utility then has nothing to add."""
         return self.count <= FEW_MENUS and self.covered >= _NEARLY_ALL
+
+    def objection(self, claimed: Collection[str]) -> str | None:
+        """Why not to believe a model that finds these relations, if the pools of their shape show no such thing."""
+        pools = self.pooled.values()
+        shifts = [self.reversal["p_value"], self.odds_shift["p_value"], *(each["odds_shift_p_value"] for each in pools)]
+        if self.decisive or self.covered < _MOSTLY or not self.pooled.keys() & claimed:
+            return None
+        return None if any(p is not None and p < _BEARS_OUT for p in shifts) else _ONLY_BETWEEN_PAIRS
 
     def summary(self) -> dict[str, Any]:
         return dict(vars(self))
