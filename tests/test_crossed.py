@@ -34,6 +34,9 @@ MODELS = {
     "nested with context": ["model=nested", "model.nests={near:[a,b]}", "model.context=linear"],
     "dlcl": ["model=dlcl", "model.restarts=1"],
     "nested": ["model=nested", "model.nests={near:[a,b]}"],
+    "halo": ["model=halo"],
+    "low-rank halo": ["model=halo", "model.rank=1"],
+    "comparisons": ["model=mnl", "model.comparisons=true"],
     "regret": ["model=regret"],
     "deep sets": ["model=deep_sets", "model.width=2", "solver=adam", "solver.max_iterations=1"],
     "own": ["model=regret", "model._target_=tests.models.own.MyLCL", "~model.max_set_size"],
@@ -51,6 +54,8 @@ DATA = {
         "data.features=[price,quality,size]",
         "data.constants=true",
     ],
+    "looked-up constants": [CHOSEN, "data.chooser=person", "data.constants=true"],
+    "several picks": ["data.choice=picked", "data.several=draws", "data.chooser=person"],
     "counts": ["data.count=count"],
     "rankings": ["data.rank=rank", "data.chooser=person"],
     "best and worst": [CHOSEN, "data.worst=worst", "data.chooser=person"],
@@ -61,6 +66,7 @@ ANALYSES = {
     "l1_path": ["penalties=[0,0.1]"],
     "robustness": ["entries=1"],
     "tradeoffs": ["price=price", "change={a:{price:'price * 1.1'}}"],
+    "offer": ["value=price", "size=3", "min_size=3"],
 }
 
 # The questions with no meaning: these models have no A. A run says so before any fitting, and goes on.
@@ -91,8 +97,10 @@ def table(tmp_path_factory):
     frame["rank"] = utility.groupby(frame["set"]).rank(ascending=False).astype(int)
     frame["chosen"], frame["worst"] = (frame["rank"] == 1).astype(int), (frame["rank"] == 3).astype(int)
     frame["bought"] = frame["chosen"] * (utility > random.gumbel(size=sets).repeat(3))
+    frame["picked"] = ((frame["rank"] == 1) | (frame["rank"] == 2) & (frame["set"] % 3 == 0)).astype(int)
     frame["count"] = random.poisson(4 / frame["rank"])
     frame.to_csv(path := tmp_path_factory.mktemp("crossed") / "table.csv", index=False)
+    frame.drop_duplicates("item")[["item", "price", "quality", "size"]].to_csv(path.with_name("stock.csv"), index=False)
     return path
 
 
@@ -122,6 +130,9 @@ def test_each_cell_works_or_is_left_out_before_the_fit(
     columns = [f"data.path={table}", "data.situation=set", "data.item=item", "data.features=[price,quality]"]
     asked = [f"analysis=[{','.join(ANALYSES)}]"]
     asked += [f"analysis.{name}.{key}" for name, keys in ANALYSES.items() for key in keys]
+    asked.append(f"analysis.offer.catalogue={table.with_name('stock.csv')}")
+    if data == "looked-up constants":
+        monkeypatch.setattr("contextlogit.tables.features.MAX_CONSTANT_COLUMNS", 2)
     config = compose(
         model=MODELS[model], data=["data=table", *columns, *DATA[data]], analysis=asked if analysed else []
     )

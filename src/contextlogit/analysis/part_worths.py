@@ -12,38 +12,33 @@ from contextlogit.tables.layout import from_schema
 from contextlogit.tables.names import readable_names
 from contextlogit.units import is_clear
 
-_COLUMNS = ["name", "component", "attribute", "level", "base", "utility", "low", "high", "clear", "favours"]
+YES = "yes against no"
+_COLUMNS = ["name", "component", "attribute", "level", "base", "utility", "low", "high", "clear"]
 
 
 def part_worths(model: ChoiceModel, tastes: pd.DataFrame) -> pd.DataFrame:
     """From the tastes' rows of `readable_coefficients`. All the rows' `utility` is on one scale.
 
-    `base` is the level that a row is measured against, and None for a number. `favours` says in words which way
-    choices lean.
+    `base` is the level that a row is measured against, and None for a number.
     """
     scales, readable = model.standardisation, readable_names(model.schema)
     features, bases = _features(model)
     rows = []
     known = tastes["on"].isin([*scales.names, *features])
     for taste in tastes[known & (tastes["status"] == ESTIMATED)].to_dict("records"):
-        name, rises = taste["on"], taste["estimate"] > 0
+        name = taste["on"]
         feature = features.get(name, Feature(name))
         level = feature.label if feature.column is None else feature.category
         if level is not None and (feature.column is None or feature.label is None):
             (attribute, base), step = bases[feature.column], 1.0
-            favours = f"{attribute} {level} over {base}" if rises else f"{attribute} {base} over {level}"
         else:
             attribute, base, place = readable.get(name, name), None, scales.names.index(name)
             step = _typical_difference(float(scales.mean[place]), float(scales.scale[place]))
-            subject = attribute.replace(", for ", " for ")
-            if step is None:
-                level, favours, step = "yes against no", subject if rises else f"no {subject}", 1.0
-            else:
-                level, favours = f"{step:,.6g} more", f"{'higher' if rises else 'lower'} {subject}"
+            level, step = (YES, 1.0) if step is None else (f"{step:,.6g} more", step)
         bar = [taste[key] * step for key in ("estimate", "ci_low", "ci_high")]
         clear = pd.notna(taste["std_error"]) and is_clear(taste["estimate"], taste["std_error"])
         component = -1 if pd.isna(taste["component"]) else taste["component"]
-        rows.append((name, component, attribute, level, base, *bar, clear, favours))
+        rows.append((name, component, attribute, level, base, *bar, clear))
     return pd.DataFrame(rows, columns=_COLUMNS).astype({"clear": bool})
 
 

@@ -9,7 +9,7 @@ from contextlogit.report.style import BLUE, GREY, INK, caption, short, styled
 
 Row = tuple[str, str | None]  # An attribute and one of its levels, or None for its heading.
 
-_MOST_BARS, _MOST_LEVELS, _MOST_PANELS = 40, 12, 6
+_MOST_BARS, _MOST_LEVELS, _AT_EACH_END, _MOST_PANELS = 40, 20, 6, 6
 _PALE = "#b3cbe4"
 
 
@@ -47,9 +47,9 @@ def _rows(worths: pd.DataFrame, order: list[str], headed: bool) -> list[Row]:
     for attribute in order[:_MOST_BARS]:
         own = worths[worths["attribute"] == attribute]
         levels = [*own["base"].dropna().unique(), *own["level"].unique()]
-        if len(levels) > _MOST_LEVELS + 2:
+        if len(levels) > _MOST_LEVELS:
             ranked = own.groupby("level")["utility"].mean().sort_values(ascending=False).index
-            levels = [levels[0], *ranked[: _MOST_LEVELS // 2], *ranked[-_MOST_LEVELS // 2 :]]
+            levels = [levels[0], *ranked[:_AT_EACH_END], *ranked[-_AT_EACH_END:]]
         if rows and len(rows) + len(levels) > _MOST_BARS:
             break
         rows += [(attribute, level) for level in ([None, *levels] if headed else levels)]

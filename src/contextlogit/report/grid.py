@@ -79,12 +79,14 @@ def _is_blank(value: Any) -> bool:
 
 
 def _texts(values: list[Any]) -> list[str]:
-    # pandas turns a column of counts into floats as soon as one is missing.
-    whole = all(value.is_integer() for value in values if isinstance(value, float) and math.isfinite(value))
-    return [_text(value, whole) for value in values]
+    # Counts become floats as soon as one is missing. They, and prices, get no more decimals than they have.
+    floats = [value for value in values if isinstance(value, float) and math.isfinite(value)]
+    exact = (decimals for decimals in range(3) if all(round(value, decimals) == value for value in floats))
+    decimals = next(exact, None)
+    return [_text(value, decimals) for value in values]
 
 
-def _text(value: Any, whole: bool) -> str:
+def _text(value: Any, decimals: int | None) -> str:
     if isinstance(value, str):
         return value
     if _is_blank(value):
@@ -94,8 +96,10 @@ def _text(value: Any, whole: bool) -> str:
     if not isinstance(value, numbers.Real):
         return str(value)
     size = abs(float(value))
-    if (whole or isinstance(value, numbers.Integral)) and size < 1e15:
-        return f"{value:,.0f}"
+    if isinstance(value, numbers.Integral):
+        decimals = 0
+    if decimals is not None and size < 1e15:
+        return f"{value:z,.{decimals}f}"
     if size < 0.01:
         return f"{value:.2g}"
     return f"{value:,.2f}" if 100 <= size < 1e15 else f"{value:#.4g}"

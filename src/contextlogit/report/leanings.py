@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from contextlogit.analysis.part_worths import ranges
+from contextlogit.analysis.part_worths import YES, ranges
 from contextlogit.errors import first_few
 from contextlogit.report.verdict import listed
 
@@ -34,6 +34,20 @@ def leanings_by_class(worths: pd.DataFrame, shares: list[float], titles: dict[in
 
 
 def _favoured(worths: pd.DataFrame) -> dict[str, str]:
-    """For each attribute with a clear effect, the widest first: which way choices lean, by its largest such effect."""
-    clear = worths[worths["clear"]].sort_values("utility", key=abs).groupby("attribute")["favours"].last()
-    return {attribute: clear[attribute] for attribute in ranges(worths).index if attribute in clear}
+    """For each attribute with a clear effect, the widest first: which way people lean."""
+    clear = dict(iter(worths[worths["clear"]].sort_values("utility").groupby("attribute")))
+    return {
+        attribute: _leaning(attribute, clear[attribute]) for attribute in ranges(worths).index if attribute in clear
+    }
+
+
+def _leaning(attribute: str, clear: pd.DataFrame) -> str:
+    """From the attribute's clear rows, lowest first."""
+    lowest, highest = clear.iloc[0], clear.iloc[-1]
+    if pd.notna(base := highest["base"]):
+        best = highest["level"] if highest["utility"] > 0 else base
+        return f"{attribute} {best} over {lowest['level'] if lowest['utility'] < 0 else base}"
+    subject, rises = attribute.replace(", for ", " for "), highest["utility"] > 0
+    if highest["level"] == YES:
+        return subject if rises else f"no {subject}"
+    return f"{'higher' if rises else 'lower'} {subject}"

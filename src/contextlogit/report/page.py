@@ -21,8 +21,9 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-# What a line should not be broken within: `1e-40`, `p = 0.01`, `2.5 ± 0.3`, `< 0.001`.
-_ONE_FIGURE = re.compile(r"((?:\bp [=<] |< )?[+-]?\d[\d,.]*(?:e[+-]?\d+)?%?(?: ± \d[\d,.]*%?)?)")
+# What a line should not be broken within: `1e-40`, `p = 0.01`, `2.5 ± 0.3`, `(1 to 2)`, `1 to`.
+_NUMBER = r"[+-]?\d[\d,.]*(?:e[+-]?\d+)?%?"
+_ONE_FIGURE = re.compile(rf"(\({_NUMBER} to {_NUMBER}\)|(?:\bp [=<] |< )?{_NUMBER}(?: ± {_NUMBER}| to\b)?)")
 
 
 def _pieces(text: str) -> Iterator[tuple[str, str]]:
