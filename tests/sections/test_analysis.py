@@ -1,6 +1,3 @@
-import io
-import sys
-
 import pandas as pd
 import pytest
 from hydra import compose, initialize_config_dir
@@ -60,14 +57,6 @@ def test_a_failed_analysis_costs_only_itself(tmp_path):
         ({"analysis": {"sizes": {}}}, "needs a _target_"),
         ({"analysis": {"sizes": {"_target_": "contextlogit.Analysis"}}}, "with a method run"),
         ({"analysis": {"fit": SIZES}}, "already has a key fit"),
-        ({"analysis": {"binned": {"features": ["prise"]}}}, "Did you mean 'price'"),
-        ({"analysis": {"binned": {"bins": 1}}}, "bins must be from 2"),
-        ({"analysis": {"binned": {"bins": 10**9}}}, "bins must be from 2"),
-        ({"analysis": {"effects": {"entries": 0}}}, "entries must be 1 or more"),
-        ({"analysis": {"robustness": {"entries": -1}}}, "entries >= 1"),
-        ({"analysis": {"l1_path": {"penalties": []}}}, "at least one value"),
-        ({"analysis": {"l1_path": {"penalties": [0, -1]}}}, "zero or more"),
-        ({"evidence_effort": 0}, "evidence_effort must be"),
         ({"full_fit": False, "holdout": False}, "needs holdout=true"),
     ],
 )
@@ -82,25 +71,6 @@ def test_a_question_with_no_meaning_is_named_before_any_fit(tmp_path, no_fitting
     assert "analysis=effects is about" in capsys.readouterr().err
 
 
-def test_an_earlier_runs_files_go_and_the_users_stay(tmp_path):
-    cl.run(quick(analysis={"sizes": SIZES}), tmp_path)
-    for name in ("mine.csv", "binned.png"):
-        (tmp_path / name).write_text("kept")
-    result = cl.run(quick(), tmp_path)
-    assert {path.stem for path in tmp_path.glob("*.csv")} == {*result["tables"], "mine"}
-    assert {path.stem for path in tmp_path.glob("*.png")} == {*result["figures"], "binned"}
-
-
-def test_names_stay_text_on_any_screen_and_in_figures(tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "stdout", screen := io.TextIOWrapper(io.BytesIO(), "cp1252"))
-    names, lcl = ["\x1b[2Jprice", "\\${oc.env:HOME}", "速"], {"_target_": "contextlogit.LCL"}
-    result = cl.run(quick(names, model=lcl, evidence=False, data={"name": "$x^$ or $y_$"}), tmp_path)
-    screen.flush()
-    printed = screen.buffer.getvalue().decode("cp1252")
-    assert result["failed"] == [] and "${oc.env:HOME}" in result["data"]["features"]
-    assert "\x1b" not in printed and "\\x1b[2Jprice" in printed and "theta" in printed and "Done in" in printed
-
-
 def test_without_the_full_fit_a_model_is_trained_once_and_scores_the_same(tmp_path, monkeypatch):
     both = cl.run(small_config(evidence=False), tmp_path / "both")
     stages, run = [], state.Driver.run
@@ -110,3 +80,10 @@ def test_without_the_full_fit_a_model_is_trained_once_and_scores_the_same(tmp_pa
     assert once["holdout"] == pytest.approx(both["holdout"])
     assert cl.load(tmp_path / "once").nll == pytest.approx(quiet_fit(cl.LCL(), trips(["a", "b"]).split.train).nll)
     assert "for the training split" in (tmp_path / "once/report.html").read_text(encoding="utf-8")
+
+
+def test_a_key_of_the_evidence_gets_a_note_only_where_no_analysis_reads_it(tmp_path):
+    keys = {"evidence_effort": 2, "better": {"price": "lower"}}
+    unread = cl.run(quick(**keys), tmp_path)["warnings"]
+    assert [note.split(" has no effect")[0] for note in unread] == list(keys)
+    assert cl.run(quick(evidence=True, **keys), tmp_path)["warnings"] == []

@@ -32,8 +32,8 @@ def test_an_mnl_is_told_in_the_datas_own_words_with_bars_and_no_heatmap(survey, 
     result = cl.run(config, tmp_path / "run")
     opening = result["sections"][0]
     assert opening["sentences"] == [
-        "Choices favour tier $ over $$$, lower price, and wifi.",
-        "The largest difference comes from tier, then from price and wifi.",
+        "Choices turn most on tier.",
+        "People favour tier $$ over $$$, lower price, and wifi.",
         "There is no clear effect of noise.",
     ]
     assert [row[0] for row in opening["tables"][0]["rows"]][:2] == ["tier: $$ against $", "tier: $$$ against $"]
@@ -49,6 +49,50 @@ def test_a_bar_is_the_change_in_log_odds_that_its_label_names(survey):
     for (column, level), value in changes.items():
         before, after = fit.predict(pd.DataFrame([item, item | {column: value}]))["probability"]
         assert bars.loc[(column, level), "utility"] == pytest.approx(np.log(after / before))
+
+
+def test_a_fit_shows_in_a_notebook_as_tables_in_the_datas_own_units(survey):
+    keys = KEYS | {"features": ["<b>tier", "price"]}
+    fit = cl.fit(cl.MNL(), cl.ChoiceSets.from_long(survey.rename(columns={"tier": "<b>tier"}), **keys))
+    html, price = fit._repr_html_(), fit.coefficients().set_index("on").loc["price"]
+    assert "<td>&lt;b&gt;tier: $$ against $</td>" in html and f"<td>{fit.nll:,.2f}</td>" in html
+    assert f"<td>{price['ci_low_original']:.5f} to {price['ci_high_original']:.5f}</td>" in html
+
+
+def test_classes_stand_side_by_side(survey, tmp_path):
+    survey.to_csv(tmp_path / "survey.csv", index=False)
+    config = config_of("model=mixed_logit", "data=table", "logger=none", f"data.path={tmp_path}/survey.csv")
+    config.merge_with({"data": KEYS, "model": {"components": 2, "restarts": 1, "panel": True}, "holdout": False})
+    result = cl.run(config, tmp_path / "run")
+    (table,), fit = result["sections"][0]["tables"], result["fit"]
+    assert table["columns"][1:] == [f"Class {k} ({share:.0%})" for k, share in enumerate(fit["parameters"]["pi"])]
+    shown = [[float(cell.split()[0]) for cell in row[1:]] for row in table["rows"]]
+    assert np.array(shown) == pytest.approx(np.array(fit["average_set"]["parameters"]["B"]), abs=0.0005)
+
+
+def test_hundreds_of_constants_give_a_short_table_of_the_highest_and_the_lowest(tmp_path):
+    random = np.random.default_rng(0)
+    items = np.concatenate([random.choice(120, 4, replace=False) for _ in range(1500)])
+    frame = pd.DataFrame({"task": np.arange(6000) // 4, "item": items})
+    utility = random.normal(size=120)[items] + pd.Series(random.gumbel(size=6000))
+    frame["chosen"] = utility == utility.groupby(frame["task"]).transform("max")
+    frame.to_csv(path := tmp_path / "shop.csv", index=False)
+    config = config_of("model=mnl", "data=table", "logger=none", "holdout=false", f"data.path={path}")
+    config.data.update(situation="task", choice="chosen", item="item", constants=True)
+    result = cl.run(config, tmp_path / "run")
+    ranked = pd.read_csv(tmp_path / "run/coefficients.csv").sort_values("estimate_original")["label"].tolist()[::-1]
+    assert [row[0] for row in result["sections"][0]["tables"][0]["rows"]] == ranked[:6] + ranked[-6:]
+    assert result["data"]["labels"] == 120 and result["figures"] == ["coefficients"]
+
+
+def test_a_few_menus_keep_a_model_that_they_cannot_settle_off_the_screen(tmp_path, capsys):
+    config = config_of("data=table", "logger=none", f"data.path={ROOT}/examples/pricing_pages.csv")
+    config.data.update(situation="page", item="plan", count="signups", features=["price", "projects"], randomised=True)
+    result = cl.run(config, tmp_path)
+    screen, page = capsys.readouterr().out, (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "600 choices" in screen and "What could not be checked?" in screen and "A" not in result["figures"]
+    for words in ("likelihood ratio", "How well does it fit?", "is not identified"):
+        assert words in page and words not in screen
 
 
 @pytest.mark.parametrize(

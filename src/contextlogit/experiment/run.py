@@ -55,7 +55,7 @@ def _run(plain: dict[str, Any], folder: str | Path | None) -> dict[str, Any] | N
             findings = _carry_out(study, folder, checkpoints, tracker)
             result = write_run(findings, folder, tracker, started)
             with chdir(starting_folder()):  # The user reads the folder's name from there.
-                show_run(result, folder)
+                show_run(result, folder, findings.fit.warnings)
     if result["fit"]["converged"]:
         shutil.rmtree(folder / "checkpoints", ignore_errors=True)
     return result

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.links import LinkDataModule
 from contextlogit.data.module import ChoiceDataModule
@@ -174,8 +176,10 @@ def _described(data: ChoiceDataModule, choices: ChoiceSets) -> dict[str, Any]:
 
 def _labels(choices: ChoiceSets) -> int | None:
     """How many different items a table names. Labels that are in every set may be only their places."""
-    names = choices.labels.item_names if choices.labels and not choices.origin.nodes else None
-    return len(names) if names and len(names) > choices.sizes.min() else None
+    if choices.labels is None or choices.labels.item_codes is None or choices.origin.nodes:
+        return None
+    count = int(np.count_nonzero(np.bincount(choices.labels.item_codes)))
+    return count if count > choices.sizes.min() else None
 
 
 def _people(choices: ChoiceSets) -> int | None:

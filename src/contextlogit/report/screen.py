@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -49,15 +50,18 @@ def table(rows: list[dict[str, str]] | Grid) -> Table:
     return drawn
 
 
-def show_run(result: words.Result, folder: Path) -> None:
+def show_run(result: words.Result, folder: Path, about_the_fit: Collection[str] = ()) -> None:
+    """Where the fit's checks are left to the page, so are those of the warnings that are `about_the_fit`."""
     screen = console()
     screen.print(inert(words.headline(result)), style="bold", soft_wrap=True)
     for place, section in enumerate(result["sections"]):
         if section["on_screen"]:
             _show_section(screen, section, opens=place == 0)
-    if result["warnings"]:
+    is_brief = not all(section["on_screen"] for section in result["sections"])
+    notes = [each for each in result["warnings"] if not (is_brief and each in about_the_fit)]
+    if notes:
         screen.print()
-    for warning in result["warnings"]:
+    for warning in notes:
         screen.print(Text.assemble(("Note: ", "yellow"), inert(warning)), soft_wrap=True)
     done = f"\nDone in {result['seconds']['total']:.1f} s. Results are in {shortened(folder)}"
     screen.print(inert(done), soft_wrap=True)

@@ -13,7 +13,7 @@ def model_title(fit: Result) -> str:
     settings = fit["settings"] if fit.get("exact", True) else {}
     name = title_of(fit["model"])
     if settings.get("panel"):
-        name = "latent-class logit" if name == title_of("mixed_logit") else f"latent-class {name}"
+        name = f"latent-class {name.removeprefix('mixed ')}"
     added = [part for part in fit["parameters"] if settings.get(part)]  # A term's switch is named after its part.
     if settings.get("random"):
         added.append("random coefficients")

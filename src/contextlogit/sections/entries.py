@@ -106,6 +106,8 @@ class Robustness(Analysis):
     def check(self, model: ChoiceModel, choices: ChoiceSets) -> None:
         check_counts(self.entries, self.draws)
         _require_effects(model, "robustness")
+        if self.draws != Robustness.draws and not choices.origin.nodes:
+            self.study.note("analysis.robustness.draws has no effect without a network, whose intermediaries it draws.")
 
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
         assert isinstance(fit.model, ExactModel)
