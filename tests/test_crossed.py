@@ -1,7 +1,8 @@
 """Every model, with every analysis and with each of the main kinds of data.
 
-By default each pair meets once: a model with all the analyses, a model with each kind of data, and each kind of data
-with all the analyses. CONTEXTLOGIT_CROSS=all runs every triple, which takes ten minutes.
+By default each model meets all the analyses, each kind of data meets them too, and each kind of model meets each kind
+of data. A variant of a model meets every third kind. CONTEXTLOGIT_CROSS=pairs gives the variants all the data as well,
+and CONTEXTLOGIT_CROSS=all runs every triple, which takes a quarter of an hour.
 """
 
 import itertools
@@ -18,29 +19,32 @@ from tests.support import ROOT, config_of
 
 CLASSES = ["model.components=2", "model.restarts=1"]
 RANDOM = ["model.random={price:normal,quality:normal}", "model.draws=16"]
-MODELS = {
+KINDS = {
     "mnl": ["model=mnl"],
-    "ridge": ["model=mnl_ridge", "model.curves=true", "model.knots=1", "model.products=true"],
-    "relations": ["model=mnl", "model.relations=[attraction,compromise]"],
     "lcl": ["model=lcl"],
-    "spline": ["model=lcl", "model.context=spline", "model.smoothing=1", "model.curves=true", "model.knots=1"],
-    "sparse": ["model=lcl", "model.l1=0.02"],
-    "low rank": ["model=lcl", "model.rank=1", "model.l2=0.01"],
     "random": ["model=lcl", *RANDOM],
-    "correlated": ["model=mnl", "model.correlated=true", *RANDOM],
-    "mixed logit": ["model=mixed_logit", *CLASSES],
     "classes": ["model=mixed_logit", "model.panel=true", *CLASSES],
-    "membership": ["model=mixed_logit", "model.membership=[income]", "model.curves=true", "model.knots=1", *CLASSES],
-    "nested with context": ["model=nested", "model.nests={near:[a,b]}", "model.context=linear"],
     "dlcl": ["model=dlcl", "model.restarts=1"],
     "nested": ["model=nested", "model.nests={near:[a,b]}"],
     "halo": ["model=halo"],
-    "low-rank halo": ["model=halo", "model.rank=1"],
-    "comparisons": ["model=mnl", "model.comparisons=true"],
     "regret": ["model=regret"],
     "deep sets": ["model=deep_sets", "model.width=2", "solver=adam", "solver.max_iterations=1"],
     "own": ["model=regret", "model._target_=tests.models.own.MyLCL", "~model.max_set_size"],
 }
+VARIANTS = {
+    "ridge": ["model=mnl_ridge", "model.curves=true", "model.knots=1", "model.products=true"],
+    "relations": ["model=mnl", "model.relations=[attraction,compromise]"],
+    "spline": ["model=lcl", "model.context=spline", "model.smoothing=1", "model.curves=true", "model.knots=1"],
+    "sparse": ["model=lcl", "model.l1=0.02"],
+    "low rank": ["model=lcl", "model.rank=1", "model.l2=0.01"],
+    "correlated": ["model=mnl", "model.correlated=true", *RANDOM],
+    "mixed logit": ["model=mixed_logit", *CLASSES],
+    "membership": ["model=mixed_logit", "model.membership=[income]", "model.curves=true", "model.knots=1", *CLASSES],
+    "nested with context": ["model=nested", "model.nests={near:[a,b]}", "model.context=linear"],
+    "low-rank halo": ["model=halo", "model.rank=1"],
+    "comparisons": ["model=mnl", "model.comparisons=true"],
+}
+MODELS = KINDS | VARIANTS
 CHOSEN = "data.choice=chosen"
 DATA = {
     "plain": [CHOSEN],
@@ -75,11 +79,16 @@ LEFT_OUT = {(model, analysis) for model in MODELS.keys() - WITH_A for analysis i
 # And these have no choosers to keep a class or tastes, so the run is refused.
 REFUSED = {("classes", "plain"), ("classes", "counts")}
 
+PLOTS = ["coefficients.plot_part_worths", "coefficients.plot_heatmap", "third_item.plot_third_item", "halo.plot_halos"]
+EVIDENCE = {}
+
 
 def cells():
-    for model, data in itertools.product(MODELS, DATA):
-        analysed = os.environ.get("CONTEXTLOGIT_CROSS") == "all" or data == "choosers" or model == "lcl"
-        yield pytest.param(model, data, analysed, id=f"{model}-{data}")
+    extent = os.environ.get("CONTEXTLOGIT_CROSS")
+    for (row, model), (column, data) in itertools.product(enumerate(MODELS), enumerate(DATA)):
+        analysed = extent == "all" or data == "choosers" or model == "lcl"
+        if analysed or extent or model in KINDS or (row + column) % 3 == 0:
+            yield pytest.param(model, data, analysed, id=f"{model}-{data}")
 
 
 @pytest.fixture(scope="module")
@@ -121,12 +130,26 @@ def compose():
     return composed
 
 
+@pytest.fixture
+def thrift(model, data, analysed, monkeypatch):
+    """Figures and the evidence are most of a run's time. The evidence depends on the data alone, so it is found once."""
+    if model != "lcl" or data not in ("opt-out", "categories and constants"):
+        monkeypatch.setattr("contextlogit.experiment.outputs.save", lambda figure, path: None)
+    for plot in [] if analysed else PLOTS:
+        monkeypatch.setattr(f"contextlogit.sections.{plot}", lambda *_, **__: None)
+
+    def once(*arguments, **keys):
+        if data not in EVIDENCE:
+            EVIDENCE[data] = cl.evidence(*arguments, **keys)
+        return EVIDENCE[data]
+
+    monkeypatch.setattr("contextlogit.sections.state.evidence", once)
+
+
 @pytest.mark.parametrize(("model", "data", "analysed"), list(cells()))
 def test_each_cell_works_or_is_left_out_before_the_fit(
-    model, data, analysed, table, compose, tmp_path, monkeypatch, capsys
+    model, data, analysed, table, compose, thrift, tmp_path, monkeypatch, capsys
 ):
-    if not analysed or model != "lcl":  # Drawing is most of a run's time.
-        monkeypatch.setattr("contextlogit.experiment.outputs.save", lambda figure, path: None)
     columns = [f"data.path={table}", "data.situation=set", "data.item=item", "data.features=[price,quality]"]
     asked = [f"analysis=[{','.join(ANALYSES)}]"]
     asked += [f"analysis.{name}.{key}" for name, keys in ANALYSES.items() for key in keys]
