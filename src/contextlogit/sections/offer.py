@@ -54,7 +54,8 @@ class OfferAnalysis(Analysis):
         offer, recommended, valued_by, gain = own.offer, "model", "model", None
         offers, titles, sentences = {"model": offer}, {"model": f"By the {fit.model.title}"}, []
         notes = list(self._left_out(fit.model))
-        if baseline is not None and fit.model.has_context:
+        # Nests make odds depend on the set, but they are no context effect, and need no evidence of one.
+        if baseline is not None and (fit.model.has_context_terms if fit.model.is_exact else fit.model.has_context):
             plain = baseline._search(catalogue)
             offers["baseline"], titles["baseline"] = plain.offer, f"Without context, by the {baseline.model.title}"
             revalued, figures = own.compared_with(plain)
