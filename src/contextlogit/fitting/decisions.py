@@ -161,6 +161,8 @@ class Decisions:
             seed=seed,
         )
         offer = self._search(Catalogue(self.model, catalogue, question)).offer
+        if isinstance(catalogue, pd.DataFrame) and catalogue.index.name not in catalogue:
+            offer.items = offer.items.drop(columns=[catalogue.index.name], errors="ignore")  # Labels from the index.
         warn(offer.notes)
         return offer
 

@@ -53,7 +53,6 @@ class OfferAnalysis(Analysis):
         own = fit._search(catalogue)
         offer, recommended, valued_by, gain = own.offer, "model", "model", None
         offers, titles, sentences = {"model": offer}, {"model": f"By the {fit.model.title}"}, []
-        notes = list(self._left_out(fit.model))
         # Nests make odds depend on the set, but they are no context effect, and need no evidence of one.
         if baseline is not None and (fit.model.has_context_terms if fit.model.is_exact else fit.model.has_context):
             plain = baseline._search(catalogue)
@@ -74,8 +73,6 @@ class OfferAnalysis(Analysis):
         summary = {"recommended": recommended, "valued_by": valued_by, **_plain(offer), "gain": gain}
         summary |= {name: _plain(offers[name]) if name in offers else None for name in ("model", "baseline")}
         others = {name: each for name, each in offers.items() if name != recommended}
-        for name, each in others.items():
-            notes += [f"{titles[name]}: {note}" for note in each.notes if note not in offer.notes]
         return Section(
             "What should be offered?",
             [f"Offer {_listed(offer, catalogue)}. {self._worth(offer)}", *sentences],
@@ -91,7 +88,7 @@ class OfferAnalysis(Analysis):
                 else "There were too many offers to try. This is the best that a local search found from many starts.",
                 _METHOD,
             ],
-            notes=[*offer.notes, *notes],
+            notes=[*offer.notes, *self._left_out(fit.model)],
         )
 
     def _evidence(self, key: str) -> Any:
@@ -163,7 +160,8 @@ class OfferAnalysis(Analysis):
         table = items[[name for name in wanted if name in items and name != recipe.label]].reset_index(drop=True)
         table.insert(0, recipe.label or "item", _names(offer, catalogue), allow_duplicates=True)
         table["chosen by"] = [f"{each:.1%}" for each in items["probability"]]
-        return Grid.of(table, title, "" if on_screen else self._worth(offer), on_screen=on_screen)
+        key = "" if on_screen else " ".join([self._worth(offer), *offer.notes])
+        return Grid.of(table, title, key, on_screen=on_screen)
 
 
 def _choosers(market: Market, traits: list[str]) -> pd.DataFrame | None:
@@ -206,7 +204,7 @@ def _table(offer: Offer) -> pd.DataFrame:
 
 
 def _plain(offer: Offer) -> dict[str, Any]:
-    figures = {name: getattr(offer, name) for name in ("value", "low", "high", "uncorrected", "exhaustive")}
+    figures = {name: getattr(offer, name) for name in ("value", "low", "high", "uncorrected", "exhaustive", "notes")}
     table = offer.items.astype({name: str for name, kind in offer.items.dtypes.items() if kind.kind in "mM"})
     return figures | {
         "items": [{"row": row, **item} for row, item in zip(table.index, table.to_dict("records"), strict=True)]

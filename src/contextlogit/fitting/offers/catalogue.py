@@ -16,7 +16,7 @@ from contextlogit.fitting.market.scenario import Value, as_numbers
 from contextlogit.fitting.market.what_if import finite_levels
 from contextlogit.fitting.offers.search import Rules
 from contextlogit.models.base import ChoiceModel
-from contextlogit.reading.reader import open_table
+from contextlogit.reading.items import read_items
 from contextlogit.reading.table import fold, matching
 from contextlogit.tables.labels import place_of, places_among
 
@@ -225,17 +225,8 @@ class Catalogue:
 def read_catalogue(source: pd.DataFrame | str | Path, recipe: Recipe, key: str) -> pd.DataFrame:
     """With the columns that the model reads under the names that it knows them by."""
     if isinstance(source, str | Path):
-        with open_table(source, recipe.reads, header=True) as opened:
-            table = opened.read(opened.names, {name for name in recipe.categories if name not in recipe.derived})
-        frame = table.frame
-        for name in opened.names:
-            is_label = name == recipe.label or name in recipe.categories
-            if (
-                table.is_text(name)
-                and not is_label
-                and (~np.isnan(values := table.parsed(name)) | table.missing(name)).all()
-            ):
-                frame[name] = values
+        text = [name for name in (recipe.label, *recipe.categories) if name and name not in recipe.derived]
+        frame = read_items(source, recipe.reads, text)
     elif isinstance(source, pd.DataFrame):
         frame = source
     else:
