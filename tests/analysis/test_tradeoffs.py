@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import contextlogit as cl
+from benchmarks.offer_studies import Study, decoy
 from contextlogit.report.tradeoff_plots import plot_what_if, plot_willingness
 from contextlogit.sections.base import Section
 from contextlogit.sections.built_in import BUILT_IN
@@ -124,3 +125,21 @@ def test_a_mistake_is_refused_before_the_fit(run, monkeypatch, keys, message):
     monkeypatch.delattr("contextlogit.sections.state.fit_with")
     with pytest.raises(cl.ContextLogitError, match=message):
         run("data.item=mode", *keys)
+
+
+@pytest.mark.filterwarnings("ignore::contextlogit.ContextLogitWarning")
+def test_an_offer_that_both_models_prefer_is_recommended_and_valued_with_context():
+    study = Study(0, decoy, menus=12)
+    for study.evidence in ("yes", "no"):
+        found = study.outcome(cl.MNL(relations=["attraction"]))
+        offer, own, plain = (found[name] for name in ("recommended", "model", "baseline"))
+        assert offer["earned"] == plain["earned"] > own["earned"]
+        assert offer["low"] < offer["earned"] < offer["high"] and offer["value"] > plain["value"]
+        assert (offer["low"] == plain["low"]) == (study.evidence == "no")
+
+
+def test_nests_need_no_evidence_of_context(run, tmp_path):
+    pd.DataFrame({"mode": ["bus", "train", "car"], "cost": 2, "time": 2}).to_csv(tmp_path / "modes.csv", index=False)
+    keys = [f"analysis.offer.{key}" for key in (f"catalogue='{tmp_path}/modes.csv'", "value=cost", "rivals=car")]
+    offer = run("data.item=mode", "model=nested", "model.nests={public:[bus,train]}", "analysis=offer", *keys)["offer"]
+    assert offer["recommended"] == "model" and offer["baseline"] is None

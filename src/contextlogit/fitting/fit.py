@@ -194,6 +194,8 @@ class Fit(Decisions):
     def simulate(self, choices: Data, seed: int = 0) -> ChoiceSets:
         """The same sets, with choices drawn from the fitted model. A frame or file needs no choices of its own.
 
+        A set that stands for n people gets n draws. In a frame or file without choices, each set gets one.
+
         >>> len(fit.simulate(frame.drop(columns="chosen"), seed=1))
         1000
         """

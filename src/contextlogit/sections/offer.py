@@ -1,7 +1,7 @@
 """`analysis=offer`: the best offer, beside the best one without context."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError
 from contextlogit.fitting.fit import Fit
 from contextlogit.fitting.market.scenario import Market, Value
-from contextlogit.fitting.offers.best import Offer
+from contextlogit.fitting.offers.best import BestOffer, Offer
 from contextlogit.fitting.offers.catalogue import Catalogue, Question, read_catalogue
 from contextlogit.fitting.offers.stock import Stock
 from contextlogit.models.base import ChoiceModel
@@ -23,10 +23,23 @@ from contextlogit.sections.tradeoffs import with_interval
 
 _KEY = "analysis.offer."
 _MOST_OWN_ITEMS, _MOST_CHOOSERS = 500, 40
-_METHOD = (
+_ALL_TRIED = "Every allowed offer was tried."
+_SOME_TRIED = "There were too many offers to try. This is the best that a local search found from many starts."
+_CORRECTED = (
     "The best of many estimates is too high. So each offer's value is corrected: parameters are drawn from their "
     "sampling distribution, each draw picks its own best offer, and what the draws overstate is taken off."
 )
+
+
+@dataclass
+class _Advice:
+    """The offer to make. `recommended` and `valued_by` are each `model` or `baseline`."""
+
+    offer: Offer
+    recommended: str = "model"
+    valued_by: str = "model"
+    gain: dict[str, float | None] | None = None
+    reasons: list[str] = field(default_factory=list)
 
 
 @dataclass(kw_only=True)
@@ -49,47 +62,49 @@ class OfferAnalysis(Analysis):
         Stock(model, catalogue, catalogue.candidates, catalogue.values)
 
     def run(self, fit: Fit, choices: ChoiceSets) -> Section:
-        catalogue, baseline = self._catalogue(fit.model, choices), self.study.baseline
+        model, baseline, catalogue = fit.model, self.study.baseline, self._catalogue(fit.model, choices)
         own = fit._search(catalogue)
-        offer, recommended, valued_by, gain = own.offer, "model", "model", None
-        offers, titles, sentences = {"model": offer}, {"model": f"By the {fit.model.title}"}, []
+        offers, titles = {"model": own.offer}, {"model": f"By the {model.title}"}
+        advice = _Advice(own.offer)
         # Nests make odds depend on the set, but they are no context effect, and need no evidence of one.
-        if baseline is not None and (fit.model.has_context_terms if fit.model.is_exact else fit.model.has_context):
+        if baseline is not None and (model.has_context_terms if model.is_exact else model.has_context):
             plain = baseline._search(catalogue)
-            offers["baseline"], titles["baseline"] = plain.offer, f"Without context, by the {baseline.model.title}"
-            revalued, figures = own.compared_with(plain)
-            gain, answer = finite(dict(zip(("value", "low", "high"), figures, strict=True))), self._evidence("answer")
-            sentences = self._compared(fit.model.title, answer, gain, _listed(offer, catalogue))
-            # The model's search keeps to its region, and so may pass over an offer that both models prefer.
-            if outdone := revalued is not None and revalued.uncorrected > offer.uncorrected:
-                sentences = [f"This is the best offer without context. The {fit.model.title} finds none that beats it."]
-            if answer != "yes" or outdone:
-                offer, recommended, valued_by = plain.offer, "baseline", "baseline"
-                # Even a `no` may miss an effect that matters to this offer, which the two values then show.
-                if revalued is not None and not (answer == "no" and revalued.low <= offer.value <= revalued.high):
-                    offer, valued_by = revalued, "model"
-                    titles["baseline"] = f"The best offer without context, valued by the {fit.model.title}"
-                    sentences.insert(1, f"Its value is by the {fit.model.title}, to allow for context effects.")
-        summary = {"recommended": recommended, "valued_by": valued_by, **_plain(offer), "gain": gain}
+            offers["baseline"], titles["baseline"] = plain.offer, "The best offer without context"
+            advice = self._advice(own, plain)
+        offer, recommended = advice.offer, advice.recommended
+        summary = {"recommended": recommended, "valued_by": advice.valued_by, **_plain(offer), "gain": advice.gain}
         summary |= {name: _plain(offers[name]) if name in offers else None for name in ("model", "baseline")}
         others = {name: each for name, each in offers.items() if name != recommended}
         return Section(
             "What should be offered?",
-            [f"Offer {_listed(offer, catalogue)}. {self._worth(offer)}", *sentences],
+            [f"Offer {_listed(offer, catalogue)}. {self._worth(offer)}", *advice.reasons],
             tables={"offer": _table(offer)} | {f"offer_{name}": _table(each) for name, each in others.items()},
             summary=summary,
             shown=[
                 self._grid(each, catalogue, titles[name], on_screen=name == recommended)
                 for name, each in ({recommended: offer} | others).items()
             ],
-            method=[
-                "Every allowed offer was tried."
-                if offer.exhaustive
-                else "There were too many offers to try. This is the best that a local search found from many starts.",
-                _METHOD,
-            ],
-            notes=[*offer.notes, *self._left_out(fit.model)],
+            method=[_ALL_TRIED if offer.exhaustive else _SOME_TRIED, _CORRECTED],
+            notes=[*offer.notes, *self._left_out(model)],
         )
+
+    def _advice(self, own: BestOffer, plain: BestOffer) -> _Advice:
+        """Between the model's offer and the one without context."""
+        title, answer = own.model.title, self._evidence("answer")
+        revalued, figures = own.compared_with(plain)
+        gain = finite(dict(zip(("value", "low", "high"), figures, strict=True)))
+        reasons = self._compared(title, answer, gain, _listed(own.offer, own.catalogue))
+        if revalued is not None and revalued.uncorrected > own.offer.uncorrected:  # It lies beyond the model's region.
+            reasons = [f"This is the best offer without context. The {title} finds none that beats it."]
+        elif answer == "yes":
+            return _Advice(own.offer, "model", "model", gain, reasons)
+        if revalued is None or (answer == "no" and revalued.low <= plain.offer.value <= revalued.high):
+            return _Advice(plain.offer, "baseline", "baseline", gain, reasons)
+        if answer == "no":  # The two models disagree on its value, and either may be right.
+            low, high = min(revalued.low, plain.offer.low), max(revalued.high, plain.offer.high)
+            revalued = replace(revalued, low=low, high=high)
+        reasons.insert(1, f"Its value is by the {title}, to allow for context effects.")
+        return _Advice(revalued, "baseline", "model", gain, reasons)
 
     def _evidence(self, key: str) -> Any:
         return (self.study.result.get("evidence") or {}).get(key)

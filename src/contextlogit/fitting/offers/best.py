@@ -35,6 +35,10 @@ class Offer:
         uncorrected: the model's own figure, which is the sum over `items` of probability times value.
         exhaustive: whether every allowed offer was tried. Otherwise this is the best that a local search found.
         notes: reasons for doubt.
+
+    >>> offer = fit.best_offer(frame.drop_duplicates("restaurant"), value="price", size=2, rivals=["Burger"])
+    >>> offer.exhaustive, offer.value <= offer.uncorrected
+    (True, True)
     """
 
     items: pd.DataFrame
