@@ -166,7 +166,8 @@ class BestOffer:
 
     def _offer(self, exhaustive: bool) -> Offer:
         items = self.candidates.iloc[self.best].assign(probability=self.stock.probabilities(self.best[None])[0])
-        figures = corrected(self.estimates, self.known, self.misfit, self.stock.sensitivity(self.best))
+        sensitivity = self.stock.sensitivity(self.best) if self.misfit else 0
+        figures = corrected(self.estimates, self.known, self.misfit, sensitivity)
         if self.known is None and self.region is not None and self.region.names:
             self.notes.append("The value has no interval. It is the best of many estimates, and so is likely too high.")
         elif self.misfit is not None:

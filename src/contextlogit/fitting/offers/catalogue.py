@@ -82,7 +82,8 @@ class Catalogue:
         self._require_columns()
         self.earnings = Value(f"{self.key}value", self._written(1 if question.value is None else question.value))
         self.values = self.earnings.of(self.candidates, target[self.item] if target.any() else self.item >= 0)
-        self._refuse_free_gains()
+        if np.bincount(self.item).max() > 1:
+            self._refuse_free_gains()
         self.price = self._price()
         self.rules()
 
@@ -256,7 +257,9 @@ def _without_outside(frame: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
 
 
 def _refuse_blanks(frame: pd.DataFrame, columns: Sequence[str], what: str) -> None:
-    for name in columns:
-        if (blank := frame[name].isna() | frame[name].isin([np.inf, -np.inf])).any():
+    cells = frame[list(columns)].to_numpy()
+    blanks = ~np.isfinite(cells) if cells.dtype.kind == "f" else pd.isna(cells)
+    for name, blank in zip(columns, blanks.T, strict=True):
+        if blank.any():
             rows = first_few(frame.index[blank].unique())
             raise ContextLogitError(f"{what} has a missing value in column {name!r} (rows {rows}). Fill it in.")
