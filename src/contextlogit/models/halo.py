@@ -11,7 +11,6 @@ from contextlogit.models.exact import ExactModel
 from contextlogit.models.heterogeneity import FixedTastes
 from contextlogit.models.heterogeneity.base import Improve
 from contextlogit.models.keys import NOT_NEGATIVE, POSITIVE, Key
-from contextlogit.models.lookups.constants import Constants, Shrinkage
 from contextlogit.models.lookups.halos import Halos, LowRankHalos
 from contextlogit.models.lookups.item_parameters import ItemParameters
 from contextlogit.models.mnl import MNL
@@ -33,7 +32,7 @@ class WithConstants(MNL):
         if constants_of(choices) is not None:
             return super()._item_parameters(choices)
         names = _labels(choices, with_outside=False)
-        return ItemParameters([Constants.learn(choices, names, names[0])], Shrinkage.if_needed(choices, names))
+        return ItemParameters.with_constants(choices, names, names[0])
 
 
 class Halo(WithConstants):

@@ -33,15 +33,15 @@ class Constants(Lookup):
 
     part = "constants"
     base: int
-    scale: Tensor  # The deviation that each column would have.
+    scale: Tensor  # The deviation that each column would have. A prior widens it, to keep L-BFGS's steps even.
 
     @classmethod
-    def learn(cls, choices: ChoiceSets, names: list[str], base: str) -> Self:
+    def learn(cls, choices: ChoiceSets, names: list[str], base: str, shrinkage: "Shrinkage | None") -> Self:
         rows = LabelledRows.of(choices, KnownLabels(names))
         weights = (choices.set_weights()[rows.owner] * rows.is_item / weight_unit(choices)).cpu()
         total = float(weights.sum())
         shares = rows.places.cpu().bincount(weights, len(names) + 1)[:-1] / total
-        scale = (shares * (1 - shares) * total / max(total - 1, 1)).sqrt()
+        scale = (shares * (1 - shares) * total / max(total - 1, 1) + (shrinkage.precision if shrinkage else 0)).sqrt()
         others = torch.arange(len(names)) != names.index(base)
         # A label that these sets lack is scaled as if it had one row.
         return cls(names, names.index(base), torch.where(scale > 0, scale, total**-0.5)[others])

@@ -29,8 +29,14 @@ class ItemParameters:
         """For the constants that the data asks for."""
         if (coding := constants_of(choices)) is None:
             return cls()
-        lookups: list[Lookup] = [Constants.learn(choices, coding.labels, str(coding.base))] if coding.looked_up else []
-        return cls(lookups, Shrinkage.if_needed(choices, coding.labels))
+        if not coding.looked_up:
+            return cls([], Shrinkage.if_needed(choices, coding.labels))
+        return cls.with_constants(choices, coding.labels, str(coding.base))
+
+    @classmethod
+    def with_constants(cls, choices: ChoiceSets, names: list[str], base: str) -> Self:
+        shrinkage = Shrinkage.if_needed(choices, names)
+        return cls([Constants.learn(choices, names, base, shrinkage)], shrinkage)
 
     @classmethod
     def restored(cls, state: dict[str, Any]) -> Self:
