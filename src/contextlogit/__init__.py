@@ -45,6 +45,7 @@ _HOMES = {
     "plot_binned": "report.panels",
     "plot_utility_curves": "report.panels",
     "plot_context_curves": "report.panels",
+    "Offer": "fitting.offers.best",
     "Analysis": "sections.base",
     "Section": "sections.base",
     "design_study": "analysis.planning.design",
