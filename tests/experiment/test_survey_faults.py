@@ -21,7 +21,8 @@ def survey():
     level = random.normal(size=300).repeat(3)
     frame["who"], frame["price"], frame["quality"] = frame["set"], *(level + random.normal(size=(2, 900)))
     frame["size"], frame["cabin"] = random.choice(["<5 kg", "=5 kg", ">5 kg"], 900), random.choice(["F", "Y"], 900)
-    utility = -frame["price"] + (1 + level) * frame["quality"] + (frame["size"] == ">5 kg") + random.gumbel(size=900)
+    utility = -frame["price"] + (1 + level) * frame["quality"] + 2 * (frame["size"] == ">5 kg")
+    utility += random.gumbel(size=900)
     return frame.assign(chosen=(utility == utility.groupby(frame["set"]).transform("max")).astype(int))
 
 
@@ -132,9 +133,10 @@ def test_an_earlier_runs_files_go_and_the_users_stay(survey, run, tmp_path):
     run(survey, analysis={"effects": {"entries": 1}})
     for name in ("mine.csv", "binned.png"):
         (tmp_path / "run" / name).write_text("kept")
-    run(survey, model={"_target_": "contextlogit.Regret"})
+    result = run(survey, model={"_target_": "contextlogit.Regret"})
     left = {path.name for path in (tmp_path / "run").iterdir() if path.suffix in (".csv", ".png")}
-    assert left == {"coefficients.csv", "coefficients.png", "mine.csv", "binned.png"}
+    own = {f"{name}.csv" for name in result["tables"]} | {f"{name}.png" for name in result["figures"]}
+    assert left == own | {"mine.csv", "binned.png"} and not left & {"A.png", "effects.csv"}
 
 
 def test_levels_that_differ_by_a_symbol_are_told_apart_everywhere(survey, run, tmp_path, capsys):

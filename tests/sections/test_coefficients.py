@@ -60,6 +60,7 @@ def test_a_fit_shows_in_a_notebook_as_tables_in_the_datas_own_units(survey):
 
 
 def test_classes_stand_side_by_side(survey, tmp_path):
+    survey = survey.assign(price=survey["price"].where(survey["person"] % 2 == 0, 2000 - survey["price"]))
     survey.to_csv(tmp_path / "survey.csv", index=False)
     config = config_of("model=mixed_logit", "data=table", "logger=none", f"data.path={tmp_path}/survey.csv")
     config.merge_with({"data": KEYS, "model": {"components": 2, "restarts": 1, "panel": True}, "holdout": False})

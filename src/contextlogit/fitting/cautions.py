@@ -54,7 +54,7 @@ def _exact(model: ExactModel, choices: ChoiceSets, known: Uncertainty | None, ta
         why = "is not at a minimum" if model.has_hessian else "has no Hessian"
         yield f"This {model.title} {why}, so it has no standard errors and no check for separation."
         return
-    yield from _redundant_features(model, choices, known)
+    yield from _redundant_features(model, choices, known, table)
     if model.layout.components == 1:
         yield from _separation(model, known)
     if model.is_penalised:
@@ -95,7 +95,9 @@ def _compares_rows(model: ChoiceModel, sets: ChoiceSets) -> bool:
     return not torch.allclose(before, after, atol=1e-4)
 
 
-def _redundant_features(model: ExactModel, choices: ChoiceSets, known: Uncertainty) -> Iterator[str]:
+def _redundant_features(
+    model: ExactModel, choices: ChoiceSets, known: Uncertainty, table: pd.DataFrame
+) -> Iterator[str]:
     design, layout = model.design, model.layout
     is_coefficient = layout.by_parameter(torch.ones(design.columns, design.contexts)) > 0
     if not (lost := int(torch.linalg.matrix_rank(known.lost[is_coefficient], atol=1e-3))):
@@ -108,6 +110,12 @@ def _redundant_features(model: ExactModel, choices: ChoiceSets, known: Uncertain
         involved = features_in(known.lost.norm(dim=1), design, layout, known.tolerance)
         steady = [name for name, varies in zip(design.names, design.scales.varies[:d], strict=True) if not varies]
         steady = [name for name in steady if name in involved["of"]]
+        if steady and table.loc[table["status"] == LOST, "of"].isin(steady).all():
+            yield (
+                f"The set means of {first_few(steady, _MOST_NAMES)} never vary, so their effects on tastes are not "
+                "identified. All the other estimates stand."
+            )
+            return
         yield (
             f"The {model.title} is not identified: these sets determine only {layout.size - known.lost.shape[1]} of "
             f"its {layout.size} parameters. The rest concern {first_few(involved['on'], _MOST_NAMES)}. "

@@ -49,4 +49,4 @@ class RatioTest(Analysis):
             lines = [f"{model_title(fit)} against {baseline}: {text}", _NO_ANSWER]
             return Section("The paper's test", lines, method=[_PAPER], place="check")
         outcome = "It does" if test["p_value"] < THRESHOLD else "Perhaps" if test["p_value"] < 0.05 else "Not clearly"
-        return Section(f"Does it fit better than the {baseline}?", f"{outcome}: {text}", place="check")
+        return Section(f"Does it fit better than the {baseline}?", [f"{outcome}: {text}", _NO_ANSWER], place="check")
