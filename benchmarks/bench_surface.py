@@ -20,8 +20,8 @@ EXPERIMENTS = {
     "products": real.products,
     "snacks": real.snacks,
     "lotteries": lambda: real.lotteries(real.lottery_rows()),
-    "suspects": lambda: real.inference(real.inference_trials("E3a", "E3b", "E3c", "E4")),
-    "rectangles": lambda: real.rectangles(real.rectangle_trials("E1a", "E1b", "E1c", "E2")),
+    "suspects": lambda: real.inference(real.inference_trials("E4")),
+    "rectangles": lambda: real.rectangles(real.rectangle_trials("E2")),
 }
 MODELS = {
     "MNL": MNL,

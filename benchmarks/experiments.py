@@ -11,8 +11,7 @@ def _triples(trials, columns, chosen, names, log):
     """`columns` names the features of the first item, then those of the second and the third."""
     rows = trials[columns].to_numpy(float).reshape(-1, len(names))
     ptr = range(0, len(rows) + 1, 3)
-    people = trials.groupby([*trials.filter(["experiment"]), "subject"]).ngroup()
-    return ChoiceSets(np.log(rows) if log else rows, ptr, chosen.to_numpy(), names, choosers=people)
+    return ChoiceSets(np.log(rows) if log else rows, ptr, chosen.to_numpy(), names, choosers=trials["subject"])
 
 
 def gambles():
@@ -46,10 +45,10 @@ def lotteries(rows):
     return _long(rows.assign(**np.log(rows[features])), features)
 
 
-def inference_trials(*experiments):
+def inference_trials(experiment):
     """Trueblood and colleagues: three suspects, and how strongly each of two witnesses points to them."""
     trials = pd.read_csv(data_folder() / "experiments/trueblood_inference.csv.gz").rename(columns={"TrType": "type"})
-    return trials[trials["experiment"].isin(experiments) & ~trials["type"].str.startswith("Fill")]
+    return trials[trials["experiment"].eq(experiment) & ~trials["type"].str.startswith("Fill")]
 
 
 def inference(trials):
@@ -57,11 +56,11 @@ def inference(trials):
     return _triples(trials, columns, trials["choice"] - 1, ["first", "second"], log=False)
 
 
-def rectangle_trials(*experiments):
+def rectangle_trials(experiment):
     """Trueblood and colleagues: which of three rectangles is largest. Practice and fillers are left out."""
     trials = pd.read_csv(data_folder() / "experiments/trueblood_rectangles.csv.gz", low_memory=False)
     trials = trials.rename(columns={"Effect": "type"}).query(
-        "experiment in @experiments and blkNum > 0 and response > 0"
+        "experiment == @experiment and blkNum > 0 and response > 0"
     )
     return trials[~trials["type"].str.startswith("Fill")]
 
