@@ -77,7 +77,8 @@ class Menus:
         """Why not to believe a model that finds these relations, if the pools of their shape show no such thing."""
         pools = self.pooled.values()
         shifts = [self.reversal["p_value"], self.odds_shift["p_value"], *(each["odds_shift_p_value"] for each in pools)]
-        if self.decisive or self.covered < _MOSTLY or not self.pooled.keys() & claimed:
+        # A pool with fewer of the choices lacks the power to contradict a model that read them all.
+        if self.decisive or not any(self.pooled[name]["covered"] >= _MOSTLY for name in self.pooled.keys() & claimed):
             return None
         return None if any(p is not None and p < _BEARS_OUT for p in shifts) else _ONLY_BETWEEN_PAIRS
 
@@ -189,6 +190,7 @@ def _pool_summary(picks: Picks, pool: Pool, found: Reversal) -> dict[str, Any]:
     ]
     return {
         "menus": len(np.unique(picks.menu[pool.sides.picks])),
+        "covered": float(picks.weights[np.unique(pool.sides.picks)].sum() / picks.weights.sum()),
         "lead": lead.estimate,
         "lead_std_error": lead.error,
         "odds_shift_p_value": min(2 * min(shifts), 1.0),
