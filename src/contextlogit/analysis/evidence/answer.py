@@ -142,7 +142,8 @@ def _add_menus(found: Evidence, menus: Menus, source: Source) -> None:
     Where a few menus hold nearly all the choices, fixed preferences can mimic any family, so the menus' answer stands.
     Elsewhere it stands if it says more, or if the menus should show what the models found and do not.
     """
-    if objection := menus.objection([*found.named, *found.tied]):
+    objection = None if KINDS["labels"] in found.allowed_for else menus.objection([*found.named, *found.tied])
+    if objection:
         menus = replace(menus, answer="cannot tell", reason=objection)
     found.menus = menus.summary()
     found.detectable["menus"] = menus.detectable and 100 * menus.detectable
