@@ -221,6 +221,7 @@ def test_with_one_offer_the_interval_is_the_delta_methods_and_ties_are_marked_do
     tied = Estimate(torch.tensor([5.0, 5.0]).double(), torch.eye(2).double())
     assert_allclose(corrected(tied[:1], known), [5, 5 - 1.96, 5 + 1.96], atol=0.1)
     assert corrected(tied, known)[0] == pytest.approx(5 - np.pi**-0.5, abs=0.03)  # The mean of the greater of two.
+    assert np.ptp(corrected(tied, known)) == pytest.approx(2 * 1.96, abs=0.2)  # A tie does not make it more precise.
 
 
 def test_the_search_stays_in_the_fitted_region_unless_told_otherwise():

@@ -279,8 +279,10 @@ def corrected(
     random = np.random.default_rng(0)
     errors = random.standard_normal((_DRAWS, len(variances))) @ loadings.T
     overstated = np.concatenate([each[np.arange(_DRAWS), (values + each).argmax(1)] for each in (errors, -errors)])
+    bias, unseen = overstated.mean(), np.zeros(_DRAWS)
     if misfit is not None:
         unseen = misfit.deviation * sensitivity * random.standard_t(misfit.df, _DRAWS)
-        overstated += np.append(unseen, -unseen)
-    most, least = np.quantile(overstated, [1 - LEVEL / 2, LEVEL / 2])
-    return float(values[0] - overstated.mean()), float(values[0] - most), float(values[0] - least)
+    # Among near ties every draw overstates, yet the pick may truly be the best. So its own error counts in full too.
+    own = bias + np.append(errors[:, 0], -errors[:, 0])
+    ends = np.quantile(np.array([overstated, own]) + np.append(unseen, -unseen), [LEVEL / 2, 1 - LEVEL / 2], axis=1)
+    return float(values[0] - bias), float(values[0] - ends.max()), float(values[0] - ends.min())
