@@ -107,9 +107,9 @@ class ExactModel(KeyedModel):
         notes, items = super().notes(), self.item_parameters
         if items.shrinkage is not None and self.is_built and self.layout.components == 1:
             notes.append(items.shrinkage.note)
-        if self.is_built and self.has_effects and not self.is_low_rank:
-            if items.lookups or self._constants_left_out_of_a(self.standardisation):
-                notes.append("With so many labels, A leaves their constants out. model=halo lets items act on items.")
+        has_full_a = self.is_built and self.has_effects and not self.is_low_rank
+        if has_full_a and (items.lookups or self._constants_left_out_of_a(self.standardisation)):
+            notes.append("With so many labels, A leaves their constants out. model=halo lets items act on items.")
         if items.lookups and self.is_built and self.control_names:
             notes.append("data.controls shifts the features' coefficients here, and not the items' constants.")
         return notes

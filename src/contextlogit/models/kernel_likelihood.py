@@ -146,7 +146,7 @@ class KernelLikelihood(Likelihood):
             yield chunk.choices, self._component_scores(chunk, self._moments(vector, chunk, Order.GRADIENT))[0].T
 
     def products_of_slopes_and_means(self, vector: Tensor) -> Tensor:
-        """(2d, 2d) the weighted sum of y y^T. y holds a set's gradient in the features' coefficients, then its means."""
+        """(2d, 2d) the weighted sum of y y^T. y is a set's gradient in the features' coefficients, then its means."""
         d, vector = self.design.features, vector.to(self.scale)
         total = vector.new_zeros(2 * d, 2 * d)
         for chunk in self._light_groups():

@@ -67,8 +67,9 @@ def search(model: Mixture, choices: ChoiceSets, driver: Driver, baseline: ExactM
     sample = _subsample(model, choices, generator) if warm or count > 1 else choices
     contained = [] if baseline is None else [model.start_from(baseline).vector.detach().clone()]
 
-    # 1. Compare starts. On large data an earlier fit to a part of it has done that already.
-    earlier: Any = driver.start
+    # 1. Compare starts. On large data an earlier fit to a part of it has done that already. But where each class has
+    # a context of its own, the best pairing for a part is often not the best for the whole.
+    earlier: Any = driver.start if (model.layout.contexts == model.layout.contexts[0]).all() else None
     if sample is not choices and warm and earlier and earlier.starts and earlier.layout.matches(model.layout):
         finalists, starts = [earlier.vector.detach().cpu()], earlier.starts
     else:
