@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 import torch
 
-from contextlogit import DLCL, LCL, MNL, ContextLogitError, MixedLogit, load
+from contextlogit import DLCL, LCL, MNL, ChoiceSets, ContextLogitError, MixedLogit, load
 from contextlogit.report.result_files import read_result
 from tests.support import ROOT, lcl_choices, quiet_fit
 
@@ -74,3 +74,12 @@ def test_a_missing_cut_or_pickled_file_is_refused(tmp_path):
     with pytest.raises(ContextLogitError, match="damaged"):
         load(path)
     assert not (tmp_path / "ran").exists()
+
+
+def test_many_labels_that_a_model_never_reads_are_not_saved(tmp_path):
+    rows = {"node": [f"n{i}" for i in range(300)], "x": range(300), "chosen": [1, 0, 0, 1] * 75}
+    frame = pd.DataFrame(rows).assign(set=lambda frame: frame.index // 2)
+    fit = quiet_fit(MNL(), ChoiceSets.from_long(frame, situation="set", choice="chosen", item="node", features=["x"]))
+    fit.save(tmp_path / "model.ckpt")
+    assert torch.load(tmp_path / "model.ckpt", weights_only=True)["contextlogit"]["labels"]["items"] is None
+    pd.testing.assert_frame_equal(load(tmp_path).predict(frame), fit.predict(frame))

@@ -11,6 +11,8 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.errors import first_few
 from contextlogit.tables.labels import places_among
 
+_MOST_UNUSED = 200  # A fit saves its progress every second, and a network's nodes would make that dear.
+
 
 @dataclass
 class KnownLabels:
@@ -41,8 +43,9 @@ class KnownLabels:
         return len(self.items or ()), len(self.choosers or ())
 
     def state(self) -> dict[str, Any]:
-        """Plain values. The choosers are left out if the model never reads them, so no id is stored needlessly."""
-        kept = {"items": self.items, "choosers": self.choosers if "choosers" in self.used else None}
+        """Plain values. Ids that the model never reads are left out: its choosers', and its items' if they are many."""
+        items = self.items if "items" in self.used or self.sizes[0] <= _MOST_UNUSED else None
+        kept = {"items": items, "choosers": self.choosers if "choosers" in self.used else None}
         return {kind: names and list(map(_plain, names)) for kind, names in kept.items()} | {"used": self.used}
 
     def item_places(self, sets: ChoiceSets) -> tuple[Tensor | None, list[Any] | None]:
