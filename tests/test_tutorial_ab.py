@@ -32,7 +32,7 @@ def test_the_tutorials_commands_print_what_it_shows(train, step, tmp_path):
     keys, shown = STEPS[step]
     found, screen = train(keys)
     assert {line.strip() for line in shown.splitlines()} <= {line.strip() for line in screen.splitlines()}
-    assert found["named"] == ["attraction"]
+    assert found["named"] == ["attraction"] and "Note:" not in screen
     assert (tmp_path / "run/menus.png").exists() and (tmp_path / "run/menus.csv").exists()
 
 

@@ -6,6 +6,7 @@ from contextlogit.analysis.comparisons import comparison_surface
 from contextlogit.kernels.comparisons import bump_places, comparison_columns
 from contextlogit.kernels.relations import Yardstick
 from contextlogit.sections.comparisons import ComparisonSurface
+from examples.plugin.cheapest import cheapest
 from tests.support import quiet_fit
 
 
@@ -47,14 +48,6 @@ def test_the_surface_finds_a_planted_ridge_and_stays_flat_without_one():
     middling = surface[surface["lead"].between(0.2, 0.5)]
     ridge, slope = (middling["utility"][lags].mean() for lags in (middling["lag"] == 0, middling["lag"] > 0.1))
     assert ridge - slope > 1
-
-
-def cheapest(batch):
-    price = batch.sets.features[:, batch.sets.names.index("price")]
-    return (
-        price
-        == price.new_zeros(len(batch)).scatter_reduce(0, batch.index, price, "amin", include_self=False)[batch.index]
-    )
 
 
 @pytest.fixture(scope="module")

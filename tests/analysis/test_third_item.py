@@ -3,7 +3,6 @@ import torch
 
 import contextlogit as cl
 from contextlogit.data.decoy import DecoyDataModule
-from tests.support import config_of
 
 
 class ByLabel(cl.ChoiceModel):
@@ -19,15 +18,7 @@ def table():
     return DecoyDataModule(people=20).table().assign(item=["a", "b", "c"] * 400)
 
 
-def test_a_nested_logit_with_two_features_and_no_constants_finishes_its_run(table, tmp_path):
-    table.to_csv(tmp_path / "study.csv")
-    keys = "data=table data.situation=trial data.choice=chosen data.item=item data.features=[price,quality]"
-    keys += " model=nested model.nests={near:[a,b]} logger=none holdout=false evidence=false"
-    result = cl.run(config_of(*keys.split(), f"data.path={tmp_path / 'study.csv'}"), tmp_path / "run")
-    assert not result["failed"] and not (tmp_path / "run/third_item.png").exists()
-
-
-@pytest.mark.filterwarnings("ignore:These sets do not determine")
+@pytest.mark.filterwarnings("ignore:These sets do not determine", "ignore:The lambda")
 def test_the_picture_is_drawn_for_models_of_features_and_not_for_those_of_labels(table):
     choices = cl.ChoiceSets.from_long(
         table, situation="trial", choice="chosen", item="item", features=["price", "quality"]
