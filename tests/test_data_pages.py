@@ -2,7 +2,6 @@
 
 import re
 import shlex
-from functools import partial
 
 import pytest
 
@@ -19,11 +18,10 @@ def page(name):
     return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
 
 
-def test_the_tutorial_goes_from_a_guess_to_an_offer(capsys, monkeypatch):
-    monkeypatch.setattr(cl, "power", partial(cl.power, runs=1), raising=False)
+def test_the_tutorial_goes_from_a_guess_to_an_offer(capsys):
     names = {}
     for code, shown in re.findall(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", page("tutorial-study"), re.DOTALL):
-        exec(code, names)
+        exec(code.replace("runs=40", "runs=1"), names)
         printed = capsys.readouterr().out.split()
         assert printed[:5] == shown.split()[:5] if "cl.power" in code else printed == shown.split()
     plain = cl.fit(cl.MNL(), names["choices"]).best_offer(names["plans"], value="margin", size=3)

@@ -55,6 +55,17 @@ def test_what_fools_the_papers_test_makes_no_claim(tmp_path, make, keys, answer,
     assert f"context effects? {answer}" in done.out.lower()
 
 
+def test_groups_that_never_meet_are_named_and_one_can_be_fitted_by_itself(tmp_path):
+    frame = TASKS.assign(alt=TASKS.alt + np.where(TASKS.task < 200, "_east", "_west"))
+    keys = [*LONG, "data.features=[]", "model=mnl"]
+    result, _ = run(frame, tmp_path, *keys)
+    assert any("cannot be compared" in note and "data.query" in note for note in result["warnings"])
+    result, _ = run(frame, tmp_path, *keys, """data.query='alt.str.endswith("east")'""")
+    wins = TASKS[TASKS.task < 200].groupby("alt").chosen.sum()
+    assert result["fit"]["nll"] == pytest.approx(-wins @ np.log(wins / 200))
+    assert not result["warnings"]
+
+
 def test_names_that_hydras_grammar_trips_on_run_unquoted(tmp_path):
     frame = TASKS.rename(columns={"task": "Task#"})
     result, _ = run(frame, tmp_path, *LONG, "data.situation=Task#", "model=mnl", name="données (1).csv")

@@ -74,6 +74,15 @@ def test_a_fit_is_a_prior_and_brings_its_formulas():
     np.testing.assert_allclose(shares, fit.predict(design.rename(columns={"situation": "task"})).probability, atol=0.04)
 
 
+def test_a_fit_that_reads_the_chooser_is_planned_for_a_typical_one():
+    keys = {"situation": "task", "choice": "chosen", "features": ["price"], "controls": ["age"]}
+    fit = quiet_fit(cl.MNL(), cl.ChoiceSets.from_long(tasks().eval("age = task % 50"), **keys))
+    for ages in ({}, {"age": [20, 40]}):
+        with pytest.raises(cl.ContextLogitError, match="'age', a fact about the chooser"):
+            cl.design_study({"price": [5, 15, 30], **ages}, fit, sets=2, size=2)
+    assert set(cl.design_study({"price": [5, 15, 30], "age": [30]}, fit, sets=1, size=2).price) == {5, 30}
+
+
 def test_few_sets_aimed_at_attraction_are_pairs_with_a_decoy_for_each():
     design = cl.design_study(LEVELS, decoy(), sets=4, size=3, focus="attraction")
     sets = [set(zip(rows.price, rows.quality, strict=True)) for _, rows in design.groupby("situation")]

@@ -93,7 +93,7 @@ def _efficient(stock: Stock, count: int, notes: list[str]) -> tuple[np.ndarray, 
     if criterion.lost:
         notes.append(
             f"No sets of these items can determine {criterion.lost} of the model's {criterion.rank + criterion.lost} "
-            "parameters, so the design is for the others. Check that each feature varies in the catalogue."
+            "parameters, so the design is for the others. If that is unexpected, see that each feature varies."
         )
     chosen = Exchange(stock, criterion).best(count)
     if np.isinf(d_error := criterion.d_error(chosen)):

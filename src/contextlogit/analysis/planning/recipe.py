@@ -102,6 +102,12 @@ def _as_fitted(
         raise ContextLogitError(
             f"The model has coefficients for {first_few(coding.labels)}, so it needs their column, {layout.item!r}."
         )
+    for name in [name for name in (*fitted.controls, *coding.same_in_set) if name not in fitted.derive]:
+        if name not in rows or (SITUATION not in rows and rows[name].nunique() > 1):
+            raise ContextLogitError(
+                f"The fit reads {name!r}, a fact about the chooser. Give the items a column of that name with one "
+                "value, for the typical person; or plan with a fit that does without it."
+            )
     return layout, replace(coding, outside_added=False)
 
 
