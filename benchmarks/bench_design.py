@@ -49,7 +49,7 @@ for blocks, counts in PEOPLE.items():
     design = cl.design_study(CATALOGUE, PRIOR, SETS, SIZE, blocks=blocks, focus="attraction")
     for people in counts:
         stated, fresh = cl.power(design, PRIOR, people).iloc[0], fresh_power(design, people)
-        print(f"{blocks} block(s), {people} people: {stated.power:.0%} stated in {stated.runs:.0f} runs, {fresh:.0%} fresh")
+        print(f"{blocks} blocks, {people} people: {stated.power:.0%} in {stated.runs:.0f} runs, {fresh:.0%} fresh")
         show(f"stated power against {RUNS} fresh studies", 100 * abs(stated.power - fresh), "points", at_most=10)
     show(f"power of the aimed design with {people} people", 100 * fresh, "%", at_least=80)
     # One block is set against one of random sets, and several against new random sets for each person.

@@ -1,14 +1,13 @@
-import pandas as pd
 import pytest
 import torch
 
 from contextlogit import LCL, MNL, ChoiceSets, MixedLogit
+from tests.made_up import tasks
 from tests.solvers.test_mixtures import dlcl_choices
 from tests.support import lcl_choices, quiet_fit
 
 
-def fault(shared, name, *features):
-    frame = pd.read_csv(shared / "faults" / name)
+def sets_of(frame, *features):
     return ChoiceSets.from_long(frame, situation="task", choice="chosen", features=["price", "time", *features])
 
 
@@ -20,8 +19,9 @@ def blames_only(fit, name):
 
 
 @pytest.mark.parametrize("make", [MNL, LCL])
-def test_only_the_feature_that_separates_is_blamed(shared, make):
-    blames_only(quiet_fit(make(), fault(shared, "separation-status.csv", "promo")), "promo")
+def test_only_the_feature_that_separates_is_blamed(make):
+    frame = tasks().eval("promo = chosen * (task % 16 == 0)")
+    blames_only(quiet_fit(make(), sets_of(frame, "promo")), "promo")
 
 
 @pytest.mark.parametrize("always", [True, False], ids=["always chosen", "never chosen"])
@@ -32,8 +32,8 @@ def test_so_too_in_ragged_sets(always):
     blames_only(quiet_fit(LCL(), ChoiceSets(torch.cat([sets.features, mark], 1), sets.ptr, sets.chosen)), "x3")
 
 
-def test_classes_that_the_data_do_not_support_are_named(shared):
-    fit = quiet_fit(MixedLogit(components=5, restarts=3), fault(shared, "plain.csv"))
+def test_classes_that_the_data_do_not_support_are_named():
+    fit = quiet_fit(MixedLogit(components=5, restarts=3), sets_of(tasks()))
     assert any("support one class" in warning for warning in fit.warnings)
 
 

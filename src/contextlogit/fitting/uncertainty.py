@@ -77,14 +77,6 @@ def delta_method(
     return values, errors.numpy(), lost.numpy(), diverging.numpy()
 
 
-def errors_for(choices: ChoiceSets, errors: Errors) -> Errors:
-    return Units(choices, errors).errors
-
-
-def has_sampling_weights(choices: ChoiceSets) -> bool:
-    return Units(choices).sampling
-
-
 def uncertainty(model: ChoiceModel, choices: ChoiceSets, errors: Errors) -> Uncertainty | None:
     """The inverse Hessian of the penalised fit, or a sandwich round it.
 
