@@ -11,54 +11,13 @@ import numpy as np
 from scipy import linalg, sparse
 
 from contextlogit.choices import EXCLUDED_UTILITY
+from contextlogit.kernels.ragged import Ragged
 
 _TOLERANCE = 1e-5  # Of the Newton decrement, in units of log-likelihood.
 _MOST_STEPS, _STEPS_A_HESSIAN = 200, 12
 _CHUNK_ROWS = 2048
+_ROUGH_ABOVE = 10**8  # Multiplications in a Hessian. Beyond that, single precision is enough to guide a step.
 _CONSTANTS_RIDGE, _MOST_ITERATIONS = 0.25, 200
-
-
-@dataclass
-class Ragged:
-    """Sets of rows, of any sizes, and sums over them."""
-
-    sizes: np.ndarray
-
-    @cached_property
-    def starts(self) -> np.ndarray:
-        return self.sizes.cumsum() - self.sizes
-
-    @cached_property
-    def index(self) -> np.ndarray:
-        """(rows,) each row's set."""
-        return np.arange(len(self.sizes)).repeat(self.sizes)
-
-    @cached_property
-    def _adder(self) -> sparse.csr_array:
-        rows = len(self.index)
-        return sparse.csr_array((np.ones(rows), np.arange(rows), np.append(self.starts, rows)))
-
-    def sums(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """(n, ...) each set's weighted sum of (rows, ...) values, dense or sparse."""
-        self._adder.data = np.ascontiguousarray(weights, dtype=float)
-        return self._adder @ values
-
-    def expected(self, values: np.ndarray, p: np.ndarray) -> np.ndarray:
-        """(rows, ...) the mean of `values` in each row's set, under the probabilities `p`."""
-        return self.sums(values, p).repeat(self.sizes, axis=0)
-
-    def centred(self, values: np.ndarray, p: np.ndarray) -> np.ndarray:
-        means = self.expected(values, p)
-        return np.subtract(values, means, out=means)
-
-    def log_softmax(self, utility: np.ndarray) -> np.ndarray:
-        top = np.full(len(self.sizes), -np.inf)
-        np.maximum.at(top, self.index, utility)
-        shifted = utility - top[self.index]
-        return shifted - np.log(np.bincount(self.index, np.exp(shifted)))[self.index]
-
-
-Groups = Ragged  # TEMPORARY
 
 
 @dataclass
@@ -69,11 +28,6 @@ class Outcomes(Ragged):
     weights: np.ndarray  # (n,) They sum to the number of choices, or to the effective size of a weighted sample.
     offsets: np.ndarray  # (rows,)
     indicators: sparse.csr_array | None = None  # (rows, labels) for the labels that have a constant.
-    former_offsets: np.ndarray | None = None  # TEMPORARY: where callers of the former signature put them.
-
-    def __post_init__(self) -> None:
-        if self.former_offsets is not None:
-            self.offsets = self.former_offsets
 
     @cached_property
     def row_weights(self) -> np.ndarray:
@@ -90,15 +44,10 @@ class Outcomes(Ragged):
         residuals[self.chosen] += 1
         return residuals
 
-    def information(self, columns: np.ndarray, p: np.ndarray) -> np.ndarray:
+    def information(self, columns: np.ndarray, p: np.ndarray, dtype: type = np.float64) -> np.ndarray:
         """(K, K) the Hessian of the negative log-likelihood. It is summed in chunks, to spare a copy of the columns."""
-        means, root = self.sums(columns, p), np.sqrt(self.row_weights * p)[:, None]
         total = np.zeros((columns.shape[1], columns.shape[1]))
-        for first in range(0, len(columns), _CHUNK_ROWS):
-            rows = slice(first, first + _CHUNK_ROWS)
-            rooted = means.take(self.index[rows], axis=0)
-            rooted -= columns[rows]
-            rooted *= root[rows]
+        for rooted in self.centred_chunks(columns, p, np.sqrt(self.row_weights * p), _CHUNK_ROWS, dtype):
             total += rooted.T @ rooted
         return total
 
@@ -131,7 +80,7 @@ class Outcomes(Ragged):
 
     def scaled(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(rows, K) from (K, rows): each column with a deviation of 1 within sets, or 0; and what it was divided by."""
-        within = self.centred(np.ascontiguousarray(columns.T), self.uniform)
+        within = self.centred(np.array(columns.T, float, order="C"), self.uniform, overwrite=True)
         shares = self.row_weights * self.uniform / self.weights.sum()
         scale = np.sqrt(np.einsum("r,rk,rk->k", shares, within, within))
         scale[scale < 1e-7] = np.inf  # Columns are made of standardised features, so this is rounding.
@@ -148,7 +97,13 @@ class Fitted:
     converged: bool = False
 
 
-def fit_logit(outcomes: Outcomes, columns: np.ndarray, ridge: np.ndarray, start: Fitted | None = None) -> Fitted:
+def fit_logit(
+    outcomes: Outcomes,
+    columns: np.ndarray,
+    ridge: np.ndarray,
+    start: Fitted | None = None,
+    tolerance: float = _TOLERANCE,
+) -> Fitted:
     """Minimise NLL + sum(ridge * b^2) / 2. `start` may have fewer coefficients.
 
     Without constants, BFGS updates stand in for most of the Hessians.
@@ -157,10 +112,12 @@ def fit_logit(outcomes: Outcomes, columns: np.ndarray, ridge: np.ndarray, start:
     if indicators is not None:
         ridge = np.append(ridge, np.full(indicators.shape[1], _CONSTANTS_RIDGE))
 
-    def loss_at(point: np.ndarray) -> tuple[float, np.ndarray]:
-        utility = columns @ point[:count] + outcomes.offsets
-        log_p = outcomes.log_softmax(utility if indicators is None else utility + indicators @ point[count:])
-        return ridge @ point**2 / 2 - outcomes.weights @ log_p[outcomes.chosen], np.exp(log_p)
+    def utility_of(point: np.ndarray) -> np.ndarray:
+        return columns @ point if indicators is None else columns @ point[:count] + indicators @ point[count:]
+
+    def loss_at(point: np.ndarray, utility: np.ndarray) -> tuple[float, np.ndarray]:
+        log_p, p = outcomes.log_and_softmax(utility)
+        return ridge @ point**2 / 2 - outcomes.weights @ log_p[outcomes.chosen], p
 
     def gradient_at(point: np.ndarray, p: np.ndarray) -> np.ndarray:
         residuals = outcomes.row_weights * outcomes.residuals(p)
@@ -170,25 +127,36 @@ def fit_logit(outcomes: Outcomes, columns: np.ndarray, ridge: np.ndarray, start:
     if start is not None:
         point[: len(start.coefficients)] = start.coefficients
         point[count : count + len(start.constants)] = start.constants
-    loss, p = loss_at(point)
+    utility = utility_of(point) + outcomes.offsets
+    loss, p = loss_at(point, utility)
     gradient, converged = gradient_at(point, p), False
     for taken in range(_MOST_STEPS):
         if indicators is not None:
             step = _step_with_constants(outcomes, columns, p, ridge[:count], gradient)
         else:
             if taken % _STEPS_A_HESSIAN == 0:
-                inverse = linalg.inv(outcomes.information(columns, p) + np.diag(ridge), check_finite=False)
+                inverse = linalg.inv(_guiding_hessian(outcomes, columns, p) + np.diag(ridge), check_finite=False)
             step = -inverse @ gradient
-        if converged := bool(-gradient @ step < _TOLERANCE + 1e-13 * loss):
+        if converged := bool(-gradient @ step < tolerance + 1e-13 * loss):
             break
-        while (trial := loss_at(point + step))[0] > loss + 1e-4 * gradient @ step and np.abs(step).max() > 1e-12:
-            step /= 2
-        point, (loss, p), before = point + step, trial, gradient
+        moved = utility_of(step)
+        while (trial := loss_at(point + step, utility + moved))[0] > loss + 1e-4 * gradient @ step:
+            if np.abs(step).max() <= 1e-12:
+                break
+            step, moved = step / 2, moved / 2
+        point, utility, (loss, p), before = point + step, utility + moved, trial, gradient
         gradient = gradient_at(point, p)
         if indicators is None and (bend := step @ (change := gradient - before)) > 0:
             turned = inverse @ change / bend
             inverse += np.outer(step, (1 + change @ turned) / bend * step - turned) - np.outer(turned, step)
     return Fitted(point[:count], point[count:], p, float(loss - ridge @ point**2 / 2), converged)
+
+
+def _guiding_hessian(outcomes: Outcomes, columns: np.ndarray, p: np.ndarray) -> np.ndarray:
+    if columns.size * columns.shape[1] < _ROUGH_ABOVE:
+        return outcomes.information(columns, p)
+    rough = outcomes.information(columns, p, np.float32)
+    return rough + 2e-6 * np.diag(rough.diagonal())  # More than its rounding, so that it stays positive.
 
 
 def _step_with_constants(

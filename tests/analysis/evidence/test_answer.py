@@ -47,7 +47,7 @@ def test_the_score_test_agrees_with_the_likelihood_ratio_where_both_hold():
     choices = lcl_choices(3000, effects=[(1, 0, 0.05)], smallest=2)
     dependence, x = dependence_of(choices), choices.features.numpy()
     outcomes = dependence.outcomes
-    means = outcomes.expected(x, 1 / outcomes.sizes[outcomes.index])
+    means = x - outcomes.centred(x, outcomes.uniform)
     plain = fit_logit(outcomes, x, np.zeros(3))
     test = Scores(dependence, plain.p, x, (x[:, :, None] * means[:, None]).reshape(-1, 9)).given().test(np.arange(9))
     ratio = likelihood_ratio_test(fit(LCL(), choices), mnl := fit(MNL(), choices))
@@ -146,7 +146,7 @@ def test_the_best_single_column_gets_its_own_tests_p_value_times_their_number():
     choices = lcl_choices(500, smallest=2, choosers=torch.arange(500) % 100)
     dependence, x = dependence_of(choices), choices.features.numpy()
     outcomes = dependence.outcomes
-    means = outcomes.expected(x, 1 / outcomes.sizes[outcomes.index])
+    means = x - outcomes.centred(x, outcomes.uniform)
     added = np.column_stack([x[:, 1] * means[:, 0], np.random.default_rng(0).normal(size=(len(x), 39))])
     scores = Scores(dependence, fit_logit(outcomes, x, np.zeros(3)).p, x, added).given()
     alone, together = scores.test(np.arange(1)), scores.test(np.arange(40), seek_one=True)

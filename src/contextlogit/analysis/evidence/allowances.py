@@ -11,6 +11,7 @@ from contextlogit.analysis.evidence.sample import Sample
 from contextlogit.analysis.evidence.source import SetRows
 from contextlogit.analysis.evidence.variables import Fact, Variable, Variables
 from contextlogit.data.roles import PATHS
+from contextlogit.kernels.jit import compiled
 
 # Each kind of allowance, in words that follow "It allows for".
 KINDS = {
@@ -169,10 +170,10 @@ class Allowances:
         The terms with facts add up to a slope for each set, and the products of two to a quadratic form.
         """
         slopes, pairs = np.zeros((len(own), len(rows.sets))), np.zeros((len(own), len(own)))
-        utility, scratch = np.zeros((2, len(rows.stored)))
+        utility, hinges = np.zeros(len(rows.stored)), []
         for term, coefficient in zip(self.terms, coefficients, strict=True):
             if term.floor is not None:
-                utility += np.multiply(np.maximum(own[term.own[0]], term.floor, out=scratch), coefficient, out=scratch)
+                hinges.append((term.own[0], term.floor, coefficient))
             elif len(term.own) == 1:
                 facts = (self.variables.facts[fact][rows.sets] for fact in term.facts)
                 slopes[term.own[0]] += reduce(np.multiply, facts, coefficient)
@@ -180,8 +181,20 @@ class Allowances:
                 pairs[term.own] += coefficient
             else:
                 utility += coefficient * own[list(term.own)].prod(0)
-        utility += np.einsum("kr,kr->r", own, slopes.repeat(rows.sizes, axis=1) + pairs @ own)
+        _add_hinges(utility, own, np.reshape(hinges, (-1, 3)))
+        by_row = pairs @ own
+        by_row += slopes.repeat(rows.sizes, axis=1)
+        utility += np.einsum("kr,kr->r", own, by_row)
         return utility * self.variables.source.signs(rows)
+
+
+@compiled()
+def _add_hinges(utility: np.ndarray, own: np.ndarray, hinges: np.ndarray) -> None:
+    """Each row of `hinges` is a variable's place, a floor and a coefficient."""
+    for k in range(len(hinges)):
+        values, floor, coefficient = own[int(hinges[k, 0])], hinges[k, 1], hinges[k, 2]
+        for row in range(len(utility)):
+            utility[row] += coefficient * max(values[row], floor)
 
 
 def _kind(usual: str, *parts: Variable) -> str:

@@ -57,7 +57,7 @@ class Attributes:
     def _values(self, rows: SetRows) -> np.ndarray:
         """(attributes, rows) in their own units."""
         features = self._source.features(rows)
-        return np.array([sum(k * features[place] for place, k in zip(*each, strict=True)) for each in self._recipe])
+        return np.array([sum(map(np.multiply, features[places], multipliers)) for places, multipliers in self._recipe])
 
     def relations(self, rows: SetRows, kept: Kept) -> np.ndarray:
         """(RELATION_COLUMNS, kept)"""

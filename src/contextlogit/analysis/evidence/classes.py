@@ -6,11 +6,12 @@ import numpy as np
 from scipy import optimize, special
 
 from contextlogit.analysis.evidence.source import Grouping
-from contextlogit.kernels.dense_logit import Outcomes, Ragged
+from contextlogit.kernels.dense_logit import Outcomes
+from contextlogit.kernels.ragged import Ragged
 
 # It only has to come near the choice probabilities, which it does long before its classes settle.
 _CLASSES, _RIDGE, _MOST_STEPS = 8, 0.1, 40
-_MOST_UTILITY, _TINY = 300.0, 1e-300
+_TINY = 1e-300
 _MOST_ODDS = 3.0  # Of looking at one given feature only, against choosing by the logit.
 
 
@@ -22,13 +23,9 @@ class Classes:
     shares: np.ndarray
 
     def probabilities(self, sets: Ragged, columns: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        """(rows, classes) within each class, for (rows, k) columns that are centred in each set."""
-        odds = columns @ self.slopes
-        if offsets.any():
-            odds += offsets[:, None]
-        np.exp(odds.clip(-_MOST_UTILITY, _MOST_UTILITY, out=odds), out=odds)
-        odds *= (1 / sets.sums(odds, np.ones(len(odds)))).repeat(sets.sizes, axis=0)
-        return odds
+        """(rows, classes) within each class, for (rows, k) columns."""
+        utility = columns @ self.slopes
+        return sets.softmax(utility + offsets[:, None] if offsets.any() else utility)
 
 
 def fit_classes(outcomes: Outcomes, people: Grouping, columns: np.ndarray, offsets: np.ndarray) -> Classes:
@@ -73,7 +70,7 @@ def fit_one_feature_rules(
     centre, by_rule = np.eye(k)[0], rules[:, outcomes.chosen]
 
     def probabilities(slopes: np.ndarray) -> np.ndarray:
-        return np.exp(outcomes.log_softmax(columns @ slopes + offsets))
+        return outcomes.softmax(columns @ slopes + offsets)
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
         away, odds, p = point[:k] - centre, point[k:], probabilities(point[:k])

@@ -44,8 +44,8 @@ def _needed(level: float, spare: float) -> float:
 def _size(families: Families, place: int, coefficient: float) -> Size | None:
     if not np.isfinite(coefficient):
         return None
-    outcomes, p, column = families.model.outcomes, families.null.scores.p, families.columns[:, place]
-    moved = np.exp(outcomes.log_softmax(np.log(p + 1e-300) + np.where(p > 0, coefficient * column, 0))) - p
+    outcomes, p, column = families.model.outcomes, families.null.scores.p, families.columns[:, place].copy()
+    moved = outcomes.softmax(np.log(p + 1e-300) + np.where(p > 0, coefficient * column, 0)) - p
     weights = outcomes.weights * (np.bincount(outcomes.index, abs(column) * (p > 0)) > 1e-9)
     points = 100 * np.average(np.bincount(outcomes.index, abs(moved)) / 2, weights=weights)
     return Size(float(coefficient / families.scale[place]), float(points))

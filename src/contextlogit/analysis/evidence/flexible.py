@@ -21,6 +21,7 @@ RIDGE, _LINEAR_RIDGE = 1.0, 0.01
 # A departure that is large enough to pass for context shows in its own first-order term by far more than this.
 _NEEDED_Z, _NEEDED_P, _NEARLY = 2.0, 0.02, 0.5
 _NEGATIVE_Z = 2.0
+_TOLERANCE = 0.03  # In log-likelihood. The projection blinds the tests to so small an error too.
 _MOST_REFINED, _FEWEST_FOR_CLASSES = 6, 400
 _MOST_LABELS_IN_CLASSES, _CHOICES_A_LABEL = 64, 50
 
@@ -42,10 +43,13 @@ class Flexible:
             self.plain.coefficients / self.scale[: self.features]
         )
         self.attributes = Attributes(self.variables, sample, self.variables.in_own_units(slopes), stated)
-        self.fit = self._first_fit = fit_logit(self.outcomes, self.columns, self.ridge, self.plain)
+        self.fit = self._first_fit = self._fitted(self.columns, self.ridge, self.plain)
         self._utilities: dict[int, np.ndarray] = {}
         self._first = self._first_fit_on(sample.rows, slice(None), self.columns @ self.fit.coefficients)
         self.add(mixing.first_order(self.variables))
+
+    def _fitted(self, columns: np.ndarray, ridge: np.ndarray, start: Fitted | None = None) -> Fitted:
+        return fit_logit(self.outcomes, columns, ridge, start, _TOLERANCE)
 
     def _keys(self, rows: SetRows) -> np.ndarray:
         source = self.sample.source
@@ -87,7 +91,7 @@ class Flexible:
     def scores_with(self, added: np.ndarray) -> tuple[Scores, Fitted]:
         """The same from a fit that holds them too, which tests of some given the others need."""
         ridge = np.append(self.ridge, np.full(added.shape[1], RIDGE))
-        fit = fit_logit(self.outcomes, np.hstack([self.columns, added]), ridge, self.fit)
+        fit = self._fitted(np.hstack([self.columns, added]), ridge, self.fit)
         return Scores(self.dependence, fit.p, self.columns, added, fit.coefficients[len(self.terms) :]), fit
 
     def refine(self, context: np.ndarray, best_p: float) -> bool:
@@ -158,7 +162,7 @@ class Flexible:
             if not (negative := self._negative_variances()).any():
                 return None
         columns, start = self.columns[:, ~negative], replace(self.fit, coefficients=self.fit.coefficients[~negative])
-        return fit_logit(self.outcomes, columns, self.ridge[~negative], start), columns
+        return self._fitted(columns, self.ridge[~negative], start), columns
 
     def _negative_variances(self) -> np.ndarray:
         negative = np.array([term.kind == "tastes" and len(term.own) == 1 for term in self.terms], bool)
@@ -176,7 +180,7 @@ class Flexible:
         """Add these terms, and fit again."""
         if added := list(terms):
             self._extend([each.term for each in added], *self._columns_of(added))
-        self.fit = fit_logit(self.outcomes, self.columns, self.ridge, self.fit)
+        self.fit = self._fitted(self.columns, self.ridge, self.fit)
 
     def _extend(self, terms: list[Allowance], columns: np.ndarray, scale: np.ndarray) -> None:
         self.terms += terms

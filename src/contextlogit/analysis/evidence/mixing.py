@@ -4,7 +4,7 @@ Most are the first-order change that such a model makes to a logit's utility (Mc
 """
 
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -31,8 +31,8 @@ class FirstFit:
     ) -> None:
         self.rows, self.variables, self.x, self.utility, self.kept = rows, variables, x, utility, kept
         self.source, self.index = variables.source, rows.index[kept]
-        self.log_p = rows.log_softmax(utility + self.source.exclusion(rows)).clip(min=_LEAST_LOG_P)
-        self.p = np.exp(self.log_p)
+        log_p, p = rows.log_and_softmax(utility + self.source.exclusion(rows))
+        self.log_p, self.p = log_p.clip(min=_LEAST_LOG_P), p.clip(min=np.exp(_LEAST_LOG_P))
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """The sum over the row's set."""
@@ -58,7 +58,7 @@ class FirstFit:
     def earlier_picks(self, place: int) -> np.ndarray:
         """Where tastes differ, what was picked in an answer's other stages says something of this chooser's."""
         excluded, x = self.source.excluded(self.rows), self.x[place]
-        at_first = np.exp(self.rows.log_softmax(self.utility * self.source.signs(self.rows)))
+        at_first = self.rows.softmax(self.utility * self.source.signs(self.rows))
         expected = (
             self.total(x * (self.p + at_first)) / 2 if self.source.choices.signs is None else self.total(x * at_first)
         )
@@ -66,9 +66,9 @@ class FirstFit:
         return (x * self.source.signs(self.rows))[self.kept] * surprise
 
     def bent_product(self, term: Allowance) -> np.ndarray:
-        return (self.x[term.own[0]] * self.x[term.own[1]].clip(min=term.floor) * self.source.signs(self.rows))[
-            self.kept
-        ]
+        one, other = (self.x[place, self.kept] for place in term.own)
+        signs = self.source.signs(self.rows)
+        return one * np.maximum(other, term.floor) * (signs if isinstance(signs, float) else signs[self.kept])
 
     def scaled_by(self, fact: Fact) -> np.ndarray:
         return self.lead * self.variables.facts[fact][self.rows.sets][self.index]
@@ -100,12 +100,13 @@ class FirstFit:
         together = self.total(self.p * within).clip(min=np.exp(_LEAST_LOG_P))
         return within[self.kept] * (self.log_p[self.kept] - np.log(together))
 
-    def best_on(self, values: np.ndarray) -> np.ndarray:
-        """The chance of being picked by someone who looks at these values only, and who always picks an item."""
+    def best_on(self, merits: np.ndarray) -> np.ndarray:
+        """(m, kept) the chance of being picked by someone who looks at one merit only, and always picks an item."""
         source, rows = self.source, self.rows
-        values = np.where(source.inside(rows) & ~source.excluded(rows), values * source.signs(rows), -np.inf)
-        best = values == np.maximum.reduceat(values, rows.starts)[rows.index]
-        return best[self.kept] / self.total(best.astype(float))
+        merits = merits * source.signs(rows)
+        merits[:, ~source.inside(rows) | source.excluded(rows)] = -np.inf
+        best = merits == np.maximum.reduceat(merits, rows.starts, axis=1).repeat(rows.sizes, axis=1)
+        return best[:, self.kept] / np.add.reduceat(best, rows.starts, axis=1, dtype=np.int32)[:, self.index]
 
     def with_utility(self, columns: np.ndarray) -> np.ndarray:
         """(all rows, 1 + k) from (k, all rows), centred in each set."""
@@ -196,12 +197,13 @@ def one_feature_only(first: FirstFit, sample: Sample, merits: Callable[[SetRows]
     """
     term, count = Allowance("one feature", "some choosers look at one feature only"), len(merits(first.rows))
     if sample.thinned:  # The mixture needs whole sets. In large ones, a term for being best does much the same.
+        best = lru_cache(maxsize=1)(lambda at: at.best_on(merits(at.rows)))
         for k in range(count):
-            yield Mixing(term, lambda at, k=k: at.best_on(merits(at.rows)[k]))  # type: ignore[misc]
+            yield Mixing(term, lambda at, k=k: best(at)[k])  # type: ignore[misc]
         return
     if not count:
         return
-    rules = np.array([first.best_on(values) for values in merits(first.rows)])
+    rules = first.best_on(merits(first.rows))
     amounts = [place for place in first.variables.rich if not first.variables.own[place].is_label]
     columns, exclusion = first.with_utility(first.x[amounts]), first.source.exclusion(first.rows)
     p, odds = fit_one_feature_rules(sample.outcomes, columns, exclusion, rules)

@@ -63,7 +63,7 @@ class Sample:
         sizes = whole.sizes[whole.index]
         shares = 1 / sizes
         if utility is not None:
-            shares = _EVEN_SHARE * shares + (1 - _EVEN_SHARE) * np.exp(whole.log_softmax(utility(whole)))
+            shares = _EVEN_SHARE * shares + (1 - _EVEN_SHARE) * whole.softmax(utility(whole))
         return np.where(sizes > self.most_items, np.minimum((self.most_items - 1) * shares, 1), 1)
 
     @cached_property

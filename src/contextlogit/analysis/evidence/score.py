@@ -66,12 +66,15 @@ class Scores:
         self._own = self._without_constants(own)
         self._own_information = outcomes.information(self._own, p)
         self._basis = whitening(self._own_information, least if self._solve is None else 1e3 * least)
-        before = outcomes.information(added, p)
-        self.scale = np.sqrt(np.where(before.diagonal() < least, np.inf, before.diagonal()))
-        self.before = before / np.outer(self.scale, self.scale)
-        self.columns, self._explained = self.projected(added * (1 / self.scale))
-        rooted = self.columns * np.sqrt(self.mass)[:, None]
-        self.information = rooted.T @ rooted
+        centred = outcomes.centred(added, p)
+        variances = np.einsum("r,rk,rk->k", self.mass, centred, centred)
+        self.scale = np.sqrt(np.where(variances < least, np.inf, variances))
+        centred *= 1 / self.scale
+        before = None if self._solve is None else outcomes.information(centred, p)
+        self.columns, self._explained = self.projected(centred)
+        self.information = outcomes.information(self.columns, p)
+        explained = self._explained.T @ self._own_information @ self._explained
+        self.before = self.information + explained if before is None else before
         held = np.zeros(self.count) if coefficients is None else coefficients
         self.coefficients = held * np.where(np.isfinite(self.scale), self.scale, 0)
 
@@ -81,11 +84,14 @@ class Scores:
         return columns - indicators @ self._solve(self.outcomes.information_between(indicators, columns, self.p))
 
     def projected(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What the model leaves of (rows, k) columns, centred in each set; and their (own, k) regression on its own."""
-        columns = self.outcomes.centred(self._without_constants(columns), self.p)
+        """What the model leaves of (rows, k) columns, centred in each set; and their (own, k) regression on its own.
+
+        It overwrites them.
+        """
+        columns = self.outcomes.centred(self._without_constants(columns), self.p, overwrite=True)
         # Each set's weighted rows now sum to zero, so `own` need not be centred, which would copy it.
         explained = self._basis @ (self._basis.T @ (self._own.T @ (columns * self.mass[:, None])))
-        columns -= self.outcomes.centred(self._own @ explained, self.p)
+        columns -= self.outcomes.centred(self._own @ explained, self.p, overwrite=True)
         return columns, explained
 
     def own_errors(self, ridge: np.ndarray, added_ridge: float) -> np.ndarray:
@@ -203,7 +209,7 @@ class Hypothesis:
 
     def test_another(self, column: np.ndarray) -> Test:
         """A (rows,) column that is not among the added ones. No random effect is allowed for."""
-        scores, columns = self.scores, self.scores.projected(column[:, None])[0]
+        scores, columns = self.scores, self.scores.projected(column[:, None].copy())[0]
         columns -= scores.columns @ (
             self._free @ (self._free.T @ (scores.columns.T @ (columns * scores.mass[:, None])))
         )

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from contextlogit.choices import EXCLUDED_UTILITY, ChoiceSets
 from contextlogit.data.roles import roles_of
-from contextlogit.kernels.dense_logit import Ragged
+from contextlogit.kernels.ragged import Ragged
 from contextlogit.units import Units
 
 _ROWS_AT_ONCE = 2**15

@@ -15,7 +15,7 @@ from contextlogit.analysis.evidence.variables import Options, Variables
 from contextlogit.kernels.dense_logit import indicator_matrix
 
 # The most numbers in the flexible model's columns. A few copies are held at once, at 8 bytes a number.
-MOST_VALUES = 24_000_000
+MOST_VALUES = 26_000_000
 _LABELS_NEEDED_P, _LABELS_MATTER_P, _LEFT_BY_LABELS = 1e-4, 0.01, 0.35
 _PROFILES_MATTER_P, _MOST_ADDED = 0.01, 0.25
 
