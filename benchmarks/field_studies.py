@@ -143,6 +143,14 @@ def one_item_lifts_another(seed, lift=2.0):
     return _named(s, 16, lambda shown: lift * (shown == 0) * (shown == 1).any(1, keepdims=True))
 
 
+def a_halo_in_a_small_catalogue(seed):
+    """Among 7 to 12 items, one lifts or lowers another, or two lift each other."""
+    s = Study(seed, size=3 + seed % 2)
+    lifts = np.zeros((count := int(s.random.integers(s.size + 4, 13)), count))
+    lifts[0, 1], lifts[1, 0] = [(2, 0), (-2, 0), (2, 2)][seed % 3]
+    return _named(s, count, lambda shown: lifts[shown[:, :, None], shown[:, None]].sum(2))
+
+
 def many_small_halos(seed):
     s = Study(seed, size=4)
     halos = 0.35 * s.normal(24, 24) * (1 - np.eye(24))
@@ -162,4 +170,4 @@ DESIGNS = [
 ]
 WITHOUT_CONTEXT = [*DESIGNS, named_items, named_items_in_segments, named_items_with_twins]
 WITH_A_DECOY = {f"{design.__name__}_with_a_decoy": partial(design, decoy=1.0) for design in DESIGNS}
-HALOS = [one_item_lifts_another, many_small_halos, a_halo_among_priced_items]
+HALOS = [one_item_lifts_another, a_halo_in_a_small_catalogue, many_small_halos, a_halo_among_priced_items]

@@ -40,9 +40,9 @@ _CHOICES_A_REFINEMENT, _MOST_REFINEMENTS = 50, 60
 class Allowance(NamedTuple):
     kind: str
     cause: str  # What is true of the choices if the term is needed.
-    own: tuple[int, ...] = ()  # Its factors: variables, by their place; facts; and a floor under the product.
+    own: tuple[int, ...] = ()  # Its factors: variables, by their place; facts; and the knot of a hinge.
     facts: tuple[Fact, ...] = ()
-    floor: float | None = None
+    knot: float | None = None
 
     @property
     def is_constant(self) -> bool:
@@ -86,9 +86,7 @@ class Allowances:
             if not (each := self.variables.own[place]).binary:
                 kind, cause = _kind("curves", each), f"the utility of {each.name} is curved"
                 yield Allowance(kind, cause, (place, place))
-                yield from (
-                    Allowance(kind, cause, (place,), floor=knot) for knot in self._knots(each, self._knot_count)
-                )
+                yield from (Allowance(kind, cause, (place,), knot=knot) for knot in self._knots(each, self._knot_count))
 
     def _knots(self, variable: Variable, count: int) -> np.ndarray:
         inner = variable.distinct[1:-1]
@@ -102,12 +100,12 @@ class Allowances:
         )
 
     def bent_products(self) -> Iterator[Allowance]:
-        """One variable's slope, bent at the knots of another, which has the floor. These are not among `terms`."""
+        """One variable's slope, bent at the knots of another, the second. These are not among `terms`."""
         own = self.variables.own
         pairs = [(f, g) for f, g in permutations(self._amounts, 2) if not own[g].binary]
         if pairs and (count := min(int(self._room // len(pairs)), 3)):
             for pair in pairs:
-                yield from (self._interaction(pair)._replace(floor=knot) for knot in self._knots(own[pair[1]], count))
+                yield from (self._interaction(pair)._replace(knot=knot) for knot in self._knots(own[pair[1]], count))
 
     def _products(self) -> Iterator[Allowance]:
         for places in combinations(self.variables.rich, 2):
@@ -158,8 +156,8 @@ class Allowances:
             column[:] = reduce(
                 np.multiply, [*(own[place] for place in term.own), *(facts[each] for each in term.facts)]
             )
-            if term.floor is not None:
-                np.maximum(column, term.floor, out=column)
+            if term.knot is not None:
+                column[:] = hinge(column, term.knot)
         if self.variables.choices.signs is not None:
             columns *= self.variables.source.signs(rows)
         return columns
@@ -172,8 +170,8 @@ class Allowances:
         slopes, pairs = np.zeros((len(own), len(rows.sets))), np.zeros((len(own), len(own)))
         utility, hinges = np.zeros(len(rows.stored)), []
         for term, coefficient in zip(self.terms, coefficients, strict=True):
-            if term.floor is not None:
-                hinges.append((term.own[0], term.floor, coefficient))
+            if term.knot is not None:
+                hinges.append((term.own[0], term.knot, coefficient))
             elif len(term.own) == 1:
                 facts = (self.variables.facts[fact][rows.sets] for fact in term.facts)
                 slopes[term.own[0]] += reduce(np.multiply, facts, coefficient)
@@ -188,13 +186,19 @@ class Allowances:
         return utility * self.variables.source.signs(rows)
 
 
+def hinge(values: np.ndarray, knot: float) -> np.ndarray:
+    """Flat on the side of the knot that the mean is on, so that it does not matter which way a feature is counted."""
+    return np.maximum(np.copysign(1.0, knot) * values, abs(knot))
+
+
 @compiled()
 def _add_hinges(utility: np.ndarray, own: np.ndarray, hinges: np.ndarray) -> None:
-    """Each row of `hinges` is a variable's place, a floor and a coefficient."""
+    """Each row of `hinges` is a variable's place, a knot and a coefficient."""
     for k in range(len(hinges)):
-        values, floor, coefficient = own[int(hinges[k, 0])], hinges[k, 1], hinges[k, 2]
+        values, knot, coefficient = own[int(hinges[k, 0])], hinges[k, 1], hinges[k, 2]
+        outward = np.copysign(1.0, knot)
         for row in range(len(utility)):
-            utility[row] += coefficient * max(values[row], floor)
+            utility[row] += coefficient * max(outward * values[row], abs(knot))
 
 
 def _kind(usual: str, *parts: Variable) -> str:

@@ -9,7 +9,7 @@ from contextlogit.analysis.evidence.families import Families
 from contextlogit.analysis.evidence.score import MANY, SHARE_OF_BEST, Test
 
 POWER = 0.8
-_MOST_ENTRIES = 12
+_MOST_ENTRIES, _MOST_PAIRS, _LARGEST_LIFT = 12, 500, 6.0
 
 
 class Size(NamedTuple):
@@ -20,14 +20,14 @@ class Size(NamedTuple):
 
 
 def detectable(families: Families, alone: dict[str, Test]) -> dict[str, Size | None]:
-    """None for a family that was not tested. For `mean` it is a typical entry of A, and for `halo` a typical pair."""
+    """None for a family that was not tested. For `mean` it is a typical entry of A, and for `halo` any one pair."""
     sizes: dict[str, Size | None] = {}
     for name, test in alone.items():
         level = families.levels.of(name, clearly=True)
         if test.p_value is None or (name == "halo" and not families.halos.count):
             sizes[name] = None
         elif name == "halo":
-            sizes[name] = _typical_pair(families, _needed(level / families.halos.times, test.spare))
+            sizes[name] = _any_pair(families, -special.stdtrit(min(test.spare, 1e6), level / families.halos.times / 2))
         elif name == "mean":
             sizes[name] = _typical_entry(families, test.df, level)
         else:
@@ -41,13 +41,14 @@ def _needed(level: float, spare: float) -> float:
     return float(special.stdtrit(spare, POWER) - special.stdtrit(spare, level / 2))
 
 
-def _size(families: Families, place: int, coefficient: float) -> Size | None:
+def _size(families: Families, place: int, coefficient: float, signs: tuple[int, ...] = (1,)) -> Size | None:
     if not np.isfinite(coefficient):
         return None
     outcomes, p, column = families.model.outcomes, families.null.scores.p, families.columns[:, place].copy()
-    moved = outcomes.softmax(np.log(p + 1e-300) + np.where(p > 0, coefficient * column, 0)) - p
+    log_p, term = np.log(p + 1e-300), np.where(p > 0, coefficient * column, 0)
+    moved = np.mean([abs(outcomes.softmax(log_p + sign * term) - p) for sign in signs], axis=0)
     weights = outcomes.weights * (np.bincount(outcomes.index, abs(column) * (p > 0)) > 1e-9)
-    points = 100 * np.average(np.bincount(outcomes.index, abs(moved)) / 2, weights=weights)
+    points = 100 * np.average(np.bincount(outcomes.index, moved) / 2, weights=weights)
     return Size(float(coefficient / families.scale[place]), float(points))
 
 
@@ -61,18 +62,29 @@ def _typical_entry(families: Families, df: int, level: float) -> Size | None:
             needed = jointly * _needed(level, test.spare)
             if df > MANY:
                 needed = min(needed, _needed(level * SHARE_OF_BEST / len(places), test.spare))
-            sizes.append(_size(families, place, needed * test.error))
+            sizes.append(_size(families, place, needed * test.error, signs=(1, -1)))
     found = sorted(filter(None, sizes), key=lambda size: size.points)
     return found[(len(found) - 1) // 2] if found else None
 
 
-def _typical_pair(families: Families, needed: float) -> Size | None:
-    """An item's share must rise by `needed` standard errors, and the error grows with the rise."""
-    share, together, information = families.halos.typical
-    variance, rise = information / together, 0.0
-    for _ in range(20):
-        inflation = 1 + max(rise * (1 - 2 * share), 0) / (share * (1 - share))
-        rise = needed * share * (1 - share) * np.sqrt(inflation / (variance * together))
-    if share + rise >= 1:
+def _any_pair(families: Families, critical: float) -> Size | None:
+    """The lift whose power, averaged over the pairs, is enough. It must exceed what fixed preferences could give."""
+    share, other, choices = families.halos.meetings[:, :: families.halos.count // _MOST_PAIRS + 1].clip(min=1e-6)
+    lifts = np.geomspace(0.01, _LARGEST_LIFT, 200)[:, None]
+    lifted = special.expit(special.logit(share) + lifts)
+
+    def z_against(expected: np.ndarray) -> np.ndarray:
+        """The sandwich's variance grows with the rise, and the more so where sets repeat."""
+        rise, repeats = lifted - expected, families.model.sample.recurrence.repeats
+        variance = np.maximum(expected * (1 - expected), lifted * (1 - lifted) + repeats * rise**2)
+        return rise * np.sqrt(choices / variance)
+
+    # The share of the pair's information that is left beside a nest of the two.
+    a, b = np.log(share / (share + other)), np.log(other / (share + other))
+    rest = (1 - share - other).clip(min=1e-6)
+    left = other * rest * b**2 / (1 - share) / (share * a**2 + other * b**2 - (share * a + other * b) ** 2)
+    z = np.maximum(z_against(share) * np.sqrt(left.clip(0, 1)), z_against(share / (share + rest)))
+    if not (enough := special.ndtr(z - critical).mean(1) >= POWER).any():
         return None
-    return Size(float(special.logit(share + rise) - special.logit(share)), float(100 * rise))
+    at = enough.argmax()
+    return Size(float(lifts[at, 0]), float(100 * (lifted[at] - share).mean()))

@@ -49,11 +49,13 @@ class Families:
         self.model, self.variables, self.halos = model, model.variables, Halos(model)
         self._build(own)
         self._test_alone(model.scores(self.columns), model.fit.converged)
-        # Finer allowances are only ever needed against a claim.
+        # Finer allowances are only ever needed against a claim. A lone halo needs few: most would show in many pairs.
+        lone_halo = "halo" in self.passing() and not self.halos.are_widespread(model)
         if "halo" in self.passing():
-            model.allow_for_substitutes(self.halos.pairs)
+            model.allow_for_substitutes(self.halos.pairs, segments=not lone_halo)
             self._test_alone(model.scores(self.columns), model.fit.converged)
-        if self.passing() and model.refine(self.columns, min(test.p for test in self.alone.values())):
+        claims = set(self.passing()) - ({"halo"} if lone_halo else set())
+        if claims and model.refine(self.columns, min(test.p for test in self.alone.values())):
             self._test_alone(model.scores(self.columns), model.fit.converged)
         if not self.passing(clearly=True) and (bounded := model.without_negative_variances()):
             self._test_alone(Scores(model.dependence, bounded[0].p, bounded[1], self.columns), bounded[0].converged)
@@ -130,12 +132,14 @@ class Families:
         ]
 
     def halo_pairs(self) -> list[dict[str, Any]]:
-        """The pairs of labels that pass by themselves."""
-        names, found = self.variables.choices.labels.item_names, []  # type: ignore[union-attr]
+        """The pairs of labels that pass, strongest first and each given those before: one's gain is another's loss."""
+        names: Any = self.variables.choices.labels.item_names  # type: ignore[union-attr]
+        found, held, hypothesis = [], [], self.null
         for (of, on), place in zip(self.halos.pairs, self.places["halo"], strict=True):
-            test = self.null.test(np.array([place]))
+            test = hypothesis.test(np.array([place]))
             if (p := test.p * self.halos.times) < self.levels.of("halo") and test.estimate is not None:
-                found.append(
-                    {"of": str(names[of]), "on": str(names[on]), "sign": int(np.sign(test.estimate)), "p_value": p}
-                )  # type: ignore[index]
-        return sorted(found, key=lambda each: each["p_value"])
+                sign = int(np.sign(test.estimate))
+                found.append({"of": str(names[of]), "on": str(names[on]), "sign": sign, "p_value": p})
+                held.append(place)
+                hypothesis = self.together.given(np.array(held))
+        return found

@@ -1,7 +1,8 @@
 """Fits the flexible model without context, in stages."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -58,11 +59,11 @@ class Flexible:
     def _recurring_keys(self) -> np.ndarray:
         """The labels, or the profiles, that get a constant and no column."""
         variables = self.variables
-        if not (variables.many_labels or variables.options.by_profile):
+        if not (variables.constants_only or variables.options.by_profile):
             return np.zeros(0)
         keys = self._keys(self.sample.rows)
         asked = variables.roles.labelled or not variables.attributes
-        return np.unique(keys) if asked and variables.many_labels else self.sample.recurrence.recurring(keys)
+        return np.unique(keys) if asked and variables.constants_only else self.sample.recurrence.recurring(keys)
 
     def _indicators(self, rows: SetRows) -> sparse.csr_array | None:
         if not (count := len(known := self._keys_with_constants)):
@@ -88,10 +89,13 @@ class Flexible:
         """For testing some more columns, from this model's fit."""
         return Scores(self.dependence, self.fit.p, self.columns, added)
 
+    def fit_with(self, added: np.ndarray) -> Fitted:
+        ridge = np.append(self.ridge, np.full(added.shape[1], RIDGE))
+        return self._fitted(np.hstack([self.columns, added]), ridge, self.fit)
+
     def scores_with(self, added: np.ndarray) -> tuple[Scores, Fitted]:
         """The same from a fit that holds them too, which tests of some given the others need."""
-        ridge = np.append(self.ridge, np.full(added.shape[1], RIDGE))
-        fit = self._fitted(np.hstack([self.columns, added]), ridge, self.fit)
+        fit = self.fit_with(added)
         return Scores(self.dependence, fit.p, self.columns, added, fit.coefficients[len(self.terms) :]), fit
 
     def refine(self, context: np.ndarray, best_p: float) -> bool:
@@ -134,15 +138,23 @@ class Flexible:
         turned = np.where(self._first.gaps[places] @ (self.outcomes.row_weights * self._first.lead) < 0, -1, 1)
         return mixing.latent_classes(self._first, self.sample, lambda at: at.x[places] * turned[:, None])
 
-    def allow_for_substitutes(self, pairs: Iterable[tuple[int, int]]) -> None:
-        """Add what could pass for a halo between these labels: that they appeal to the same people, or to others."""
-        source, terms = (
-            self.sample.source,
-            [*map(mixing.nest_of_pair, dict.fromkeys(tuple(sorted(each)) for each in pairs))],
-        )
+    def allow_for_substitutes(self, pairs: Iterable[tuple[int, int]], segments: bool) -> None:
+        """Add what could pass for a halo between these labels: that they appeal to the same people, or to others.
+
+        Fixed preferences lift an item no further than if the other were absent. Where a pair gains more than that,
+        it is granted that much, since a free term would take up a true halo. So would needless `segments`.
+        """
+        source, outcomes, terms = self.sample.source, self.outcomes, []
+        for pair in dict.fromkeys((min(each), max(each)) for each in pairs):
+            apart = self._values_of([partial(mixing.FirstFit.as_if_apart, pair=pair)])[0]
+            score = outcomes.row_weights * outcomes.residuals(self.fit.p) @ apart
+            if score > outcomes.information(apart[:, None], self.fit.p).item():
+                outcomes.offsets = outcomes.offsets + apart
+            else:
+                terms.append(mixing.nest_of_pair(pair))
         labels = source.labels(self.sample.rows)
         codes = np.unique(labels)
-        if len(codes) <= min(_MOST_LABELS_IN_CLASSES, self.outcomes.weights.sum() / _CHOICES_A_LABEL):
+        if segments and len(codes) <= min(_MOST_LABELS_IN_CLASSES, self.outcomes.weights.sum() / _CHOICES_A_LABEL):
             codes = codes[np.argsort(np.bincount(labels, self.outcomes.row_weights * self.fit.p)[codes])]
             terms.append(
                 mixing.latent_classes(self._first, self.sample, lambda at: source.labels(at.rows) == codes[:, None])
@@ -187,11 +199,14 @@ class Flexible:
         self.columns, self.scale = np.hstack([self.columns, columns]), np.append(self.scale, scale)
 
     def _columns_of(self, terms: list[mixing.Mixing]) -> tuple[np.ndarray, np.ndarray]:
+        return self.outcomes.scaled(self._values_of([each.values for each in terms]))
+
+    def _values_of(self, functions: list[Callable[[mixing.FirstFit], np.ndarray]]) -> np.ndarray:
         def values(rows: SetRows, kept: Kept) -> np.ndarray:
             at = self._first if rows is self.sample.rows else self._first_fit_on(rows, kept)
-            return np.array([each.values(at) for each in terms])
+            return np.array([function(at) for function in functions])
 
-        return self.outcomes.scaled(self.sample.from_whole_sets(values))
+        return self.sample.from_whole_sets(values)
 
     def _first_fit_on(self, rows: SetRows, kept: Kept, by_columns: np.ndarray | None = None) -> mixing.FirstFit:
         x, fit = self.variables.of(rows), self._first_fit

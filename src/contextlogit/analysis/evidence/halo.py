@@ -9,13 +9,13 @@ import numpy as np
 from scipy import special
 
 from contextlogit.analysis.evidence.flexible import Flexible
+from contextlogit.analysis.evidence.recurrence import FEWEST_SETS
 from contextlogit.analysis.evidence.score import Hypothesis, Test
 from contextlogit.kernels.relations import MOST_ITEMS
 
-# Over a few menus, fixed preferences can shift the odds in much any way. The test for few menus answers there.
-FEWEST_SETS = 20
 _FEWEST_CHOICES = 15  # For an item with its partner on offer, and for it without.
 _MOST_PAIRS, _MOST_ENTRIES = 6, 4_000_000
+_WIDESPREAD_P = 0.1
 _SHARE_OF_SPREAD, _PRIOR_PRECISION = 0.3, 10.0
 
 
@@ -24,7 +24,7 @@ class Halos:
 
     Attributes:
         count: how many ordered pairs meet often enough to be tested by themselves.
-        typical: for the median such pair, the lifted item's share, their sets together, and the information.
+        meetings: (3, count) for each such pair: the lifted item's share, the other's, and the choices they are worth.
         pairs: the labels (of, on) that stand out most. `columns` is (pairs, rows), 1 for `on` where `of` is on offer.
     """
 
@@ -53,13 +53,30 @@ class Halos:
         self._keep_spread(pair_of, pair_on, pair, variance)
         if not self.count:
             return
-        residuals = model.sample.source.signs(model.sample.rows) * weights * model.outcomes.residuals(p)
-        z = abs(sums(residuals)[0]) / np.sqrt(information + 1)
-        best = [k for k in np.argsort(-z * testable)[:_MOST_PAIRS] if testable[k]]
+        self._ordered, self._errors = pair, np.where(testable, np.sqrt(information + 1), np.inf)
+        z = abs(self._z(p))
+        best = [k for k in np.argsort(-z)[:_MOST_PAIRS] if testable[k]]
         self.pairs = [(int(pair_of[k]), int(pair_on[k])) for k in best]
         self.columns = np.array([np.bincount(self._rows[pair == k], minlength=len(p)) > 0 for k in best], float)
         shares = sums(weights * p)[0] / together.clip(min=1e-300)
-        self.typical = [float(np.median(each[testable])) for each in (shares, together, information)]
+        reverse = np.searchsorted(keys, pair_on * base + pair_of).clip(max=len(keys) - 1)
+        others = np.where(keys[reverse] == pair_on * base + pair_of, shares[reverse], shares)
+        self.meetings = np.array([shares, others, information / (shares * (1 - shares)).clip(min=1e-300)])[:, testable]
+
+    def _z(self, p: np.ndarray) -> np.ndarray:
+        """Each ordered pair's score in standard errors, or 0 if it cannot be tested."""
+        outcomes = self._outcomes
+        residuals = self._sample.source.signs(self._sample.rows) * outcomes.row_weights * outcomes.residuals(p)
+        return np.bincount(self._ordered, residuals[self._rows]) / self._errors
+
+    def are_widespread(self, model: Flexible) -> bool:
+        """Whether many pairs still stand out beside the first two, as they do where people fall into segments."""
+        if not self.count:
+            return True
+        z = self._z(
+            model.fit_with(self._outcomes.scaled(self.columns[:2] * self._sample.source.signs(self._sample.rows))[0]).p
+        )
+        return bool(special.chdtrc(self.count, z @ z) < _WIDESPREAD_P)
 
     def _entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each entry's row, the row's label, and the other label."""

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from contextlogit.analysis.evidence.allowances import Allowances
-from contextlogit.analysis.evidence.halo import FEWEST_SETS
 from contextlogit.analysis.evidence.menus import Menus
+from contextlogit.analysis.evidence.recurrence import FEWEST_SETS
 from contextlogit.analysis.evidence.score import SPARE_UNITS, Scores
 from contextlogit.analysis.evidence.source import Source
 from contextlogit.analysis.evidence.trial import Trial
@@ -159,7 +159,7 @@ def _other_causes(trial: Trial) -> Iterator[str]:
         yield "A liking for an item's label or position. data.constants=true allows for it."
     if variables.many_levels:
         yield f"Anything but a constant for each value of {first_few(variables.many_levels)}: there are too many."
-    if variables.many_labels and variables.attributes:
+    if variables.constants_only and variables.attributes and not recurrence.is_catalogue:
         yield "Features that count for more with some labels: there are too many labels."
     if recurrence.few_distinct:
         yield (

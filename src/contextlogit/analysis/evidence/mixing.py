@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contextlogit.analysis.evidence.allowances import Allowance, Allowances
+from contextlogit.analysis.evidence.allowances import Allowance, Allowances, hinge
 from contextlogit.analysis.evidence.classes import fit_classes, fit_one_feature_rules
 from contextlogit.analysis.evidence.sample import Kept, Sample
 from contextlogit.analysis.evidence.source import SetRows
 from contextlogit.analysis.evidence.variables import Fact, Variables
 
 _LEAST_LOG_P, _MOST_PAIRED = -30, 8
-_LEAST_ODDS = 0.01
+_LEAST_ODDS, _MOST_SHARE = 0.01, 0.95
 
 
 class FirstFit:
@@ -68,7 +68,7 @@ class FirstFit:
     def bent_product(self, term: Allowance) -> np.ndarray:
         one, other = (self.x[place, self.kept] for place in term.own)
         signs = self.source.signs(self.rows)
-        return one * np.maximum(other, term.floor) * (signs if isinstance(signs, float) else signs[self.kept])
+        return one * hinge(other, term.knot) * (signs if isinstance(signs, float) else signs[self.kept])
 
     def scaled_by(self, fact: Fact) -> np.ndarray:
         return self.lead * self.variables.facts[fact][self.rows.sets][self.index]
@@ -99,6 +99,13 @@ class FirstFit:
         within = (labels == pair[0]) | (labels == pair[1])
         together = self.total(self.p * within).clip(min=np.exp(_LEAST_LOG_P))
         return within[self.kept] * (self.log_p[self.kept] - np.log(together))
+
+    def as_if_apart(self, pair: tuple[int, int]) -> np.ndarray:
+        """The utility that each of two labels would seem to gain if nobody who liked it ever picked the other."""
+        labels = self.source.labels(self.rows)
+        one, other = (labels == code for code in pair)
+        rival = one[self.kept] * self.total(self.p * other) + other[self.kept] * self.total(self.p * one)
+        return -np.log1p(-rival.clip(max=_MOST_SHARE))
 
     def best_on(self, merits: np.ndarray) -> np.ndarray:
         """(m, kept) the chance of being picked by someone who looks at one merit only, and always picks an item."""

@@ -1,6 +1,6 @@
 """Which theory it is, by elimination: the simplest set of families that leaves nothing for the others to explain."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import combinations
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from contextlogit.analysis.evidence.score import Test
 
 _LEFT_OVER = 0.01  # Shared among the families that are not in the set.
 _ADDS = 0.02  # For one family that must tell two sufficient sets apart.
-_CLEAR = 0.001
+_CLEAR, _UNMASKED = 0.001, 1e-4
 
 TestGiven = Callable[[str, Iterable[str]], Test]
 
@@ -36,17 +36,23 @@ def name_by_elimination(candidates: list[str], alone: Mapping[str, Test], test: 
         and not test("normalisation", ["mean"]).df
     ):
         candidates = [name for name in candidates if name != "normalisation"]  # With one feature they are the same.
-    for size in (1, 2):
-        if sufficient := list(filter(suffices, combinations(candidates, size))):
+
+    def pairs() -> Iterator[tuple[str, ...]]:
+        """Two effects may pull against each other, so that one shows only beside the other."""
+        yield from combinations(candidates, 2)
+        masked = [name for name in tested if name not in candidates]
+        yield from ((one, other) for one in candidates for other in masked if test(other, [one]).p < _UNMASKED)
+
+    for sets in (combinations(candidates, 1), pairs()):
+        if sufficient := list(filter(suffices, sets)):
             # A set is out if a rival adds to it while it adds nothing to the rival.
             kept = [
                 one for one in sufficient if not any(adds(rival, one) and not adds(one, rival) for rival in sufficient)
             ]
             costs = {held: sum(alone[name].df for name in held) for held in kept or sufficient}
             simplest = [held for held, cost in costs.items() if cost == min(costs.values())]
-            named = [name for name in candidates if all(name in held for held in simplest)]
-            return Naming(
-                named, [name for name in candidates if name not in named and any(name in held for held in simplest)]
-            )
+            named = [name for name in tested if all(name in held for held in simplest)]
+            tied = [name for name in tested if name not in named and any(name in held for held in simplest)]
+            return Naming(named, tied)
     named = [name for name in candidates if test(name, set(tested) - {name}).p < _CLEAR]
     return Naming(named, [], left_over=True)

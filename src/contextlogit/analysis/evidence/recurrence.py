@@ -6,6 +6,8 @@ import numpy as np
 
 from contextlogit.analysis.evidence.source import Grouping, SetRows, Source, scrambled
 
+# Over a few menus, fixed preferences can shift the odds in much any way. The test for few menus answers there.
+FEWEST_SETS = 20
 _FEW_DISTINCT = 200
 # An item that is seen less often than this gets no constant, unless the user asked for one.
 _FEWEST_SETS_AN_ITEM, _FEWEST_CHOICES_AN_ITEM = 2, 6
@@ -44,6 +46,19 @@ class Recurrence:
     def few_distinct(self) -> bool:
         """A few sets, each shown many times, as in most experiments."""
         return self.sets.count < min(_FEW_DISTINCT, self._answers / 4)
+
+    @cached_property
+    def is_catalogue(self) -> bool:
+        """Whether many distinct sets are drawn from labelled items whose attributes never change."""
+        if not self.labels_vary or self.sets.count < FEWEST_SETS:
+            return False
+        return len(np.unique(self.items)) == len(np.unique(self._source.labels(self._rows)))
+
+    @cached_property
+    def repeats(self) -> float:
+        """How many choices share the set of the average choice, if distinct sets are not few."""
+        totals = np.bincount(self.sets.codes, self._source.weights[self._rows.sets])
+        return 1.0 if self.few_distinct else float(totals @ totals / totals.sum())
 
     @cached_property
     def cells(self) -> np.ndarray:

@@ -42,8 +42,8 @@ class Sample:
         self.thinned = bool(self.most_items < source.sizes[sets].max())
         self.is_partial = self.thinned or len(sets) < len(source)
         if self.thinned:
-            self._chunks, self._kept, parts = list(source.chunks(sets)), [], []
-            for whole in self._chunks:
+            self._kept, parts = [], []
+            for whole in source.chunks(sets):
                 chances, wanted = self._chances(whole, utility), np.zeros(len(whole.stored), bool)
                 wanted[whole.starts + source.chosen[whole.sets]] = True
                 drawn = (random.random(len(chances)) < chances) & ~source.excluded(whole)
@@ -74,7 +74,7 @@ class Sample:
         """(K, rows) columns that need all of a set's items. `columns_of` gets whole sets, and which rows to return."""
         if not self.thinned:
             return columns_of(self.rows, slice(None))
-        return np.hstack([columns_of(whole, kept) for whole, kept in zip(self._chunks, self._kept, strict=True)])
+        return np.hstack([*map(columns_of, self.source.chunks(self.rows.sets), self._kept)])
 
 
 def _largest_size(sizes: np.ndarray, most_rows: int) -> int:

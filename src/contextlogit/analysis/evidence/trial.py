@@ -117,7 +117,12 @@ def _profiles_matter(families: Families) -> bool:
     that of each passing family's score.
     """
     model, variables, source = families.model, families.variables, families.model.sample.source
-    if variables.many_labels or not variables.attributes or model.dependence.cells is not None or model.sample.thinned:
+    if (
+        variables.constants_only
+        or not variables.attributes
+        or model.dependence.cells is not None
+        or model.sample.thinned
+    ):
         return False
     keys = source.profile_keys(model.sample.rows)
     recurs = np.isin(keys, recurring := model.sample.recurrence.recurring(keys))

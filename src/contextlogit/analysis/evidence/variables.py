@@ -68,7 +68,9 @@ class Variables:
     """`own` are the item's variables: its features, the levels that they leave out, and log k in a network.
 
     Attributes:
-        labelled: whether labels are allowed for: by variables if they are few, and else by constants alone.
+        labelled: whether labels are allowed for.
+        constants_only: whether that is by constants alone, and not by variables. Either the labels are many; or nothing
+            else varies, and terms for each label's tastes and nest would follow any halo.
         attributes: as in `Roles`, but only those that differ within some set.
         rich: the places in `own` of those that may bend, interact, and count for more with some choosers.
         context: the places in `own` of those whose set means may be context.
@@ -82,13 +84,13 @@ class Variables:
         features = source.features(rows)
         self._varies = (features != features[:, rows.starts[rows.index]]).any(1)
         self.attributes = {name: places for name, places in roles.attributes.items() if self._varies[places].any()}
-        self.many_labels = len(source.label_codes) > MOST_LEVELS
+        self.constants_only = len(source.label_codes) > MOST_LEVELS or first.recurrence.is_catalogue
         self.labelled = len(source.label_codes) > 1 and (
-            options.by_label or self.many_labels or not self.attributes or first.recurrence.labels_vary
+            options.by_label or self.constants_only or not self.attributes or first.recurrence.labels_vary
         )
         self.labelled |= roles.labelled
         self._levels = {name: places for name, places in roles.categories.items() if len(places) > 1}
-        if roles.constants and not self.many_labels:
+        if roles.constants and not self.constants_only:
             self._levels[LABEL] = roles.constants
         self.many_levels = [name for name, places in self._levels.items() if len(places) >= MOST_LEVELS]
 
@@ -116,7 +118,7 @@ class Variables:
         inside, labels = self.source.inside(self._first.rows), self.source.labels(self._first.rows)
         column_of = {place: name for name, places in self._levels.items() for place in places}
         for place, (name, values) in enumerate(zip(self.choices.names, features, strict=True)):
-            if self.many_labels and place in self.roles.constants:
+            if self.constants_only and place in self.roles.constants:
                 continue
             variable = Variable(name, place, column_of.get(place))
             variable.inside_only = not inside.all() and not values[~inside].any()
@@ -130,7 +132,7 @@ class Variables:
         for name, places in self._levels.items():
             if len(places) > 1:
                 yield Variable(name, levels_of=name, others=places, inside_only=has_outside)
-        if self.labelled and not self.roles.constants and not self.many_labels:
+        if self.labelled and not self.roles.constants and not self.constants_only:
             yield from (Variable(LABEL, levels_of=LABEL, label=code) for code in self.source.label_codes)
         if self.choices.paths is not None and self.roles.paths is None:
             yield Variable(PATHS)
