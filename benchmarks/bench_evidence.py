@@ -32,6 +32,7 @@ class Line(NamedTuple):
     yes: tuple[float, float]
     truth: tuple[str, ...] = ()
     right: float = 0.0
+    may_tie: bool = False  # The design cannot separate the truth from its neighbours, so a tie is right too.
 
 
 def just_detectable(seed, family):
@@ -61,7 +62,8 @@ LINES = {
     **_lines("field", field_studies.WITHOUT_CONTEXT, (0, 0.02)),
     **{name: Line("planted", make, (0.8, 1), ("attraction",)) for name, make in field_studies.WITH_A_DECOY.items()},
     **{
-        make.__name__: Line("effects", make, (0.845, 1), (name,), 0.7) for make, name in lookalikes.WITH_CONTEXT.items()
+        make.__name__: Line("effects", make, (0.845, 1), (name,), 0.825, make in lookalikes.CLASSIC_DECOYS)
+        for make, name in lookalikes.WITH_CONTEXT.items()
     },
     **{
         make.__name__: Line("theories", make, (0.85, 1), tuple(names), 0.85 if len(names) == 1 else 0.6)
@@ -92,7 +94,9 @@ def row(name, runs):
     right = np.mean([truth <= set(each["named"]) for each in runs])
     tied = np.mean([bool(truth & set(each["tied"])) for each in runs])
     wrong = np.mean([bool(set(each["named"]) - truth) for each in runs])
-    met = line.yes[0] <= yes <= line.yes[1] and (not line.right or (right >= line.right and wrong <= 0.03))
+    met = line.yes[0] <= yes <= line.yes[1] and (
+        not line.right or (right + line.may_tie * tied >= line.right and wrong <= 0.03)
+    )
     shares = [f"{share:.1%}" for share in (yes, weak, untold, *([right, tied, wrong] if truth else []))]
     seconds = f"{np.mean([each['seconds'] for each in runs]):.2f}"
     return [name, str(len(runs)), *shares, *["-"] * (6 - len(shares)), seconds, "met" if met else "MISSED"]

@@ -144,9 +144,9 @@ def one_item_lifts_another(seed, lift=2.0):
 
 
 def a_halo_in_a_small_catalogue(seed):
-    """Among 7 to 12 items, one lifts or lowers another, or two lift each other."""
+    """Among 8 to 12 items, one lifts or lowers another, or two lift each other."""
     s = Study(seed, size=3 + seed % 2)
-    lifts = np.zeros((count := int(s.random.integers(s.size + 4, 13)), count))
+    lifts = np.zeros((count := int(s.random.integers(8, 13)), count))
     lifts[0, 1], lifts[1, 0] = [(2, 0), (-2, 0), (2, 2)][seed % 3]
     return _named(s, count, lambda shown: lifts[shown[:, :, None], shown[:, None]].sum(2))
 

@@ -414,3 +414,4 @@ WITH_CONTEXT = {
     middle_of_three_evenly_spaced: "compromise",
     similar_items_share: "similarity",
 }
+CLASSIC_DECOYS = (decoy, decoy_with_roles_as_labels)  # The target is also the middle item, and the best ranked.

@@ -5,6 +5,14 @@ import numpy as np
 from benchmarks.lookalikes import Study
 
 
+def _study(seed):
+    """Sets of three to six, with two to four features. `strength` multiplies the effect."""
+    random = np.random.default_rng([seed, 1])
+    s = Study(seed, size=int(random.integers(3, 7)), d=int(random.integers(2, 5)))
+    s.strength = random.uniform(0.8, 1.3)
+    return s
+
+
 def _values(s):
     """(n, size, d) each feature's part of the utility."""
     return s.x * s.theta
@@ -17,43 +25,43 @@ def _leads(s):
 
 def _by_range(s, power):
     ranges = np.ptp(s.x, axis=1, keepdims=True)
-    return (_values(s) * (ranges / ranges.mean()) ** power).sum(2)
+    return (_values(s) * (ranges / ranges.mean()) ** (power * s.strength)).sum(2)
 
 
 def range_normalisation(seed):
-    s = Study(seed)
+    s = _study(seed)
     return s.choices(_by_range(s, -0.7))
 
 
 def focusing(seed):
-    s = Study(seed)
+    s = _study(seed)
     return s.choices(_by_range(s, 0.7))
 
 
 def counting_ranks(seed):
-    s = Study(seed)
-    return s.choices(0.4 * s.linear + (np.sign(_leads(s)) * abs(s.theta)).sum((2, 3)) * 1.2 / s.size)
+    s = _study(seed)
+    return s.choices(0.4 * s.linear + (np.sign(_leads(s)) * abs(s.theta)).sum((2, 3)) * 1.2 * s.strength / s.size)
 
 
 def regret(seed):
     """Losses to a rival weigh more than gains (Tversky & Simonson 1993)."""
-    s = Study(seed)
-    return s.choices(0.3 * s.linear + _leads(s).clip(max=0).sum((2, 3)) * 1.6 / s.size)
+    s = _study(seed)
+    return s.choices(0.3 * s.linear + _leads(s).clip(max=0).sum((2, 3)) * 1.6 * s.strength / s.size)
 
 
 def compromise_in_random_sets(seed):
-    s = Study(seed)
+    s = _study(seed)
     between = (s.x > s.x.min(1, keepdims=True)) & (s.x < s.x.max(1, keepdims=True))
-    return s.choices(s.linear + 0.8 * between.mean(2))
+    return s.choices(s.linear + 0.8 * s.strength * between.mean(2))
 
 
 def dominance_and_an_entry(seed):
-    s = Study(seed)
-    return s.choices(s.linear + 0.8 * s.dominates + 0.4 * s.mean(0) * s.feature(1))
+    s = _study(seed)
+    return s.choices(s.linear + 0.8 * s.strength * s.dominates + 0.4 * s.mean(0) * s.feature(1))
 
 
 def ranks_and_focusing(seed):
-    s = Study(seed)
+    s = _study(seed)
     return s.choices(_by_range(s, 0.7) * 0.7 + (np.sign(_leads(s)) * abs(s.theta)).sum((2, 3)) / s.size)
 
 

@@ -81,7 +81,7 @@ def _untested(result: Result) -> list[Section]:
         return []
     if result["data"].get("everyone"):
         return [Section(QUESTION, _EVERYONE, place="answer")]
-    return [Section(QUESTION, "This run did not test that. evidence=true does.", place="check")]
+    return [Section(QUESTION, "This run did not test that. `evidence=true` does.", place="check")]
 
 
 class Words:
@@ -152,7 +152,7 @@ class Words:
             else "every choice"
         )
         items = f", with about {sample['items']:,} items of each set" if sample["items"] else ""
-        return f"To save time the test read a random sample: {part}{items}. evidence_effort=5 reads more."
+        return f"To save time the test read a random sample: {part}{items}. `evidence_effort=5` reads more."
 
     def _method(self) -> Iterator[str]:
         found = self.found
@@ -190,7 +190,7 @@ class Words:
         yield from self._how_to_size()
 
     def _details(self, name: str) -> Iterator[str]:
-        if name == "halo":
+        if name == "halo" and self.result["fit"]["model"] != "halo":  # That model gives each its size.
             for each in self.found.halos[:_MOST_LINES]:
                 yield f"With {each['of']} on offer, {each['on']} {'gains' if each['sign'] > 0 else 'loses'}."
         if name != "mean":
@@ -216,9 +216,9 @@ class Words:
             return  # The reversal is its size.
         if set(relations) - {each["on"] for each in terms if each["parameter"] == "relations"}:
             switch = "" if model in ("mnl", "lcl") else "model=mnl "
-            yield f"To estimate the size, run with {switch}'model.relations=[{','.join(relations)}]'."
+            yield f"To estimate the size, run with `{switch}'model.relations=[{','.join(relations)}]'`."
         if "halo" in self.found.named and model != "halo":
-            yield "To estimate each item's effect on each other, run with model=halo."
+            yield "To estimate each item's effect on each other, run with `model=halo`."
 
     def _grid(self) -> Grid:
         def p_cell(p_value: float | None) -> str:

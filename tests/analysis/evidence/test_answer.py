@@ -110,7 +110,7 @@ def doubted():
             lambda: random_sets(300, features=6, smallest=2, largest=2, choosers=torch.arange(300) % 12),
             "at least|takes",
         ),
-        (one_set_again_and_again, "cannot separate"),
+        (one_set_again_and_again, "Every set has the same items"),
         (doubted, "99999"),
     ],
 )

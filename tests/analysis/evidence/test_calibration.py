@@ -24,7 +24,7 @@ def test_a_lookalike_does_not_pass_for_context(line):
 def test_a_true_effect_is_found_and_named(line):
     found, family = evidence(line(0)), lookalikes.WITH_CONTEXT[line]
     assert found.answer == "yes"
-    if line in (lookalikes.decoy, lookalikes.decoy_with_roles_as_labels):  # The target is also the middle item.
+    if line in lookalikes.CLASSIC_DECOYS:
         assert (found.named, found.tied) == ([], ["attraction", "compromise", "rank"])
     else:
         assert (found.named, found.tied) == ([family], [])

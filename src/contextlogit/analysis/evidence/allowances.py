@@ -33,8 +33,8 @@ KINDS = {
 }
 LINEAR = "linear"
 _MOST_KNOTS = 8
-# Terms of the third degree are added only where they are few, and each has this many choices.
-_CHOICES_A_REFINEMENT, _MOST_REFINEMENTS = 50, 60
+# Terms of the third degree are added only where they are few, and each has this many choices and distinct sets.
+_CHOICES_A_REFINEMENT, _SETS_A_REFINEMENT, _MOST_REFINEMENTS = 50, 8, 60
 
 
 class Allowance(NamedTuple):
@@ -54,6 +54,8 @@ class Allowances:
         self.variables, count = variables, first.source.size
         self._knot_count = min(int(count**0.2), _MOST_KNOTS)
         self._room = min(count / _CHOICES_A_REFINEMENT, _MOST_REFINEMENTS)
+        if not first.is_partial and first.recurrence.few_distinct:
+            self._room = min(self._room, first.recurrence.sets.count / _SETS_A_REFINEMENT)
         self._amounts = [place for place in variables.rich if variables.own[place].name != PATHS]
         # Knots lie where items are offered and where they are chosen, which in a network is far apart.
         self._knot_weights = first.outcomes.row_weights / first.rows.sizes[first.rows.index]

@@ -74,16 +74,18 @@ def _any_pair(families: Families, critical: float) -> Size | None:
     lifted = special.expit(special.logit(share) + lifts)
 
     def z_against(expected: np.ndarray) -> np.ndarray:
-        """The sandwich's variance grows with the rise, and the more so where sets repeat."""
-        rise, repeats = lifted - expected, families.model.sample.recurrence.repeats
-        variance = np.maximum(expected * (1 - expected), lifted * (1 - lifted) + repeats * rise**2)
+        """The sandwich's variance grows with the rise."""
+        rise = lifted - expected
+        variance = np.maximum(expected * (1 - expected), lifted * (1 - lifted) + rise**2)
         return rise * np.sqrt(choices / variance)
 
     # The share of the pair's information that is left beside a nest of the two.
     a, b = np.log(share / (share + other)), np.log(other / (share + other))
     rest = (1 - share - other).clip(min=1e-6)
     left = other * rest * b**2 / (1 - share) / (share * a**2 + other * b**2 - (share * a + other * b) ** 2)
-    z = np.maximum(z_against(share) * np.sqrt(left.clip(0, 1)), z_against(share / (share + rest)))
+    apart = share / (share + rest), other / (other + rest)  # Their shares if each were offered without the other.
+    granted = apart[0] / (apart[0] + apart[1] + rest)
+    z = np.maximum(z_against(share) * np.sqrt(left.clip(0, 1)), z_against(granted))
     if not (enough := special.ndtr(z - critical).mean(1) >= POWER).any():
         return None
     at = enough.argmax()

@@ -135,8 +135,8 @@ class Families:
         """The pairs of labels that pass, strongest first and each given those before: one's gain is another's loss."""
         names: Any = self.variables.choices.labels.item_names  # type: ignore[union-attr]
         found, held, hypothesis = [], [], self.null
-        for (of, on), place in zip(self.halos.pairs, self.places["halo"], strict=True):
-            test = hypothesis.test(np.array([place]))
+        for k, ((of, on), place) in enumerate(zip(self.halos.pairs, self.places["halo"], strict=True)):
+            test = self.halos.of_pair(hypothesis, place, k)
             if (p := test.p * self.halos.times) < self.levels.of("halo") and test.estimate is not None:
                 sign = int(np.sign(test.estimate))
                 found.append({"of": str(names[of]), "on": str(names[on]), "sign": sign, "p_value": p})

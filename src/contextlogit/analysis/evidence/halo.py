@@ -15,7 +15,7 @@ from contextlogit.kernels.relations import MOST_ITEMS
 
 _FEWEST_CHOICES = 15  # For an item with its partner on offer, and for it without.
 _MOST_PAIRS, _MOST_ENTRIES = 6, 4_000_000
-_WIDESPREAD_P = 0.1
+_WIDESPREAD_P, _SETS_AGREE_P = 0.1, 0.02
 _SHARE_OF_SPREAD, _PRIOR_PRECISION = 0.3, 10.0
 
 
@@ -123,9 +123,29 @@ class Halos:
         learnt = total(self._pair) - total(same_set) - (total(same_unit) - total(both)) / copies
         return signs * np.bincount(self._rows, self._turn * learnt / self._precision, len(residuals))
 
+    def of_pair(self, hypothesis: Hypothesis, place: int, k: int) -> Test:
+        """The test of `pairs[k]` alone, whose column is at `place`.
+
+        A pair may meet in a dozen distinct sets, and so few clusters can never pass. It is enough that they agree:
+        how much of a liking the people who saw one set share is then learnt from all the sets.
+        """
+        test, sample, outcomes = hypothesis.test(np.array([place])), self._sample, self._outcomes
+        if sample.clusters or len(self._groupings) == 1 or test.p >= _SETS_AGREE_P:
+            return test
+        cells, p = sample.recurrence.cells, hypothesis.scores.p
+        scores, variances = (np.bincount(cells, outcomes.row_weights * x) for x in (hypothesis.residuals, p * (1 - p)))
+        shock = (
+            max((scores**2 / (variances + 1) - variances / (variances + 1)).sum(), 0)
+            / (variances**2 / (variances + 1)).sum()
+        )
+        own = variances[np.unique(cells[self.columns[k] > 0])]
+        z = special.ndtri(max(test.by_people / 2, 1e-300)) / np.sqrt(1 + shock * (own @ own) / own.sum())
+        return test._replace(p_value=float(2 * special.stdtr(sample.recurrence.sets.count, z)))
+
     def test(self, hypothesis: Hypothesis, places: np.ndarray) -> Test:
         """`places` are those of `columns` among the hypothesis's."""
-        best = hypothesis.best_of(places)[1]
+        tests = [self.of_pair(hypothesis, place, k) for k, place in enumerate(places)]
+        best = min(tests, key=lambda each: (each.p_value is None, each.p), default=Test(None, 0, None))
         if not len(self._rows):
             return best
         spread = hypothesis.test_another(self._spread_column(hypothesis.residuals))

@@ -86,6 +86,11 @@ def _absorbed(name: str) -> str:
 def untested(trial: Trial, absorbed: list[str]) -> str | None:
     """Why a lack of findings means nothing, if it does."""
     families, tests, sample = trial.families, trial.alone, trial.sample
+    if sample.recurrence.sets.count == 1:
+        return (
+            "Every set has the same items, so there is no context that differs. If the sets differ in a price or the "
+            "like, name it in data.features."
+        )
     if absorbed:
         return _absorbed(absorbed[0])
     if tests["mean"].df and tests["mean"].statistic is None:

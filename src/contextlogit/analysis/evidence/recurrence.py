@@ -55,12 +55,6 @@ class Recurrence:
         return len(np.unique(self.items)) == len(np.unique(self._source.labels(self._rows)))
 
     @cached_property
-    def repeats(self) -> float:
-        """How many choices share the set of the average choice, if distinct sets are not few."""
-        totals = np.bincount(self.sets.codes, self._source.weights[self._rows.sets])
-        return 1.0 if self.few_distinct else float(totals @ totals / totals.sum())
-
-    @cached_property
     def cells(self) -> np.ndarray:
         """(rows,) a code from 0 for each item of each distinct set."""
         return self.cells_of(self.items)
