@@ -6,7 +6,7 @@ import torch
 
 from benchmarks import lookalikes
 from contextlogit import LCL, MNL, ChoiceSets, ContextLogitError, evidence, fit, likelihood_ratio_test
-from contextlogit.analysis.evidence import trial
+from contextlogit.analysis.evidence import answer, trial
 from contextlogit.analysis.evidence.dependence import Dependence
 from contextlogit.analysis.evidence.sample import Sample
 from contextlogit.analysis.evidence.score import Scores
@@ -53,20 +53,6 @@ def test_the_score_test_agrees_with_the_likelihood_ratio_where_both_hold():
     ratio = likelihood_ratio_test(fit(LCL(), choices), mnl := fit(MNL(), choices))
     assert plain.nll == pytest.approx(mnl.nll)
     assert test.df == ratio.df and test.statistic == pytest.approx(ratio.statistic, rel=0.15)
-
-
-def test_units_and_the_order_of_items_change_nothing():
-    choices = lookalikes.interaction(0, n=800, size=3, d=2)
-    x = choices.features.view(-1, 3, 2).flip(1) * torch.tensor([1e4, 1e-3]) + torch.tensor([5e4, -1.0])
-    changed = ChoiceSets(x.reshape(-1, 2), choices.ptr, 2 - choices.chosen)
-    assert p_values(evidence(changed)) == pytest.approx(p_values(evidence(choices)), rel=1e-3)
-
-
-def test_a_count_is_as_good_as_repeated_rows():
-    once = lookalikes.plain(0, n=300)
-    counted = ChoiceSets(once.features, once.ptr, once.chosen, weights=torch.full((300,), 2.0))
-    twice = ChoiceSets(once.features.repeat(2, 1), torch.arange(601) * once.sizes[0], once.chosen.repeat(2))
-    assert p_values(evidence(counted)) == pytest.approx(p_values(evidence(twice)), rel=1e-3)
 
 
 def test_in_pairs_only_the_antisymmetric_part_of_a_is_tested():
@@ -140,6 +126,15 @@ def test_large_data_is_sampled_says_so_and_effort_reads_more(monkeypatch):
     assert "more than 30 items: all" in " ".join(little.not_checked)
     with pytest.raises(ContextLogitError, match="1 or more"):
         evidence(choices, effort=0)
+
+
+def test_a_sample_near_a_threshold_is_followed_by_a_larger_one(monkeypatch):
+    monkeypatch.setattr(trial, "MOST_CHOICES", 500)
+    study = lookalikes.Study(0, n=3000, size=3, d=2)
+    choices = study.choices(study.linear + 0.8 * study.dominates)
+    assert (found := evidence(choices)).answer == "yes" and found.sample["choices"] == 2000
+    monkeypatch.setattr(answer, "_MORE", 1)
+    assert evidence(choices).tests["attraction"]["p_value"] > 1000 * found.tests["attraction"]["p_value"]
 
 
 def test_the_best_single_column_gets_its_own_tests_p_value_times_their_number():

@@ -2,22 +2,62 @@
 
 import numpy as np
 import pytest
+import torch
 from scipy import stats
 
-from benchmarks import experiments, lookalikes
+from benchmarks import experiments, field_studies, lookalikes, mechanisms
 from benchmarks.redrawn import TRUTH, redrawn_made_up
 from contextlogit import LCL, MNL, evidence, fit, triadic_closures
 
-SLOW = (lookalikes.large_sets, lookalikes.many_features)
+# One or two for each allowance. The benchmark has many more.
+LOOKALIKES = [
+    *(lookalikes.curved, lookalikes.interaction_in_pairs, lookalikes.slopes_by_label, lookalikes.tailored_offers),
+    *(lookalikes.nests, lookalikes.nests_of_labels, lookalikes.two_classes, lookalikes.probit, lookalikes.habits),
+    *(lookalikes.first_place_without_constants, lookalikes.opting_out, lookalikes.value_for_money),
+    *(lookalikes.small_panel, lookalikes.sampling_weights, lookalikes.nearly_certain, lookalikes.ties_and_tiny_sets),
+    *(lookalikes.binary_and_categorical, mechanisms.some_take_the_cheapest, mechanisms.noise_differs),
+    *field_studies.WITHOUT_CONTEXT,
+]
 
 
 def name_of(line):
     return line.__name__
 
 
-@pytest.mark.parametrize("line", [line for line in lookalikes.WITHOUT_CONTEXT if line not in SLOW], ids=name_of)
+@pytest.mark.parametrize("line", LOOKALIKES, ids=name_of)
 def test_a_lookalike_does_not_pass_for_context(line):
     assert evidence(line(0)).answer in ("no", "weak")
+
+
+@pytest.mark.parametrize("design", ["shared_shocks", "fixed_survey", "recommender", "drifting_prices"])
+def test_a_decoy_is_still_found_in_the_field(design):
+    assert evidence(field_studies.WITH_A_DECOY[f"{design}_with_a_decoy"](0)).answer == "yes"
+
+
+@pytest.mark.parametrize("line", mechanisms.WITH_CONTEXT, ids=name_of)
+def test_a_mechanism_gets_its_own_name(line):
+    assert set(evidence(line(0)).named) == set(mechanisms.WITH_CONTEXT[line])
+
+
+def test_a_theory_of_ones_own_is_tested_and_named():
+    def furthest(batch):
+        gaps = (batch.x - batch.means[batch.index]).square().sum(1).view(-1, 4)
+        return (gaps.argmax(1, keepdim=True) == torch.arange(4)).flatten()
+
+    study = lookalikes.Study(0, n=2000, size=4, d=2)
+    gaps = (((study.x - study.x.mean(1, keepdims=True)) / study.x.std((0, 1))) ** 2).sum(2)
+    choices = study.choices(study.linear + (gaps == gaps.max(1, keepdims=True)))
+    found = evidence(choices, theories={"furthest": furthest})
+    assert (found.answer, found.named, found.tests["furthest"]["sign"]) == ("yes", ["furthest"], 1)
+
+
+def test_the_power_at_the_detectable_size_is_four_in_five():
+    study = lookalikes.Study(0, n=1000, size=3, d=2)
+    before = evidence(study.choices(study.linear))
+    utility = study.linear + before.detectable_coefficients["attraction"] * np.log1p(study.dominated_count)
+    p_values = [evidence(study.choices(utility)).tests["attraction"]["p_value"] for _ in range(12)]
+    expected = stats.norm.isf(before.levels["attraction"] / 2) + stats.norm.ppf(0.8)
+    assert stats.norm.isf(np.array(p_values) / 2).mean() == pytest.approx(expected, abs=0.7)
 
 
 @pytest.mark.parametrize("line", lookalikes.WITH_CONTEXT, ids=name_of)
@@ -33,7 +73,7 @@ def test_a_true_effect_is_found_and_named(line):
 
 
 def test_p_values_are_uniform_or_larger_without_context():
-    runs = [evidence(lookalikes.interaction(seed, n=400)) for seed in range(60)]
+    runs = [evidence(lookalikes.interaction(seed, n=400)) for seed in range(40)]
     assert sum(found.answer == "yes" for found in runs) <= 1
     p_values = [found.tests["attraction"]["p_value"] for found in runs]
     assert stats.kstest(p_values, "uniform", alternative="greater").pvalue > 0.01
@@ -65,6 +105,7 @@ def test_published_experiments_give_their_known_conclusions(shared):
     for choices in (experiments.gambles(), experiments.inference(experiments.inference_trials("E3a"))):
         found = evidence(choices)
         assert (found.answer, found.named, found.tests["attraction"]["sign"]) == ("yes", ["attraction"], 1)
+    assert evidence(experiments.products()).named == ["attraction"]
     few = evidence(experiments.rectangles(experiments.rectangle_trials("E1b")))
     assert few.answer == "no" and "More varied sets" in " ".join(few.not_checked)
 

@@ -69,14 +69,16 @@ def _typical_entry(families: Families, df: int, level: float) -> Size | None:
 
 def _any_pair(families: Families, critical: float) -> Size | None:
     """The lift whose power, averaged over the pairs, is enough. It must exceed what fixed preferences could give."""
-    share, other, choices = families.halos.meetings[:, :: families.halos.count // _MOST_PAIRS + 1].clip(min=1e-6)
+    halos = families.halos
+    share, other, choices, met = halos.meetings[:, :: halos.count // _MOST_PAIRS + 1].clip(min=1e-6)
     lifts = np.geomspace(0.01, _LARGEST_LIFT, 200)[:, None]
     lifted = special.expit(special.logit(share) + lifts)
 
     def z_against(expected: np.ndarray) -> np.ndarray:
-        """The sandwich's variance grows with the rise."""
+        """The sandwich's variance grows with the rise, of which the item's constant takes up a part."""
         rise = lifted - expected
-        variance = np.maximum(expected * (1 - expected), lifted * (1 - lifted) + rise**2)
+        sandwich = (1 - met) * (lifted * (1 - lifted) + ((1 - met) * rise) ** 2) + met * share * (1 - share)
+        variance = np.maximum(expected * (1 - expected), sandwich)
         return rise * np.sqrt(choices / variance)
 
     # The share of the pair's information that is left beside a nest of the two.

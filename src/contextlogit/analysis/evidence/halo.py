@@ -24,7 +24,8 @@ class Halos:
 
     Attributes:
         count: how many ordered pairs meet often enough to be tested by themselves.
-        meetings: (3, count) for each such pair: the lifted item's share, the other's, and the choices they are worth.
+        meetings: (4, count) for each such pair: the lifted item's share, the other's, the choices that they are worth,
+            and the share of the lifted item's information that comes from sets with the other.
         pairs: the labels (of, on) that stand out most. `columns` is (pairs, rows), 1 for `on` where `of` is on offer.
     """
 
@@ -61,7 +62,8 @@ class Halos:
         shares = sums(weights * p)[0] / together.clip(min=1e-300)
         reverse = np.searchsorted(keys, pair_on * base + pair_of).clip(max=len(keys) - 1)
         others = np.where(keys[reverse] == pair_on * base + pair_of, shares[reverse], shares)
-        self.meetings = np.array([shares, others, information / (shares * (1 - shares)).clip(min=1e-300)])[:, testable]
+        worth = information / (shares * (1 - shares)).clip(min=1e-300)
+        self.meetings = np.array([shares, others, worth, variance / whole.clip(min=1e-300)])[:, testable]
 
     def _z(self, p: np.ndarray) -> np.ndarray:
         """Each ordered pair's score in standard errors, or 0 if it cannot be tested."""
