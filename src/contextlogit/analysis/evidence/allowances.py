@@ -9,7 +9,7 @@ import numpy as np
 
 from contextlogit.analysis.evidence.sample import Sample
 from contextlogit.analysis.evidence.source import SetRows
-from contextlogit.analysis.evidence.variables import Fact, Variable, Variables
+from contextlogit.analysis.evidence.variables import LABEL, Fact, Variable, Variables
 from contextlogit.data.roles import PATHS
 from contextlogit.kernels.jit import compiled
 
@@ -142,6 +142,7 @@ class Allowances:
     def _slope(self, place: int, fact: Fact) -> Allowance:
         (kind, name), each = fact, self.variables.own[place]
         if kind == "offers":
+            name = "labels" if name == LABEL else name
             return Allowance(
                 kind,
                 f"the weight that choosers give {each.subject} goes with the {name} on offer to them",

@@ -16,6 +16,7 @@ from contextlogit.analysis.evidence.variables import Variables
 from contextlogit.kernels.dense_logit import Outcomes, indicator_matrix
 
 _MOST_SETS, _MOST_CELLS = 100, 420  # For the random effect.
+_MOST_LEVERED = 600  # Among more units, each has little pull on the fit.
 _FEWEST_SPARE = 2  # Degrees of freedom for its variance.
 _OWN_SHARE = 0.1  # Of a shock's variance, that is each cell's own whatever its shape.
 _PLAUSIBLE = 1.5  # A shape is ruled out if its log-likelihood is this far below the best one's.
@@ -45,6 +46,22 @@ class Dependence:
             sparse.csc_array(sparse.diags_array(np.sqrt(each.copies)) @ each.adder(outcomes.weights))
             for each in self.groupings
         ]
+
+    def leverages(self, own: np.ndarray, basis: np.ndarray, weighted: np.ndarray) -> list[np.ndarray]:
+        """For each grouping, the (K, K) part of the scores' variance that the fit hides from a sandwich.
+
+        With a hundred terms and a hundred weeks, the fit follows much of each week's shock.
+        `basis` whitens the model's `own` columns, and `weighted` are the added ones times each row's expected count.
+        """
+        found = [np.zeros((weighted.shape[1],) * 2) for _ in self.groupings]
+        for total, grouping in zip(found[1:], self.groupings[1:], strict=True):
+            if grouping.count <= _MOST_LEVERED:
+                codes = grouping.codes[self.outcomes.index]
+                for rows in np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1]):
+                    ours, theirs = own[rows], weighted[rows]
+                    shared = basis.T @ (ours.T @ theirs) if len(rows) > basis.shape[1] else (ours @ basis).T @ theirs
+                    total += shared.T @ shared
+        return found
 
     @cached_property
     def shapes(self) -> list[np.ndarray]:

@@ -15,7 +15,7 @@ _ROUNDING, _CONSTANTS_RIDGE = 1e-10, 1e-4
 SPARE_UNITS = 10
 # Among more columns than this, one true effect is lost in the joint test. So a share of the level goes to the best.
 MANY, SHARE_OF_BEST = 9, 0.1
-_MOST_SOUGHT = 5
+_MOST_SOUGHT, _LEAST_SEEN = 5, 0.1
 
 
 class Test(NamedTuple):
@@ -104,6 +104,10 @@ class Scores:
         return np.sqrt(covariance.diagonal()[: len(ridge)])
 
     @cached_property
+    def leverages(self) -> list[np.ndarray]:
+        return self.dependence.leverages(self._own, self._basis, self.columns * self.mass[:, None])
+
+    @cached_property
     def shocks(self) -> Shocks | None:
         outcomes, cells, p = self.outcomes, self.dependence.cells, self.p
         if cells is None:
@@ -134,7 +138,7 @@ class Scores:
         columns, effects = self.columns @ mixes, self.coefficients @ self.information @ mixes
         by_set = self.outcomes.sums(columns, self.outcomes.residuals(self.p))
         by_set += self.outcomes.sums(columns**2, self.p) * effects
-        sandwich, tests = Sandwich(self, columns, by_set), []
+        sandwich, tests = Sandwich(self, columns, by_set, [mixes.T @ each @ mixes for each in self.leverages]), []
         for k, place in enumerate(tested):
             test = Test(None, 0, None)
             if reach[k] ** -2 > LEAST_LEFT:
@@ -169,7 +173,9 @@ class Hypothesis:
         self.left = self._mix.T @ scores.information @ self._mix
         # The fit's utility may hold effects that the hypothesis denies. To first order, this puts them back.
         self.residuals = outcomes.residuals(scores.p) + scores.p * (scores.columns @ (self._mix @ scores.coefficients))
-        self._sandwich = Sandwich(scores, scores.columns, outcomes.sums(scores.columns, self.residuals))
+        self._sandwich = Sandwich(
+            scores, scores.columns, outcomes.sums(scores.columns, self.residuals), scores.leverages
+        )
 
     def test(self, tested: np.ndarray, *, seek_one: bool = False) -> Test:
         """That the columns at `tested` have no effect. `seek_one` tries each alone too."""
@@ -222,10 +228,13 @@ class Hypothesis:
 class Sandwich:
     """The scores of some (rows, K) columns, and their variances, from each set's (n, K) scores."""
 
-    def __init__(self, scores: Scores, columns: np.ndarray, by_set: np.ndarray) -> None:
+    def __init__(
+        self, scores: Scores, columns: np.ndarray, by_set: np.ndarray, leverages: list[np.ndarray] | None = None
+    ) -> None:
         outcomes, self._dependence = scores.outcomes, scores.dependence
         self.score = outcomes.weights @ by_set
         self.variances = [(by_unit := adder @ by_set).T @ by_unit for adder in self._dependence.adders]
+        self._leverages = leverages or [np.zeros_like(each) for each in self.variances]
         self._by_model = None  # With counts it is the information.
         if not self._dependence.counted:
             self._by_model = columns.T * (scores.mass * outcomes.row_weights) @ columns
@@ -243,11 +252,9 @@ class Sandwich:
             return Test(None, df, None)
         basis = np.eye(df) if self._by_model is None else whitening(mixes.T @ self._by_model @ mixes, 0)
         score, tests = self.score @ mixes @ basis, []
-        for grouping, variance in zip(groupings, self.variances, strict=True):
-            units, (variances, directions) = (
-                grouping.count,
-                np.linalg.eigh((mixes @ basis).T @ variance @ mixes @ basis),
-            )
+        for grouping, variance, leverage in zip(groupings, self.variances, self._leverages, strict=True):
+            units, seen = grouping.count, max(1 - ((leverage @ mixes) * mixes).sum() / df, _LEAST_SEEN)
+            variances, directions = np.linalg.eigh((mixes @ basis).T @ variance @ mixes @ basis / seen)
             statistic = float(((score @ directions) ** 2 / variances.clip(min=1)).sum())
             p_value = float(special.betaincc(df / 2, max(units - df, 1) / 2, min(statistic / units, 1)))
             tests.append(Test(statistic, df, p_value, tests[0].p if tests else p_value))
