@@ -76,8 +76,9 @@ ANALYSES = {
 # The questions with no meaning: these models have no A. A run says so before any fitting, and goes on.
 WITH_A = {"lcl", "spline", "sparse", "low rank", "random", "nested with context"}
 LEFT_OUT = {(model, analysis) for model in MODELS.keys() - WITH_A for analysis in ("effects", "robustness")}
-# And these have no choosers to keep a class or tastes, so the run is refused.
+# And these runs are refused: there are no choosers to keep a class, or a chooser's picks differ in weight.
 REFUSED = {("classes", "plain"), ("classes", "counts")}
+REFUSED |= {(model, "several picks") for model in ("classes", "random", "correlated")}
 
 PLOTS = ["coefficients.plot_part_worths", "coefficients.plot_heatmap", "third_item.plot_third_item", "halo.plot_halos"]
 EVIDENCE = {}
@@ -87,6 +88,7 @@ def cells():
     extent = os.environ.get("CONTEXTLOGIT_CROSS")
     for (row, model), (column, data) in itertools.product(enumerate(MODELS), enumerate(DATA)):
         analysed = extent == "all" or data == "choosers" or model == "lcl"
+        analysed |= (model, data) == ("random", "looked-up constants")  # Its constants become columns again.
         if analysed or extent or model in KINDS or (row + column) % 3 == 0:
             yield pytest.param(model, data, analysed, id=f"{model}-{data}")
 
@@ -133,7 +135,7 @@ def compose():
 @pytest.fixture
 def thrift(model, data, analysed, monkeypatch):
     """Figures and the evidence are most of a run's time. The evidence depends on the data alone, so it is found once."""
-    if model != "lcl" or data not in ("opt-out", "categories and constants"):
+    if model != "lcl" or data not in ("plain", "looked-up constants"):
         monkeypatch.setattr("contextlogit.experiment.outputs.save", lambda figure, path: None)
     for plot in [] if analysed else PLOTS:
         monkeypatch.setattr(f"contextlogit.sections.{plot}", lambda *_, **__: None)

@@ -10,7 +10,7 @@ import pytest
 import contextlogit as cl
 from tests.support import config_of
 
-ANALYSES = {"effects": {"entries": 1}, "binned": {"bins": 60, "features": ["price"]}, "l1_path": {"penalties": [0.01]}}
+ANALYSES = {"effects": {"entries": 1}, "binned": {"features": ["price"]}, "l1_path": {"penalties": [0.01]}}
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +64,7 @@ def margins(run, tmp_path, monkeypatch):
 
 def test_the_scale_of_sampling_weights_changes_no_analysis(survey, margins):
     data = {"weight": "weight", "weight_type": "sampling"}
-    small, large = (margins(survey.assign(weight=survey["weight"] * scale), 60, data=data) for scale in (1, 1000))
+    small, large = (margins(survey.assign(weight=survey["weight"] * scale), 25, data=data) for scale in (1, 1000))
     assert large == pytest.approx(small, rel=1e-5)
 
 

@@ -32,6 +32,7 @@ def single_effects(
     if not isinstance(fit.model, ExactModel) or not has_shared_effects(fit.model):
         raise ContextLogitError(f"Single effects are entries of an LCL's A (got {fit.model.title}).")
     check_entries(entries)
+    choices = fit.model.as_fitted(choices)
     units = Units(choices, errors or fit.summary()["errors"] or "classical", fit.model.is_panel)
     template = with_linear_effects(fit.model, l2=0.0, l1=0.0, rank=None)
     parts = fit.model.parts()

@@ -42,7 +42,9 @@ def plot_heatmap(
         coefficients = coefficients.assign(significant=holding(coefficients, evidence))
     parts = dict(iter(coefficients.groupby("parameter", sort=False)))
     base = parts["B" if "B" in parts else "theta"]
-    labels, effects = [(names or {}).get(name, name) for name in base["on"].unique()], parts.get("A")
+    if (effects := parts.get("A")) is not None:
+        base = base[base["on"].isin(effects["on"])]  # Constants that are looked up have no row of A.
+    labels = [(names or {}).get(name, name) for name in base["on"].unique()]
     d, columns = len(labels), len(base) // len(labels)
     numbers = max(d, columns) <= _MOST_WITH_NUMBERS
     cell = 0.58 if numbers else min(0.3, 10 / max(d, columns))

@@ -18,7 +18,7 @@ class UtilityCurves(Analysis):
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
         if not _has(fit, "curves"):
             return None
-        table = utility_curves(fit, choices)
+        table = utility_curves(fit, fit.model.as_fitted(choices))
         figures = {"curves": plot_utility_curves(table)}
         return Section("How does each feature's utility bend?", tables={"curves": table}, figures=figures, shown=[])
 
@@ -29,6 +29,6 @@ class ContextCurves(Analysis):
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
         if not _has(fit, "splines"):
             return None
-        table = context_curves(fit, choices)
+        table = context_curves(fit, fit.model.as_fitted(choices))
         figures = {"splines": plot_context_curves(table)} if len(table) else {}
         return Section("How does each context effect bend?", tables={"splines": table}, figures=figures, shown=[])

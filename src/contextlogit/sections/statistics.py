@@ -98,7 +98,7 @@ class Identifiability(Analysis):
     by_default = True
 
     def run(self, fit: Fit, choices: ChoiceSets) -> Sections:
-        if (found := identifiability.of_model(fit.model, choices)) is None:
+        if (found := identifiability.of_model(fit.model, fit.model.as_fitted(choices))) is None:
             return None
         summary = asdict(found)
         section = self.restored(self.study.result | {"identifiability": summary})
