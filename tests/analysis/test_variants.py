@@ -1,12 +1,14 @@
 """The analyses of A follow the run's model and its evidence."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import contextlogit as cl
 from benchmarks.simulations import chosen_by
 from contextlogit.analysis.evidence import answer
 from tests.experiment.runs import small_config
-from tests.support import lcl_choices, random_sets
+from tests.support import lcl_choices, quiet_fit, random_sets
 
 
 def test_a_curve_in_the_model_is_not_drawn_as_context():
@@ -21,6 +23,21 @@ def test_a_curve_in_the_model_is_not_drawn_as_context():
         gains.append(path["threshold_nll"] - path["nll"])
     assert clearness[0] > 5 and clearness[1] < 2.5 and gains[0] > 0 > gains[1]
     assert path["nll"] == pytest.approx(model.nll(curved))
+
+
+def test_bins_allow_for_constants_that_are_looked_up(monkeypatch):
+    random, sets = np.random.default_rng(0), 1500
+    items = np.concatenate([random.choice(8, 3, replace=False) for _ in range(sets)])
+    frame = pd.DataFrame(
+        {"set": np.arange(sets).repeat(3), "item": items, "price": items + random.normal(size=3 * sets)}
+    )
+    utility = 1.5 * items - frame["price"] + random.gumbel(size=3 * sets)  # Dear items are the better ones.
+    frame["chosen"] = utility == utility.groupby(frame["set"]).transform("max")
+    monkeypatch.setattr("contextlogit.tables.features.MAX_CONSTANT_COLUMNS", 2)
+    keys = {"situation": "set", "choice": "chosen", "item": "item", "features": ["price"], "constants": True}
+    choices = cl.ChoiceSets.from_long(frame, **keys)
+    bins = cl.binned_mnls(choices, bins=2, model=quiet_fit(cl.LCL(), choices).model)
+    assert bins["coefficient"].tolist() == pytest.approx([-1, -1], abs=0.15)
 
 
 def test_the_l1_path_frees_only_the_models_entries():

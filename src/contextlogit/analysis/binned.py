@@ -61,11 +61,12 @@ def binned_mnls(
     ['speed']
     """
     check_bins(choices, features, bins, l2)
+    features, choices = features or choices.names, choices if model is None else model.as_fitted(choices)
     design, parts = Design.learn(choices), []
     choices = for_bins(choices, model)
     units = Units(choices, errors, model is not None and model.is_panel)
     widened = units.errors != "classical" or units.grouped
-    for of in dict.fromkeys(features or choices.names):
+    for of in dict.fromkeys(features):
         found = list(bin_fits(design, choices, of, bins, l2, with_influence=widened))
         if not found:
             continue
@@ -87,7 +88,9 @@ def for_bins(choices: ChoiceSets, model: ChoiceModel | None) -> ChoiceSets:
     sets = copy.copy(choices)
     if choices.weights is not None:
         sets.weights = torch.as_tensor(Units(choices).weights).to(choices.weights)
-    if not isinstance(model, ExactModel) or set(model.parts()) <= {*_IN_EACH_BIN, "splines"}:
+    if not isinstance(model, ExactModel):
+        return sets
+    if set(model.parts()) <= {*_IN_EACH_BIN, "splines"} and not model.item_parameters.lookups:
         return sets
     plain = MNL(l2=BIN_L2).build_on(model.design.keeping(*_IN_EACH_BIN))
     refit(plain, sets)

@@ -88,6 +88,7 @@ class Tradeoffs:
         }
         summary |= {"price": self.price, "value": self.value, "curve": self.curve, "scenario": self._scenario()}
         summary["depends_on_set"] = structure_of(model).knows_utility and model.has_context
+        choices = model.as_fitted(choices)
         if price and "willingness_to_pay" in tables and len(moving := willingness_by_set(model, known, choices, price)):
             tables["willingness_by_set"] = moving
         return summary, tables, list(dict.fromkeys(notes))

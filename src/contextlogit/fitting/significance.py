@@ -8,6 +8,7 @@ from scipy import stats
 
 from contextlogit.errors import ContextLogitError
 from contextlogit.fitting.fit import Fit
+from contextlogit.models.base import ChoiceModel
 from contextlogit.models.exact import ExactModel
 
 THRESHOLD = 0.001  # The paper's.
@@ -39,7 +40,7 @@ def likelihood_ratio_test(fit: Fit, baseline: Fit) -> Verdict:
         )
     smaller = baseline.model
     same_data = np.isclose(facts["null_nll"], other["null_nll"])
-    same_data &= model.standardisation.names == smaller.standardisation.names
+    same_data &= _without_constants(model) == _without_constants(smaller)
     larger = len(model.flat_parameters()) >= len(smaller.flat_parameters())
     if not same_data or not larger or (model.is_exact and model.is_mixture != smaller.is_mixture):
         raise ContextLogitError("Give a fit, and then the fit of a smaller model of its kind to the same choices.")
@@ -56,6 +57,12 @@ def likelihood_ratio_test(fit: Fit, baseline: Fit) -> Verdict:
         statistic = 0.0
     worse = "the model fits worse than the baseline that it should contain" if statistic < 0 else None
     return chi_square(statistic, df, _caveat(fit, baseline) or worse)
+
+
+def _without_constants(model: ChoiceModel) -> list[str]:
+    """Its features. One model may have columns for the constants that another looks up."""
+    scales = model.standardisation
+    return [name for place, name in enumerate(scales.names) if place not in scales.constants]
 
 
 def _caveat(fit: Fit, *others: Fit) -> str | None:
