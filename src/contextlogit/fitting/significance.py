@@ -40,7 +40,8 @@ def likelihood_ratio_test(fit: Fit, baseline: Fit) -> Verdict:
         )
     smaller = baseline.model
     same_data = np.isclose(facts["null_nll"], other["null_nll"])
-    same_data &= _without_constants(model) == _without_constants(smaller)
+    same_names = model.standardisation.names == smaller.standardisation.names
+    same_data &= same_names or _without_constants(model) == _without_constants(smaller)
     larger = len(model.flat_parameters()) >= len(smaller.flat_parameters())
     if not same_data or not larger or (model.is_exact and model.is_mixture != smaller.is_mixture):
         raise ContextLogitError("Give a fit, and then the fit of a smaller model of its kind to the same choices.")
