@@ -21,7 +21,7 @@ def page(name):
 def test_the_tutorial_goes_from_a_guess_to_an_offer(capsys):
     names = {}
     for code, shown in re.findall(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", page("tutorial-study"), re.DOTALL):
-        exec(code.replace("runs=40", "runs=1"), names)
+        exec(code.replace("runs=20", "runs=1"), names)
         printed = capsys.readouterr().out.split()
         assert printed[:5] == shown.split()[:5] if "cl.power" in code else printed == shown.split()
     plain = cl.fit(cl.MNL(), names["choices"]).best_offer(names["plans"], value="margin", size=3)
