@@ -18,6 +18,7 @@ from contextlogit.tables.names import readable_names
 
 LEVEL = 0.05
 ESTIMATED, FIXED, LOST, DIVERGES = "estimated", "zero", "not identified", "diverges"
+_INFERRED = ("std_error", "ci_low", "ci_high", "p_value")
 
 
 def coefficient_table(model: ChoiceModel, uncertainty: Uncertainty | None) -> pd.DataFrame:
@@ -27,6 +28,10 @@ def coefficient_table(model: ChoiceModel, uncertainty: Uncertainty | None) -> pd
     fields: list[list[Any]] = [[each[field] for each in labels] for field in range(5)]
     parameter, on, of, component, knot = fields
     standard, original = (_estimates(model, parts, uncertainty, original_units) for original_units in (False, True))
+    if uncertainty is not None and (unsettled := model.labels_without_errors(uncertainty)):
+        rows = [each in unsettled for each in labels]
+        for name in _INFERRED:
+            standard[name][rows] = original[name][rows] = np.nan
     scale = dict(zip(model.standardisation.names, model.standardisation.scale.tolist(), strict=False))
     unit = np.array([scale.get(each.of or each.on or "", np.nan) for each in labels])
     unit[[not part.is_taste for part in parts]] = np.nan
@@ -37,7 +42,7 @@ def coefficient_table(model: ChoiceModel, uncertainty: Uncertainty | None) -> pd
     status, _ = standard.pop("status"), original.pop("status")
     if culprits := separating_columns(model, uncertainty):
         status = np.where(np.isin(status, [LOST, DIVERGES]), np.where(np.isin(on, culprits), DIVERGES, LOST), status)
-    for name in ("std_error", "ci_low", "ci_high", "p_value"):
+    for name in _INFERRED:
         original[name][status == DIVERGES] = np.nan
     return pd.DataFrame(
         {"parameter": parameter, "on": on, "of": of}

@@ -82,6 +82,10 @@ class ChoiceModel(Saveable):
         """The words for each part of the coefficient table, in its order."""
         return {name: Part(name, is_taste=name in self.feature_slopes) for name in self.unpack()}
 
+    def labels_without_errors(self, errors: Any) -> list[Label]:
+        """Rows of the coefficient table for which the delta method would mislead, given the fit's covariance."""
+        return []
+
     def notes(self) -> list[str]:
         """About settings that have no effect."""
         if not (self.schema or {}).get("coding", {}).get("looked_up"):

@@ -12,7 +12,7 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.errors import ContextLogitError, first_few
 from contextlogit.models.design import Design
 from contextlogit.models.heterogeneity import FixedTastes, Heterogeneity
-from contextlogit.models.heterogeneity.base import Improve
+from contextlogit.models.heterogeneity.base import Errors, Improve
 from contextlogit.models.kernel_likelihood import KernelLikelihood
 from contextlogit.models.keyed_model import KeyedModel
 from contextlogit.models.layout import Layout, layout_from
@@ -235,6 +235,9 @@ class ExactModel(KeyedModel):
     def parts(self) -> dict[str, Part]:
         parts = self.heterogeneity.parts({term.part: term.described() for term in self._free_terms()})
         return parts | {name: part for each in self.item_parameters.lookups for name, part in each.parts().items()}
+
+    def labels_without_errors(self, errors: Errors) -> list[Label]:
+        return self.heterogeneity.labels_without_errors(errors)
 
     def prediction_notes(self, choices: ChoiceSets) -> list[str]:
         return [*super().prediction_notes(choices), *self.heterogeneity.prediction_notes(choices)]

@@ -80,3 +80,12 @@ def test_the_bics_n_in_a_panel_is_the_number_of_choices_and_not_of_people(weight
     choices = made.sets_of(table, weight="times", weight_type=weight_type)
     found = quiet_fit(cl.MixedLogit(components=2, panel=True, restarts=1), choices).summary()
     assert found["bic"] == pytest.approx(2 * found["nll"] + 7 * np.log(n))
+
+
+def test_people_who_do_not_differ_get_no_significant_correlation():
+    choices = made.sets_of(made.table_of(np.tile(made.MEDIANS, (100, 1)), 5, np.random.default_rng(0)))
+    fit = quiet_fit(cl.MNL(random={"time": "normal", "comfort": "normal"}, correlated=True, draws=64), choices)
+    table = fit.coefficients().set_index("parameter")
+    assert table.loc["correlation", ["p_value", "ci_low_original"]].isna().all()
+    assert (table.loc["sd", "ci_low_original"] >= 0).all()
+    assert any("those correlations mean little" in each for each in fit.warnings)

@@ -77,6 +77,5 @@ def test_dutch_trains_with_three_normal_coefficients(shared, correlated, by_quad
     random, table = ["time", "change", "comfort"], pd.read_csv(shared / "data/tables/train_dutch.csv")
     choices = cl.ChoiceSets.from_wide(table, choice="choice", features=["price", *random], chooser="id")
     fit = cl.fit(cl.MNL(random=dict.fromkeys(random, "normal"), correlated=correlated), choices)
-    print("NLL", fit.nll)
     assert fit.nll == pytest.approx(by_quadrature, abs=1)
     assert fit.coefficients()["std_error_original"].notna().sum() == 7 + 3 * correlated

@@ -95,6 +95,9 @@ class Heterogeneity(HasKeys):
     def parts(self, of_terms: dict[str, Part]) -> dict[str, Part]:
         return of_terms
 
+    def labels_without_errors(self, errors: Errors) -> list[Label]:
+        return []
+
     def cautions(self, choices: ChoiceSets, errors: Errors | None, improve: Improve) -> Iterator[str]:
         """Its own reasons not to trust the fitted model. `errors` is None where there are none."""
         yield from ()

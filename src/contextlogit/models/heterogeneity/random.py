@@ -1,6 +1,7 @@
 """Random coefficients."""
 
 import copy
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -36,12 +37,14 @@ _PARTS = {
         "Each is the standard deviation of a coefficient, from person to person.",
         "{on}: standard deviation",
         null=None,
+        within=(0, math.inf),
     ),
     "sd_of_log": Part(
         "How much tastes of one sign vary",
         "Each is the standard deviation of the logarithm of a coefficient's size, from person to person.",
         "{on}: standard deviation of the logarithm",
         null=None,
+        within=(0, math.inf),
     ),
     "correlation": Part(
         "Which tastes go together",
@@ -201,22 +204,27 @@ class RandomCoefficients(Heterogeneity):
                     "distribution."
                 )
         if errors is not None and self.model.progress.converged:
-            yield from self._unsettled_correlations(errors)
+            if names := self._unsettled(errors):
+                yield (
+                    f"The data show no variation in the taste for {first_few(names)} beyond what goes with the other "
+                    "tastes, so those correlations mean little, and have no errors. Try fewer features in "
+                    "model.random, or model.correlated=false."
+                )
             yield from self._too_few_draws(choices, errors)
 
-    def _unsettled_correlations(self, errors: Errors) -> Iterator[str]:
-        """A diagonal entry of L near zero leaves the covariance singular, on the edge of what it can be."""
+    def _unsettled(self, errors: Errors) -> list[str]:
+        """The features whose diagonal entry of L is near zero. The covariance is then on the edge of what it can be."""
         if not self._pairs().numel():
-            return
+            return []
         layout, diagonal = self.model.layout, self._places[0] == self._places[1]
-        entries = layout.extras(self.model.vector.detach())[diagonal]
+        entries = layout.extras(self.model.vector.detach().cpu())[diagonal]
         near_zero = entries.abs() < layout.extras(errors.covariance.diagonal())[diagonal].sqrt()
-        if near_zero.any():
-            names = first_few(name for name, flat in zip(self.distributions, near_zero, strict=True) if flat)
-            yield (
-                f"The data show no variation in the taste for {names} beyond what goes with the other tastes, so the "
-                "correlations' errors are only a guide. Try fewer features in model.random, or model.correlated=false."
-            )
+        return [name for name, is_near in zip(self.distributions, near_zero, strict=True) if is_near]
+
+    def labels_without_errors(self, errors: Errors) -> list[Label]:
+        """On that edge a correlation is often -1 or 1 by chance, where its error by the delta method vanishes."""
+        names = self._unsettled(errors)
+        return [each for each in self.labels([]) if each.of is not None and (each.on in names or each.of in names)]
 
     def _too_few_draws(self, choices: ChoiceSets, errors: Errors) -> Iterator[str]:
         """How far one Newton step on other draws would move the estimates."""
