@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 import torch
@@ -40,7 +41,7 @@ def test_a_stored_run_opens_whole(folder):
     assert fit.nll == result["fit"]["nll"]
     for key in ("parameters", "standard_errors"):
         for part, values in result["fit"][key].items():
-            torch.testing.assert_close(torch.tensor(fit.summary()[key][part]), torch.tensor(values))
+            np.testing.assert_allclose(np.array(fit.summary()[key][part], float), np.array(values, float), 1e-6, 1e-9)
     stored = pd.read_csv(folder / "predictions.csv")
     assert fit.predict(FORMAT_1 / "menus.csv")["probability"].tolist() == pytest.approx(stored["probability"].tolist())
 
@@ -83,3 +84,10 @@ def test_many_labels_that_a_model_never_reads_are_not_saved(tmp_path):
     fit.save(tmp_path / "model.ckpt")
     assert torch.load(tmp_path / "model.ckpt", weights_only=True)["contextlogit"]["labels"]["items"] is None
     pd.testing.assert_frame_equal(load(tmp_path).predict(frame), fit.predict(frame))
+
+
+def test_a_stored_model_with_membership_predicts_as_it_did():
+    folder = FORMAT_1.parent / "format-3/membership"
+    stored = pd.read_csv(folder / "predictions.csv")
+    found = load(folder).predict(stored.drop(columns="probability"))
+    assert found["probability"].tolist() == pytest.approx(stored["probability"].tolist())
