@@ -1,5 +1,7 @@
 """Settings chosen on the validation split, and test figures over seeds."""
 
+import re
+import shlex
 import statistics
 
 import numpy as np
@@ -8,7 +10,8 @@ import pytest
 
 from contextlogit.experiment.sweeps.jobs import Job, Sweep
 from contextlogit.experiment.sweeps.summary import summarise
-from tests.experiment.sweeps.launching import REFUSED, dry_sweep, summary, sweep
+from tests.experiment.runs import no_account, records
+from tests.experiment.sweeps.launching import REFUSED, ROOT, dry_sweep, summary, sweep, train
 from tests.experiment.sweeps.test_ranking import scores, stored
 
 
@@ -121,3 +124,22 @@ def test_text_stays_text_the_best_is_bold_and_links_ranked_on_validation_are_no_
         r"a\_b \& c\textbar{}d & lcl & 1 & \textbf{2.00} & - & 0.6000 \\",
     ]
     assert summary(tmp_path)["sizes_largest"].fillna(0).tolist() == [0, 7]  # Any section's figures get columns.
+
+
+def test_the_manuals_command_gives_the_table_and_one_offline_group(tmp_path, monkeypatch):
+    """With shorter lists and fits."""
+    page = (ROOT / "docs/comparing-models.md").read_text(encoding="utf-8").replace("\\\n", "")
+    path, _, _, *arguments = shlex.split(re.search(r"^PYTHONPATH=(.*)", page, re.MULTILINE)[1])
+    monkeypatch.syspath_prepend(ROOT / path)
+    monkeypatch.chdir(ROOT)
+    quick = ["model=own_lcl,deep_sets", "solver.weight_decay=20,0", "seed=0", "solver.max_iterations=2"]
+    with no_account(tmp_path / "home"):
+        done = train(*arguments, *quick, f"hydra.sweep.dir={tmp_path}/compare")
+    assert done.code == 0, done.err
+    table = for_paper(tmp_path / "compare")
+    assert table.set_index("model")["setting"].to_dict() == dict.fromkeys(
+        ["own_lcl", "deep_sets"], "solver.weight_decay=0"
+    )
+    for folder in summary(tmp_path / "compare")["folder"]:
+        (run,) = (each["run"] for each in records(tmp_path / "compare" / folder) if each["type"] == "run")
+        assert run["run_group"] == f"{tmp_path.name}/compare"
