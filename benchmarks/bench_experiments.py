@@ -14,10 +14,12 @@ def describe(name, choices):
     found, papers = evidence(choices), likelihood_ratio_test(fit(LCL(), choices), fit(MNL(), choices))
     tests = [f"{family} {test['p_value']:.2g}" for family, test in found.tests.items() if test["p_value"] is not None]
     named = [f"{family} ({found.tests[family]['sign'] or 0:+})" for family in found.named]
-    print(f"{name}: ratio {papers.statistic:,.0f} on {papers.df}; {found.answer} {named}; {', '.join(tests)}")
+    answer = f"{found.answer} {named}, tied {found.tied}"
+    print(f"{name}: ratio {papers.statistic:,.0f} on {papers.df}; {answer}; {', '.join(tests)}")
 
 
 describe("gambles", real.gambles())
+describe("products", real.products())
 describe("inference, E3a", real.inference(real.inference_trials("E3a")))
 for name in ("E2", "E1b"):
     describe(f"rectangles, {name}", real.rectangles(real.rectangle_trials(name)))
