@@ -123,20 +123,14 @@ class ExactStructure(Structure):
         return self.model.layout.independent
 
     def acting_means(self) -> Tensor:
-        design = self.model.design
-        return self._free()[..., design.blocks["A"][1]].flatten(0, 1).any(0)
-
-    def _free(self) -> Tensor:
-        """(K, D, m) booleans: the coefficients that the model estimates."""
-        return self.model.dense(torch.ones(self.model.layout.size, dtype=torch.float64)) != 0
+        free = self.model.dense(torch.ones(self.model.layout.size, dtype=torch.float64)) != 0
+        return free[..., self.model.design.blocks["A"][1]].flatten(0, 1).any(0)
 
     def means_that_may_act(self) -> Tensor:
         return self.acting_means()
 
     def spans(self, sets: ChoiceSets) -> dict[str, np.ndarray]:
-        design = self.model.design
-        terms = [term for term, free in design.each_block(self._free()) if free.any()]
-        spans = [term.spans(design.scales, sets) for term in terms]
+        spans = [term.spans(self.model.design.scales, sets) for term in self.model._free_terms()]
         spans += [each.spans(LabelledRows.of(sets, each.known)) for each in self._halos()]
         return {name: span for each in spans for name, span in each.items()}
 
@@ -171,7 +165,7 @@ class ExactStructure(Structure):
 
     def logits(self) -> Logits | None:
         model, design = self.model, self.model.design
-        parts = {term.part for term, free in design.each_block(self._free()) if free.any()}
+        parts = {term.part for term in model._free_terms()}
         if parts - {"theta", "A", "controls"} or self._halos() or not model.heterogeneity.is_fixed_mixture:
             return None
         dense = design.in_original_units(model.dense()).numpy()[:, : design.features]

@@ -102,8 +102,7 @@ class Market:
     @property
     def is_item(self) -> np.ndarray:
         """(rows,) false for the option to choose nothing."""
-        names, outside = self.sets.names, self.sets.origin.outside
-        return self.sets.columns[names.index(outside)].numpy() == 0 if outside in names else self.item >= 0
+        return ~self.sets.outside_rows().numpy()
 
     def columns(self) -> pd.DataFrame:
         """As the features see them: changed, and with the derived ones."""
