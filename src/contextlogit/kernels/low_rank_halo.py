@@ -30,7 +30,7 @@ class _Compiled(torch.autograd.Function):
         return torch.from_numpy(_forward(*context.arrays))
 
     @staticmethod
-    def backward(context: Any, upstream: Tensor) -> tuple[Tensor, None, None, None]:  # type: ignore[override]
+    def backward(context: Any, upstream: Tensor) -> tuple[Tensor, None, None, None]:
         gradient = torch.from_numpy(_backward(*context.arrays, upstream.contiguous().numpy()))
         return gradient.transpose(0, 1), None, None, None
 
