@@ -42,7 +42,13 @@ def _widen(choices: ChoiceSets) -> ChoiceSets:
     assert choices.origin.schema is not None
     layout, coding = from_schema(choices.origin.schema)
     widened, sets = _with_columns(layout, coding), choices.compacted()
-    assert sets.labels is not None and sets.labels.item_names is not None
+    assert choices.labels is not None and sets.labels is not None
+    rows, given = choices.stored_rows().cpu().numpy(), choices.labels.input_rows
+    # They keep their places in the input, for predictions in its order and for reading more of its columns.
+    sets.labels = replace(
+        choices.labels, item_codes=sets.labels.item_codes, input_rows=rows if given is None else given[rows]
+    )
+    assert sets.labels.item_names is not None
     places = torch.from_numpy(places_among(sets.labels.item_names, coding.labels)[sets.labels.item_codes])
     others = torch.from_numpy(np.flatnonzero(np.array(coding.labels) != coding.base))
     constants = (places == others[:, None]).to(sets.columns)
