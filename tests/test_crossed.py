@@ -2,7 +2,7 @@
 
 By default each model meets all the analyses, each kind of data meets them too, and each kind of model meets each kind
 of data. A variant of a model meets every third kind. CONTEXTLOGIT_CROSS=pairs gives the variants all the data as well,
-and CONTEXTLOGIT_CROSS=all runs every triple, which takes a quarter of an hour.
+and CONTEXTLOGIT_CROSS=all runs every triple, which takes far longer.
 """
 
 import itertools

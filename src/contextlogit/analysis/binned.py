@@ -93,7 +93,10 @@ def for_bins(choices: ChoiceSets, model: ChoiceModel | None) -> ChoiceSets:
     if set(model.parts()) <= {*_IN_EACH_BIN, "splines"} and not model.item_parameters.lookups:
         return sets
     plain = MNL(l2=BIN_L2).build_on(model.design.keeping(*_IN_EACH_BIN))
-    refit(plain, sets)
+    if model.item_parameters.lookups:  # Refitted without the constants, its tastes would take up their part.
+        plain.start_from(model)
+    else:
+        refit(plain, sets)
     added = (without_effects(model).log_probabilities(sets) - plain.log_probabilities(sets)).detach()
     sets = sets.compacted()
     sets.offsets = added.to(sets.columns) + (0 if sets.offsets is None else sets.offsets)
