@@ -46,8 +46,9 @@ def write_run_page(folder: Path, result: words.Result) -> Path:
         paths = [folder / f"{name}.png" for name in section["figures"]]
         images = [_image(path) | {"label": section["heading"]} for path in paths if path.is_file()]
         sections.append(section | {"figures": images})
-    # The page opens with one picture, even if the answer has none of its own.
-    if illustrated := [section for section in sections if section["figures"] and section["place"] != "check"]:
+    # An answer that has only words borrows the page's first picture.
+    illustrated = [section for section in sections if section["figures"] and section["place"] != "check"]
+    if illustrated and not sections[0]["tables"]:
         image = illustrated[0]["figures"].pop(0)
         sections[0]["figures"].insert(0, image)
         if not any(illustrated[0][key] for key in ("sentences", "tables", "figures")):
