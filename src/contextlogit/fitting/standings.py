@@ -84,7 +84,9 @@ def popularity_scores(popularity: Popularity, choices: ChoiceSets) -> Callable[[
     if labels is None or labels.item_codes is None or labels.item_names is None:
         return None
     codes = labels.item_codes
-    of_label = np.array([*popularity.values(), 0.0])[places_among(labels.item_names, popularity)]
+    # This way round, since a network has many nodes that were never picked, and a label with no match is slow to place.
+    of_label = np.zeros(len(labels.item_names) + 1)
+    np.add.at(of_label, places_among(list(popularity), labels.item_names), list(popularity.values()))
     return lambda sets: torch.from_numpy(of_label[codes[sets.stored_rows().numpy()]])
 
 
@@ -98,4 +100,4 @@ def _rivals(sets: ChoiceSets, scores: Tensor) -> Tensor:
 
 
 def _sums(marks: Tensor, sets: ChoiceSets) -> Tensor:
-    return torch.segment_reduce(marks.double(), "sum", lengths=sets.sizes)
+    return torch.from_numpy(np.add.reduceat(marks.numpy(), sets.ptr[:-1].numpy(), dtype=np.int32)).double()
