@@ -18,7 +18,7 @@ CATALOGUE = pd.DataFrame(product([10, 15, 20, 25, 30], [1, 2, 3, 4, 5]), columns
 SLOPES, ATTRACTION = np.array([-0.1, 0.5]), 0.5
 PRIOR = cl.MNL.given(SLOPES, names=list(CATALOGUE), relations={"attraction": ATTRACTION})
 SETS, SIZE = 12, 3
-PEOPLE = {10: (50, 80), 1: (300,)}  # By the number of blocks.
+PEOPLE = {10: (50, 80), 1: (400,)}  # By the number of blocks.
 
 
 def random_design(blocks, seed=0):
