@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from contextlogit import LCL, ChoiceSets, ContextLogitError, TableDataModule, load
+from contextlogit import LCL, ChoiceSets, ContextLogitError, ContextLogitWarning, TableDataModule, load
 from contextlogit.cli.predict import main
 from tests.support import ROOT, data_of, quiet_fit, random_sets
 from tests.tables.trips import KEYS, MODES, WIDE_KEYS, sets_of, trips, widened
@@ -92,8 +92,9 @@ def test_constants_controls_and_availability_carry_over():
     assert -np.log(whole["probability"][frame.chosen == 1]).sum() == pytest.approx(fit.nll)
     pd.testing.assert_frame_equal(fit.predict(choices[3:5]), whole[frame.trip.isin([4, 5])])
     pd.testing.assert_frame_equal(fit.predict(frame[frame.trip == 4][::-1]), whole[frame.trip == 4][::-1])
-    with pytest.raises(ContextLogitError, match="none for 'ferry'"):
+    with pytest.warns(ContextLogitWarning) as notes:
         fit.predict(frame.replace({"mode": {"bus": "ferry"}}))
+    assert any("'ferry'" in str(note.message) and "average item" in str(note.message) for note in notes)
 
 
 @pytest.mark.parametrize("items", [None, MODES], ids=["found", "listed"])

@@ -255,7 +255,7 @@ def test_the_data_frame_is_left_as_it_was():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"situation": None, "features": []}, r"Set data\.situation .*; data\.features"),
+        ({"situation": None, "item": None, "features": []}, r"Set data\.situation .*; data\.features"),
         ({"item": None, "constants": True}, r"Set data\.item"),
         ({"features": ["price", "price"]}, "names a column twice"),
         ({"features": ["price", "chosen"]}, r"which is data\.choice"),

@@ -70,7 +70,7 @@ def _read(source: Source, id_column: Column | None, active: pd.Index, notes: lis
     for name in titles.values():
         locate(name, source.names, source.name)  # Refuses two columns of one name.
     table = source.read([key, *titles], text=[key])
-    table.titles |= {key: source.names[key], **titles}
+    table.titles |= {place: source.names[place] for place in (key, *titles)}
     table = _one_row_each(_without_totals(table, key, active), key)
     codes, ids = table.ids(key)
     frame = pd.DataFrame({name: _values(table, place) for place, name in titles.items()}, index=ids.to_numpy()[codes])
@@ -117,7 +117,7 @@ def _without_totals(table: Table, key: Column, active: pd.Index) -> Table:
     extra = (idle & named_total(ids)) | (below & odd)
     if not extra.any() or idle.all():
         return table
-    shown = first_few((f"{table.unit} {table.line(row)} ({ids[row]!r:.40})" for row in np.flatnonzero(extra)), 3)
+    shown = first_few((f"{table.unit} {table.line(int(row))} ({ids[row]!r:.40})" for row in np.flatnonzero(extra)), 3)
     table.notes.append(f"Left out of {table.source} as totals or remarks, which have no event: {shown}.")
     return table.take(~extra)
 

@@ -42,5 +42,5 @@ def _readable(feature: Feature, layout: Layout, coding: Coding) -> str:
         return text
     if column not in coding.same_in_set:
         return f"{text}, for {label}"
-    base = coding.base if layout.outside is None else layout.outside
+    base = str(coding.base if layout.outside is None else layout.outside)
     return f"{column}: {label} against {base}" if category is None else f"{text}, for {label} against {base}"

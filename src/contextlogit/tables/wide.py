@@ -63,7 +63,7 @@ def wide_rows(source: Source, layout: Layout, coding: Coding, max_items: int) ->
         """The rows that a stem marks or a column names, and the sets where none is."""
         if name in spread or name in derived:
             marks = flags(column(name), name, rows.available, key)
-            return marks, ~marks.reshape(-1, len(labels)).any(axis=1)
+            return marks, ~np.asarray(marks.reshape(-1, len(labels)).any(axis=1))
         places, blank = _chosen_places(table, layout, name, labels, kept)
         return places[sets] == items, blank
 

@@ -4,6 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from contextlogit.progress import progress
 from contextlogit.tables.build import from_table
 from contextlogit.tables.layout import Layout
 
-Design = pd.DataFrame | str | Path
+Design: TypeAlias = pd.DataFrame | str | Path
 
 MARGIN = 0.07  # By default, studies are simulated until the 95% interval reaches no further than this each way.
 _FEWEST_RUNS, _MOST_RUNS = 40, 200
@@ -137,7 +138,8 @@ def power(
         notes.append("The model has no context effect, so this is how often the evidence would say yes by mistake.")
     with progress("Simulating studies", len(counts) * most) as report:
         for place, count in enumerate(counts):
-            random, findings, found = np.random.default_rng([seed, count]), [], 0
+            random, found = np.random.default_rng([seed, count]), 0
+            findings: list[tuple[str, str | None]] = []
             while len(findings) < most and (runs or not _is_known(found, len(findings))):
                 findings.append(study.finding(count, random))
                 found += findings[-1][0] == "yes"

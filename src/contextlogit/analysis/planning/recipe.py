@@ -127,8 +127,8 @@ def _from_names(
         item = next((column for column in columns if {*labels} & {*map(typeable, levels[column])}), None)
     known = {Feature(column).name: Feature(column) for column in columns} | {each: Feature(each) for each in columns}
     for column in columns:
-        features = (Feature(None, label=each) if column == item else Feature(column, each) for each in levels[column])
-        known = {each.name: each for each in features} | known
+        of_levels = (Feature(None, label=each) if column == item else Feature(column, each) for each in levels[column])
+        known = {each.name: each for each in of_levels} | known
     if outside is not None:
         known[Feature(None, outside).name] = Feature(None, outside)
     if names == [f"x{place}" for place in range(len(names))] and not known.keys() >= {*names}:

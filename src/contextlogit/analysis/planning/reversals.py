@@ -34,7 +34,8 @@ def _best_pairs(stock: Stock, sets: np.ndarray, p: np.ndarray, most: int) -> np.
     shares = np.delete(p, stock.size - 1, axis=1).reshape(*sets.shape[:2], -1) * stock.is_valid(sets)[..., None]
     excess = np.array([np.maximum(each[:, None], each).sum(-1).ravel() - 1 for each in shares])
     lasts = np.column_stack(np.divmod(excess.argmax(1), sets.shape[1]))
-    pairs, used = [], set[tuple[int, ...]]()
+    pairs: list[np.ndarray] = []
+    used: set[tuple[int, ...]] = set()
     for part in np.argsort(-excess.max(1), kind="stable"):
         if len(pairs) == most or excess[part].max() < _LEAST_EXCESS:
             break

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from contextlogit.reading.items import read_items
 from contextlogit.reading.table import FrameSource, as_text
 from contextlogit.tables.query import Query
 
-Catalogue = pd.DataFrame | str | Path | Mapping[str, Sequence[Any]]
+Catalogue: TypeAlias = pd.DataFrame | str | Path | Mapping[str, Sequence[Any]]
 _MOST_ITEMS = 20_000  # Of more combinations of levels, this many are drawn.
 
 
@@ -123,7 +123,7 @@ class Stock:
 
     def is_valid(self, sets: np.ndarray) -> np.ndarray:
         """Which sets have no label twice."""
-        return (np.diff(np.sort(self._label[sets], axis=-1)) > 0).all(-1)
+        return np.asarray((np.diff(np.sort(self._label[sets], axis=-1)) > 0).all(-1))
 
     def every_set(self) -> np.ndarray:
         sets = np.array(list(combinations(range(len(self.items)), self.size)))
