@@ -183,7 +183,7 @@ class Words:
             yield f"{shows}No one or two of the theories can be named as its cause."
             yield from self._details("mean")
         elif found.left_over:
-            yield "That is not all of it: no one or two of the theories explain everything that was found."
+            yield "That is not all of it: something more shows, which no other theory clearly explains."
         ways = [f"{way} {self.names.get(name, name)}" for name, way in found.better.items() if way != "neither"]
         if "attraction" in (*found.named, *found.tied) and 0 < len(ways) <= _MOST_WAYS:
             yield f"Better is taken to mean {listed(ways)}. The key `better` changes that."

@@ -25,7 +25,7 @@ OwnColumns = Mapping[str, Callable[[SetRows], np.ndarray]]
 
 
 def mean_terms(
-    variables: Variables, rows: SetRows, places: list[int], pairs: Iterable[tuple[int, int]] | None = None
+    variables: Variables, rows: SetRows, places: list[int], pairs: Iterable[tuple[int, ...]] | None = None
 ) -> np.ndarray:
     """(pairs, rows) one variable times the set's mean of another, by their places in `places`: all pairs by default."""
     means = variables.means if places == variables.context else variables.means_of(places)
@@ -104,7 +104,7 @@ class Families:
     def given(self, names: Iterable[str]) -> Hypothesis:
         """That only these families have any effect."""
         if (key := tuple(sorted(names))) not in self._hypotheses:
-            self._hypotheses[key] = self.together.given(np.concatenate([np.zeros(0, int), *map(self._held.get, key)]))  # type: ignore[list-item]
+            self._hypotheses[key] = self.together.given(np.concatenate([np.zeros(0, int), *map(self._held.get, key)]))
         return self._hypotheses[key]
 
     def test(self, name: str, given: Iterable[str]) -> Test:
@@ -136,7 +136,7 @@ class Families:
         names: Any = self.variables.choices.labels.item_names  # type: ignore[union-attr]
         found, held, hypothesis = [], [], self.null
         for k, ((of, on), place) in enumerate(zip(self.halos.pairs, self.places["halo"], strict=True)):
-            test = self.halos.of_pair(hypothesis, place, k)
+            test = self.halos.of_pair(hypothesis, int(place), k)
             if (p := test.p * self.halos.times) < self.levels.of("halo") and test.estimate is not None:
                 sign = int(np.sign(test.estimate))
                 found.append({"of": str(names[of]), "on": str(names[on]), "sign": sign, "p_value": p})

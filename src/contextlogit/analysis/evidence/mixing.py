@@ -68,7 +68,7 @@ class FirstFit:
     def bent_product(self, term: Allowance) -> np.ndarray:
         one, other = (self.x[place, self.kept] for place in term.own)
         signs = self.source.signs(self.rows)
-        return one * hinge(other, term.knot) * (signs if isinstance(signs, float) else signs[self.kept])
+        return one * hinge(other, term.knot or 0.0) * (signs if isinstance(signs, float) else signs[self.kept])
 
     def scaled_by(self, fact: Fact) -> np.ndarray:
         return self.lead * self.variables.facts[fact][self.rows.sets][self.index]

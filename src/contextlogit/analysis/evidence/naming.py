@@ -1,14 +1,15 @@
 """Which theory it is, by elimination: the simplest set of families that leaves nothing for the others to explain."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import NamedTuple
 
 from contextlogit.analysis.evidence.score import Test
 
 _LEFT_OVER = 0.01  # Shared among the families that are not in the set.
 _ADDS = 0.02  # For one family that must tell two sufficient sets apart.
-_CLEAR, _UNMASKED = 0.001, 1e-4
+_CLEAR = 0.001
+_SECOND = 1e-4  # For a second name. Any misfit in the first family's shape shows a little in some other.
 
 TestGiven = Callable[[str, Iterable[str]], Test]
 
@@ -16,7 +17,7 @@ TestGiven = Callable[[str, Iterable[str]], Test]
 class Naming(NamedTuple):
     named: list[str]
     tied: list[str]
-    left_over: bool = False  # No one or two families explain it all.
+    left_over: bool = False  # The named families do not explain it all.
 
 
 def name_by_elimination(candidates: list[str], alone: Mapping[str, Test], test: TestGiven) -> Naming:
@@ -41,7 +42,7 @@ def name_by_elimination(candidates: list[str], alone: Mapping[str, Test], test: 
         """Two effects may pull against each other, so that one shows only beside the other."""
         yield from combinations(candidates, 2)
         masked = [name for name in tested if name not in candidates]
-        yield from ((one, other) for one in candidates for other in masked if test(other, [one]).p < _UNMASKED)
+        yield from ((one, other) for one in candidates for other in masked if test(other, [one]).p < _SECOND)
 
     for sets in (combinations(candidates, 1), pairs()):
         if sufficient := list(filter(suffices, sets)):
@@ -51,6 +52,9 @@ def name_by_elimination(candidates: list[str], alone: Mapping[str, Test], test: 
             ]
             costs = {held: sum(alone[name].df for name in held) for held in kept or sufficient}
             simplest = [held for held, cost in costs.items() if cost == min(costs.values())]
+            clear = {one for held in simplest for one, other in permutations(held, 2) if test(one, [other]).p < _SECOND}
+            if len(clear) == 1 and all(clear <= set(held) for held in simplest):
+                return Naming([*clear], [], left_over=True)
             named = [name for name in tested if all(name in held for held in simplest)]
             tied = [name for name in tested if name not in named and any(name in held for held in simplest)]
             return Naming(named, tied)

@@ -20,7 +20,7 @@ class Evidence:
         answer: `yes`, `weak`, `no`, or `cannot tell`, for which `reason` says why.
         named: the simplest families that leave nothing for the others to explain.
         tied: families that do that equally well, so that these sets cannot choose among them.
-        left_over: whether no one or two families explain it all. `named` are then those that pass given all others.
+        left_over: whether something shows beside the named families, that no one more of them clearly explains.
         explained_by: what is true of the choices instead, where a simpler test would find an effect.
         tests: each family's statistic, df, p_value, p_value_given_others and sign (1 or -1; None for `mean`, `halo`).
         levels: the p-value that each tested family needs for a `yes`.

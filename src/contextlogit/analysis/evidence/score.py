@@ -251,7 +251,8 @@ class Sandwich:
         if df == 0 or any(each is not self._dependence.recurrence.sets for each in too_few):
             return Test(None, df, None)
         basis = np.eye(df) if self._by_model is None else whitening(mixes.T @ self._by_model @ mixes, 0)
-        score, tests = self.score @ mixes @ basis, []
+        score = self.score @ mixes @ basis
+        tests: list[Test] = []
         for grouping, variance, leverage in zip(groupings, self.variances, self._leverages, strict=True):
             units, seen = grouping.count, max(1 - ((leverage @ mixes) * mixes).sum() / df, _LEAST_SEEN)
             variances, directions = np.linalg.eigh((mixes @ basis).T @ variance @ mixes @ basis / seen)

@@ -151,7 +151,7 @@ class Variables:
             else:
                 values = np.log(self.choices.paths.numpy()[rows.stored].clip(min=1), dtype=float)  # type: ignore[union-attr]
             if each.only_for is not None:
-                yield values, labels == each.only_for
+                yield values, np.asarray(labels == each.only_for)
             else:
                 yield values, inside if each.inside_only else None
 

@@ -1,0 +1,23 @@
+import pytest
+
+from contextlogit.analysis.evidence import score
+from contextlogit.analysis.evidence.naming import name_by_elimination
+
+
+@pytest.mark.parametrize(
+    ("range_alone", "range_beside_rank", "expected"),
+    [
+        (1e-9, 0.3, (["rank"], [], False)),
+        (1e-9, 5e-4, (["rank"], [], True)),
+        (1e-9, 1e-7, (["rank", "range"], [], False)),
+        (0.4, 1e-7, (["rank", "range"], [], False)),
+    ],
+)
+def test_a_second_family_is_named_only_if_it_is_clear_beside_the_first(range_alone, range_beside_rank, expected):
+    alone = {name: score.Test(1.0, 1, p) for name, p in {"mean": 0.5, "rank": 1e-20, "range": range_alone}.items()}
+
+    def given(name, _):
+        return score.Test(1.0, 1, {"mean": 0.5, "rank": 1e-12, "range": range_beside_rank}[name])
+
+    candidates = [name for name, test in alone.items() if test.p < 0.01]
+    assert name_by_elimination(candidates, alone, given) == expected
