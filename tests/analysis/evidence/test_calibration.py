@@ -16,7 +16,7 @@ LOOKALIKES = [
     *(lookalikes.first_place_without_constants, lookalikes.opting_out, lookalikes.value_for_money),
     *(lookalikes.small_panel, lookalikes.sampling_weights, lookalikes.nearly_certain, lookalikes.ties_and_tiny_sets),
     *(lookalikes.binary_and_categorical, mechanisms.some_take_the_cheapest, mechanisms.noise_differs),
-    *field_studies.WITHOUT_CONTEXT,
+    *(*field_studies.DESIGNS, field_studies.named_items_in_segments, field_studies.named_items_with_twins),
 ]
 
 
