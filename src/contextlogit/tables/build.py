@@ -61,7 +61,7 @@ def from_table(
     shown = _shown_sets(rows, groups, layout, known, max_bytes)
     assert shown.labels is not None
     if isinstance(source, FrameSource):
-        shown.labels.table = Rereader(partial(nullcontext[Source], source), rows.stems)
+        shown.labels.table = Rereader(partial(nullcontext, source), rows.stems)  # type: ignore[arg-type]
     if isinstance(source, FrameSource) and layout.shape == "long":
         added = [f"{layout.outside} {number}" for number in range(rows.added)]
         shown.labels.input_index = source.index.append(pd.Index(added)) if added else source.index
