@@ -3,6 +3,7 @@
 import copy
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.split import split
@@ -52,7 +53,7 @@ def refit(model: ChoiceModel, choices: ChoiceSets, solver: Solver | None = None,
     return model.progress.converged
 
 
-def tune(model: ChoiceModel, choices: ChoiceSets, validation: ChoiceSets | None, seed: int) -> None:
+def tune(model: Any, choices: ChoiceSets, validation: ChoiceSets | None, seed: int) -> None:
     """Give each setting that the model leaves open the simplest candidate whose validation NLL is as good as the best.
 
     The trials are fitted to `choices`. Without `validation`, those are split first.

@@ -37,8 +37,8 @@ def likelihood(
     # A column's derivative is a stored value times a row of the factors: 1, a taste, or a taste's derivative.
     factor = torch.cat([1 + slopes.scaled_by, 1 + random + torch.arange(len(taste))])
     stored = torch.cat([torch.arange(columns), columns + taste])
-    inputs = _arrays(*rows), _arrays(*people), _arrays(*tastes[:4], tastes.widening * quantiles())
-    inputs += (_arrays(*slopes[:3], factor, stored),)
+    of_tastes, of_slopes = _arrays(*tastes[:4], tastes.widening * quantiles()), _arrays(*slopes[:3], factor, stored)
+    inputs = _arrays(*rows), _arrays(*people), of_tastes, of_slopes
     with torch_threads():
         _all_people(*inputs, _arrays(*each), _arrays(*sums), int(order), float(light), float(tastes.widening))
     if not second:

@@ -147,7 +147,7 @@ class FixedTastes(Heterogeneity):
         return super().likelihood(choices, shared)
 
     def start(self, choices: ChoiceSets, baseline: "ExactModel | None", improve: Improve, seed: int) -> None:
-        if baseline is None and (baseline := self.model.baseline()) is not None:
-            improve(baseline.build_on(self.model.design), choices)
+        if baseline is None and (simpler := self.model.baseline()) is not None:
+            improve(baseline := simpler.build_on(self.model.design), choices)
         if baseline is not None:
             self.model.start_from(baseline)

@@ -45,7 +45,7 @@ def require_one_weight_each(choices: ChoiceSets, person: Tensor) -> None:
 
 def taste_columns(names: list[str], mean: Tensor, deviation: Tensor) -> dict[str, Tensor]:
     """Columns of `Fit.tastes`, from the (people, features) moments of people's coefficients."""
-    columns = {}
+    columns: dict[str, Tensor] = {}
     for place, name in enumerate(names):
         columns |= {f"{name}_mean": mean[:, place], f"{name}_sd": deviation[:, place]}
     return columns
