@@ -203,7 +203,7 @@ class Fit(Decisions):
             sets = self._answered(choices)
         except ContextLogitError:  # Without answers, each set gets one choice. A panel still needs to know whose.
             schema = self.model.schema and self.model.schema | {"reads_choosers": True}
-            sets = choices_to_predict(choices, schema)  # type: ignore[arg-type]
+            sets = choices_to_predict(choices, schema)
         return self.model.simulate(sets, seed)
 
     def _answered(self, data: Data) -> ChoiceSets:
@@ -300,6 +300,6 @@ def load(
     >>> cl.load("model.ckpt").nll == fit.nll
     True
     """
-    opened, *rest = stored.read(Path(path), model)
+    opened, facts, known, region = stored.read(Path(path), model)
     give_theories(opened, theories or (theories_of(model) if isinstance(model, ChoiceModel) else None))
-    return Fit(opened, *rest)
+    return Fit(opened, facts, known, region)

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -163,7 +162,7 @@ class Scorer:
         if "set_columns" in (model.schema or {}):  # The model reads these facts about the chooser from a table.
             facts = FrameSource(pd.DataFrame(dict(chooser or {}), index=range(len(x))))
             facts.name = "the scorer's argument `chooser`"
-            sets.labels.table = Rereader(partial(nullcontext, facts), None)
+            sets.labels.table = Rereader(lambda: nullcontext(facts), None)
         for note in model.prediction_notes(sets):
             warnings.warn(note, ContextLogitWarning, stacklevel=3)
         return model.probabilities(sets).detach().numpy()

@@ -15,6 +15,7 @@ from contextlogit.fitting.offers.best import BestOffer, Offer
 from contextlogit.fitting.offers.catalogue import Catalogue, Question, read_catalogue
 from contextlogit.fitting.offers.stock import Stock
 from contextlogit.models.base import ChoiceModel
+from contextlogit.models.exact import ExactModel
 from contextlogit.models.theories import RELATIONS
 from contextlogit.report.grid import Grid
 from contextlogit.report.result_files import finite
@@ -111,7 +112,7 @@ class OfferAnalysis(Analysis):
 
     def _left_out(self, model: ChoiceModel) -> Iterator[str]:
         """The evidence may be for a kind of context effect that the model has no term for."""
-        if self._evidence("answer") != "yes" or not model.is_exact:
+        if self._evidence("answer") != "yes" or not isinstance(model, ExactModel):
             return
         has = {"mean": model.has_effects, "halo": "halo" in model.parts()}
         has |= dict.fromkeys(model.settings.get("relations") or (), True)
@@ -156,11 +157,11 @@ class OfferAnalysis(Analysis):
     def _compared(self, title: str, answer: str | None, gain: dict[str, Any], items: str) -> list[str]:
         if gain["value"] == gain["low"] == gain["high"] == 0:
             return [f"The {title} and the model without context agree on this offer."]
-        size = "a gain that cannot be estimated"
-        if gain["value"] is not None and self.value is None:
-            size = f"a gain of {with_interval(*(each and 100 * each for each in gain.values()), '+.1f')} points"
-        elif gain["value"] is not None:
-            size = f"a gain of {with_interval(*gain.values(), '+.3g')}"
+        size, (value, low, high) = "a gain that cannot be estimated", gain.values()
+        if value is not None and self.value is None:
+            size = f"a gain of {with_interval(100 * value, low and 100 * low, high and 100 * high, '+.1f')} points"
+        elif value is not None:
+            size = f"a gain of {with_interval(value, low, high, '+.3g')}"
         if answer == "yes":
             return [f"The evidence for context effects is clear. Over the best offer without context, this has {size}."]
         found = "was not weighed" if answer is None else f"is not a clear yes ({answer})"

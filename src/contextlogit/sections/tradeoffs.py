@@ -61,7 +61,7 @@ def _willingness(rows: list[Row], found: Row, names: dict[str, str]) -> Section:
             cell["component"] = f"{row['component']} ({row['share']:.0%})"
         cell["worth"] = with_interval(row["estimate"], row["ci_low"], row["ci_high"], "+.4g")
         if row["ci_low"] is None and row["std_error"] is not None:
-            cell["worth"] += " (no bounds)"
+            cell["worth"] = f"{cell['worth']} (no bounds)"
         if spread and row["estimate"] is not None:
             cell["8 in 10 people"] = f"{row['lowest_tenth']:+.4g} to {row['highest_tenth']:+.4g}"
         cells.append(cell)

@@ -218,7 +218,7 @@ class Market:
 
     def _own_feature(self, name: str, rows: np.ndarray, key: str) -> Feature:
         feature = self.feature_called(name, key)
-        labels = [self.items[self.copies.get(item, item)] for item in np.unique(self.item[rows])]
+        labels = [self.items[self.copies.get(item, item)] for item in map(int, np.unique(self.item[rows]))]
         is_anothers = feature.column and feature.label and (places_among(labels, [feature.label]) < 0).any()
         is_outside = not self.is_item[rows].any() and feature.column not in self.recipe.outside_features
         if is_anothers or is_outside:

@@ -107,7 +107,7 @@ class BestOffer:
             return np.ones(stock.count, bool)
         names, excess = stock.excess(np.arange(stock.count)[:, None], self.bounds)
         own = np.isin(names, [*stock.sets.names, *stock.sets.control_names])
-        allowed, catalogue = ~excess[own].any(0), self.catalogue
+        allowed, catalogue = np.asarray(~excess[own].any(0)), self.catalogue
         left = np.bincount(catalogue.item[allowed], minlength=len(catalogue.kept)) > 0
         beyond = self.bounds.described(np.array(names)[own & excess.any(1)].tolist())
         if (catalogue.kept & ~left).any() or left.sum() < catalogue.question.min_size:

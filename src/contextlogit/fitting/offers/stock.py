@@ -84,7 +84,7 @@ class Stock:
         if (found := structure_of(self.model).class_utilities(self.sets)) is None:
             return None
         shares, utilities = np.outer(found[0], self.weights).ravel(), found[1].reshape(-1, self.rows)
-        return LogitMixture(shares, *np.hsplit(utilities, [self.count]), self.values[: self.count])
+        return LogitMixture(shares, utilities[:, : self.count], utilities[:, self.count :], self.values[: self.count])
 
 
 def _with_outside(frame: pd.DataFrame, label: str | None, outside: str, marker: str | None) -> pd.DataFrame:
