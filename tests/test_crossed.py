@@ -134,7 +134,7 @@ def compose():
 
 @pytest.fixture
 def thrift(model, data, analysed, monkeypatch):
-    """Figures and the evidence are most of a run's time. The evidence depends on the data alone, so it is found once."""
+    """Figures and the evidence are most of a run's time. The evidence needs only the data, so it is found once."""
     if model != "lcl" or data not in ("plain", "looked-up constants"):
         monkeypatch.setattr("contextlogit.experiment.outputs.save", lambda figure, path: None)
     for plot in [] if analysed else PLOTS:

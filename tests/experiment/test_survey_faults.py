@@ -1,4 +1,4 @@
-"""Whole runs on a small survey: weights and errors reach every analysis, mistakes are refused first, text stays text."""
+"""Whole runs on a survey: weights and errors reach every analysis, mistakes are refused first, text stays text."""
 
 import io
 import sys

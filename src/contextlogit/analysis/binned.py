@@ -166,7 +166,7 @@ def _design_effect(points: pd.DataFrame, bins: list[Bin], feature: int, units: U
     if len(usable) < 2:
         return 1.0
     for place, leverage in zip(usable.index, _leverage(usable), strict=True):
-        influence[bins[place].members.numpy()] = leverage * bins[place].influence[:, feature]  # type: ignore[index]
+        influence[bins[place].members.numpy()] = leverage * bins[place].influence[:, feature]
     independent = units.weights @ influence**2
     return float(units.variance(units.sums(influence[:, None]))[0, 0] / independent) if independent else 1.0
 

@@ -33,8 +33,8 @@ def part_worths(model: ChoiceModel, tastes: pd.DataFrame) -> pd.DataFrame:
             (attribute, base), step = bases[feature.column], 1.0
         else:
             attribute, base, place = readable.get(name, name), None, scales.names.index(name)
-            step = _typical_difference(float(scales.mean[place]), float(scales.scale[place]))
-            level, step = (YES, 1.0) if step is None else (f"{step:,.6g} more", step)
+            apart = _typical_difference(float(scales.mean[place]), float(scales.scale[place]))
+            level, step = (YES, 1.0) if apart is None else (f"{apart:,.6g} more", apart)
         bar = [taste[key] * step for key in ("estimate", "ci_low", "ci_high")]
         clear = pd.notna(taste["std_error"]) and is_clear(taste["estimate"], taste["std_error"])
         component = -1 if pd.isna(taste["component"]) else taste["component"]

@@ -63,7 +63,7 @@ def coefficient_names(model: ChoiceModel) -> dict[str, str]:
 
 def looked_up_constants(model: ChoiceModel) -> dict[str, tuple[str, str]]:
     """The constants that are no columns, by their `on`: each one's label, and the base that it is set against."""
-    found = {}
+    found: dict[str, tuple[str, str]] = {}
     for lookup in model.item_parameters.lookups if isinstance(model, KeyedModel) else ():
         if isinstance(lookup, Constants):
             base = lookup.names[lookup.base]

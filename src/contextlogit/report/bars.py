@@ -24,7 +24,7 @@ def plot_part_worths(worths: pd.DataFrame, order: list[str], titles: dict[int, s
     axes = figure.subplots(lines, columns, sharex=True, sharey=True, squeeze=False).flatten()
     for axis, (component, part) in zip(axes, panels, strict=False):
         _bars(axis, part.set_index(["attribute", "level"]), rows)
-        axis.set(title=titles.get(int(component), ""), xlabel="Utility")  # type: ignore[call-overload]
+        axis.set(title=titles.get(int(component), ""), xlabel="Utility")
     for unused in axes[len(panels) :]:
         unused.set_axis_off()
     axes[0].set_yticks(range(len(rows)), [_label(*row, headed) for row in rows])
@@ -63,7 +63,7 @@ def _label(attribute: str, level: str | None, headed: bool) -> str:
 
 
 def _bars(axis: Axes, worths: pd.DataFrame, rows: list[Row]) -> None:
-    bases = {(name, base) for (name, _), base in worths["base"].dropna().items()}  # type: ignore[has-type]
+    bases = {(name, base) for (name, _), base in worths["base"].dropna().items()}
     bars, places = worths[~worths.index.duplicated()].reindex(rows), np.arange(len(rows))
     firm = bars["clear"].eq(True) | bars["low"].isna()
     axis.barh(places, bars["utility"].fillna(0), 0.7, color=np.where(firm, BLUE, _PALE))
