@@ -41,7 +41,7 @@ def comparison_surface(fit: Fit, choices: ChoiceSets) -> tuple[pd.DataFrame, pd.
 
     grid = np.indices((_POINTS, _POINTS)).reshape(2, -1) ** 2 / (_POINTS - 1) ** 2
     grid = grid[:, grid.sum(0) <= 1 + 1e-9]
-    heights = bumps(*grid, term.count).T - np.average(bumps(lead, lag, term.count), 1, weights)
+    heights = bumps(grid[0], grid[1], term.count).T - np.average(bumps(lead, lag, term.count), 1, weights)
     classic = {}
     for name, third in _THIRDS.items():
         inputs = np.array([*_RIVALS, third], float).T, np.array([3]), _PLAIN, None

@@ -99,7 +99,8 @@ def relation_columns(
     rows = np.arange(x.shape[1]) if wanted is None else np.ascontiguousarray(wanted, dtype=np.int64)
     if not len(x) or not len(names):
         return np.zeros((len(names), len(rows)))
-    x, sizes, found = yardstick.standardised(x), np.ascontiguousarray(sizes, dtype=np.int64), {}
+    x, sizes = yardstick.standardised(x), np.ascontiguousarray(sizes, dtype=np.int64)
+    found: dict[str, np.ndarray] = {}
     if set(names) - set(DIRECTED):
         values = _pairwise(x, sizes, np.array(yardstick.better, float))
         found |= dict(

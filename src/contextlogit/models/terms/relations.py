@@ -47,11 +47,12 @@ def _named(theories: OwnTheories) -> list[str]:
 def _read(given: Any) -> list[str] | None:
     """`model.relations` as names. Those of ours, and any that were saved, stay as they are."""
     if given is None or isinstance(given, Mapping):
-        return given and _named(given)
-    names, own = [], []
+        return None if given is None else _named(given)
+    names: list[str] = []
+    own: list[OwnTheories] = []
     for each in [given] if isinstance(given, str) or callable(given) else given:
         if isinstance(each, Mapping):
-            own += [each]
+            own.append(each)
         elif isinstance(each, _Own) or (isinstance(each, str) and ":" not in each):
             names.append(each)
         else:

@@ -37,7 +37,7 @@ class Geometry:
         self.x = (picks.attributes - inside.mean(1, keepdims=True))[varies] / inside.std(1, keepdims=True)[varies]
         self.x[:, picks.is_outside] = 0
         names = [name for name, kept in zip(picks.roles.attributes, varies, strict=True) if kept]
-        slopes = self._slopes() if names else []
+        slopes = self._slopes() if names else np.zeros(0)
         self.better = np.c_[[stated.get(name, np.sign(slope)) for name, slope in zip(names, slopes, strict=True)]]
 
     def _slopes(self) -> np.ndarray:
