@@ -6,6 +6,7 @@ It may have a constant for each of many labels too. Those are a sparse matrix of
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -51,7 +52,7 @@ class Outcomes(Ragged):
             total += rooted.T @ rooted
         return total
 
-    def information_between(self, indicators: sparse.csr_array, columns: np.ndarray, p: np.ndarray) -> np.ndarray:
+    def information_between(self, indicators: sparse.csr_array, columns: Any, p: np.ndarray) -> np.ndarray:
         """The block of the Hessian between sparse indicators and other columns. It is sparse if those are."""
         by_row = (sparse.diags_array(self.row_weights * p) @ indicators).T @ columns
         return by_row - (sparse.diags_array(self.weights) @ self.sums(indicators, p)).T @ self.sums(columns, p)
