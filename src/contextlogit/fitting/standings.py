@@ -68,9 +68,9 @@ class FirstPicks:
 
 
 def popularity_of(choices: ChoiceSets) -> dict[str, float] | None:
-    """How often each label was picked first; None where the items have no labels."""
+    """How often each label was picked first; None without labels, and for a network, whose degrees say it better."""
     labels = choices.labels
-    if labels is None or labels.item_codes is None or labels.item_names is None:
+    if labels is None or labels.item_codes is None or labels.item_names is None or choices.origin.nodes:
         return None
     picks = FirstPicks(choices)
     codes = labels.item_codes[(picks.sets.starts + picks.sets.chosen).numpy()]
