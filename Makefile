@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 LOWEST ?= .venv-lowest
 
-.PHONY: install run test lint bench notebooks lowest
+.PHONY: install run test test-slow lint bench notebooks lowest
 
 install: $(INSTALLED)
 
@@ -20,6 +20,10 @@ run: install
 # `make test ARGS="tests/report -x"` runs some of them.
 test: install
 	CONTEXTLOGIT_OFFLINE=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+# Those that would take `make test` past its time: more pairs of models and data, more launchers, longer simulations.
+test-slow: ARGS = -m slow
+test-slow: test
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,8 +1,8 @@
 """Every model, with every analysis and with each of the main kinds of data.
 
-By default each model meets all the analyses, each kind of data meets them too, and each kind of model meets each kind
-of data. A variant of a model meets every third kind. CONTEXTLOGIT_CROSS=pairs gives the variants all the data as well,
-and CONTEXTLOGIT_CROSS=all runs every triple, which takes far longer.
+By default each model meets all the analyses, each kind of data meets them too, and each model meets every fourth kind
+of data. The other pairs of a model and a kind of data are marked slow. CONTEXTLOGIT_CROSS=all gives every pair all the
+analyses, which takes far longer.
 """
 
 import itertools
@@ -89,8 +89,8 @@ def cells():
     for (row, model), (column, data) in itertools.product(enumerate(MODELS), enumerate(DATA)):
         analysed = extent == "all" or data == "choosers" or model == "lcl"
         analysed |= (model, data) == ("random", "looked-up constants")  # Its constants become columns again.
-        if analysed or extent or model in KINDS or (row + column) % 3 == 0:
-            yield pytest.param(model, data, analysed, id=f"{model}-{data}")
+        marks = [] if analysed or (row + column) % 4 == 0 else [pytest.mark.slow]
+        yield pytest.param(model, data, analysed, id=f"{model}-{data}", marks=marks)
 
 
 @pytest.fixture(scope="module")

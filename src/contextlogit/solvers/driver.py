@@ -18,6 +18,7 @@ from pytorch_lightning.callbacks import EarlyStopping
 from pytorch_lightning.utilities.exceptions import SIGTERMException
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
 
+from contextlogit import shards
 from contextlogit.choices import ChoiceSets
 from contextlogit.data.module import Batches
 from contextlogit.data.split import validation_and_rest
@@ -90,7 +91,8 @@ class Driver:
         options["callbacks"] += [] if saved is None else [_SaveProgress(saved)]
         resume = saved is not None and _restore(model, saved)
         if not (resume and model.progress.finished):
-            plotted = bool(options["logger"]) and "baseline" not in self.stage
+            # Only the first rank has the logger, and all must validate together.
+            plotted = shards.agreed(bool(options["logger"])) and "baseline" not in self.stage
             scored = watched or plotted or (solver.batch and (heard or not keep_best))
             loaders = batches, Batches(validation) if scored and validation is not None else None
             _fit(options, model, loaders, saved if resume else None)
