@@ -87,6 +87,9 @@ class ChoiceSets(FromFrames):
         control_names: their c names.
 
     `choices[a:b]` and `choices[indices]` are views: they share the item rows and never copy them.
+
+    >>> cl.ChoiceSets([[1.0], [2.0], [1.0], [3.0], [5.0]], ptr=[0, 2, 5], chosen=[0, 1], names=["price"])
+    ChoiceSets(2 choices, 5 items, features=['price'])
     """
 
     traits: Tensor | None = None  # (n, t) facts about the chooser that some features were made from.

@@ -6,11 +6,22 @@ from difflib import get_close_matches
 
 
 class ContextLogitError(ValueError):
-    """A problem that the user can mend. The command line prints it without a traceback."""
+    """A problem that the user can mend. The command line prints it without a traceback.
+
+    >>> try:
+    ...     cl.ChoiceSets.from_long(frame, situation="outing", choice="chosen", features=["prise"])
+    ... except cl.ContextLogitError as error:
+    ...     print("Did you mean 'price'?" in str(error))
+    True
+    """
 
 
 class ContextLogitWarning(UserWarning):
-    """A reason not to trust part of a result."""
+    """A reason not to trust part of a result. This makes each one an error:
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", cl.ContextLogitWarning)
+    """
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

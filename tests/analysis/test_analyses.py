@@ -55,6 +55,7 @@ def test_bins_allow_for_controls():
     assert lines["converged"].all() and (lines["slope"].abs() < 3 * lines["slope_error"]).all()
 
 
+@pytest.mark.slow
 def test_mathoverflows_bins_show_the_papers_two_effects(shared):
     choices = data_of("mathoverflow", "data.intermediary=latest").choices
     lines = binned_mnls(choices, ["in_degree", "shared_neighbors"]).query("on == 'shared_neighbors'").groupby("of")
@@ -62,6 +63,7 @@ def test_mathoverflows_bins_show_the_papers_two_effects(shared):
     assert clearness["in_degree"] > 3 and clearness["shared_neighbors"] < -3
 
 
+@pytest.mark.slow
 def test_with_no_effect_the_bins_are_flat(no_effect):
     lines = binned_mnls(no_effect).dropna().drop_duplicates(["of", "on"])
     assert len(lines) == 36
@@ -114,6 +116,7 @@ def test_robustness_uses_controls_and_choosers():
     assert "is lost with curves, with controls" in table.attrs["verdict"]
 
 
+@pytest.mark.slow
 def test_robustness_rebuilds_a_network(shared):
     checks = robustness(data_of("sms-c"), draws=2).groupby("check", sort=False)["statistic"].first()
     assert {"on intermediary draw 1", "on intermediary draw 2", "without the chooser in its set"} < set(checks.index)

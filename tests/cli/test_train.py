@@ -25,7 +25,7 @@ def configs(monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "code", "answer"),
     [
-        ("--help", 0, "model: deep_sets, dlcl, lcl, mixed_logit, mnl"),
+        ("--help", 0, "model: deep_sets, dlcl, halo, lcl, mixed_logit, mnl"),
         ("model.l3=1", 1, "There is no key model.l3."),
         ("+model.l3=1", 1, "There is no key model.l3."),
         ("-m model.l3=1", 1, "There is no key model.l3."),

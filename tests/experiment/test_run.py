@@ -35,6 +35,7 @@ def test_the_networks_match_an_independent_fit(shared, name, tmp_path):
     assert not any("Separation" in warning for warning in result["warnings"])
 
 
+@pytest.mark.slow
 def test_mathoverflows_default_draw_is_within_half_a_percent_of_the_paper(shared, tmp_path):
     result, paper = (
         run_of(tmp_path, "data=mathoverflow", "holdout=false", "evidence=false"),
@@ -46,7 +47,7 @@ def test_mathoverflows_default_draw_is_within_half_a_percent_of_the_paper(shared
 def test_nothing_is_found_where_there_is_nothing(shared, tmp_path, capsys):
     result = run_of(tmp_path, "data=car-a")
     assert result["lrt"]["df"] == 11 and result["largest_effects"] == []
-    assert "None found" in capsys.readouterr().out
+    assert "Are there context effects? No." in capsys.readouterr().out
 
 
 def test_the_curved_lcl_is_at_least_as_good_as_three_plain_hinges(shared, tmp_path):

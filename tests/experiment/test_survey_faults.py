@@ -79,7 +79,14 @@ def test_copies_within_a_cluster_add_nothing_to_any_analysis(survey, margins):
     copied = pd.concat(survey.assign(set=survey["set"] + 300 * copy) for copy in range(5))
     once = margins(survey, 4, **keys)
     assert margins(copied, 4, **keys) == pytest.approx(once, rel=0.03)
-    classical = margins(survey, 4)
+
+
+def test_where_the_model_is_true_clustered_margins_are_near_the_classical(survey, margins):
+    frame = pd.concat([survey.assign(set=survey["set"] + 300 * copy) for copy in range(10)], ignore_index=True)
+    utility = -frame["price"] + (1 + frame.groupby("set")["price"].transform("mean") / 2) * frame["quality"]
+    utility += np.random.default_rng(0).gumbel(size=len(frame))
+    frame = frame.assign(who=frame["set"], chosen=1 * (utility == utility.groupby(frame["set"]).transform("max")))
+    once, classical = margins(frame, 4, data={"chooser": "who"}, errors="clustered"), margins(frame, 4)
     assert [once[name] / classical[name] for name in ("binned", "l1_path")] == pytest.approx([1, 1], rel=0.15)
 
 

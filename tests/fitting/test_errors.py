@@ -39,7 +39,8 @@ def test_errors_in_original_units_match_a_plain_sandwich(errors):
 @pytest.mark.parametrize("errors", ["classical", "robust"])
 def test_a_weight_of_two_is_a_repeated_set(errors):
     weights = 1 + torch.arange(300) % 2
-    weighted = lcl_choices(300, weights=weights)
+    weighted = lcl_choices(300)
+    weighted.weights = weights.double()  # After the choices, since simulating would draw a counted set twice.
     twice = weighted[torch.arange(300).repeat_interleave(weights)]
     repeated = ChoiceSets(twice.features, twice.ptr, twice.chosen)
     first, second = (fit(LCL(), each, errors=errors) for each in (weighted, repeated))
@@ -50,8 +51,8 @@ def test_a_weight_of_two_is_a_repeated_set(errors):
 def test_sampling_weights_have_no_scale_and_no_likelihood_ratio():
     fits = []
     for unit in (1, 1000):
-        choices = lcl_choices(300, weights=unit * (1.0 + torch.arange(300) % 3))
-        choices.origin.weight_type = "sampling"
+        choices = lcl_choices(300)
+        choices.weights, choices.origin.weight_type = unit * (1.0 + torch.arange(300).double() % 3), "sampling"
         fits.append(fit(LCL(), choices))
     assert fits[0].summary()["errors"] == "robust"
     np.testing.assert_allclose(*(each.coefficients()["std_error"] for each in fits), rtol=1e-6)

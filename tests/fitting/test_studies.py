@@ -6,6 +6,7 @@ from benchmarks import calibration, confounding
 from tests.support import data_of
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("identified", [True, False])
 def test_with_no_effect_the_test_rejects_at_its_level(identified):
     assert 0 < calibration.false_rejections(100, identified) <= 0.115
@@ -16,6 +17,7 @@ def test_with_one_effect_false_entries_are_rare_and_intervals_cover():
     assert false <= 0.115 and true == 1 and 0.93 <= coverage <= 0.97
 
 
+@pytest.mark.slow
 def test_clustered_intervals_cover_where_classical_ones_fail():
     classical, clustered, _ = calibration.repeating_choosers(100)
     assert classical < 0.8 and 0.93 <= clustered <= 0.97
@@ -26,6 +28,7 @@ def test_controls_remove_a_false_effect_and_keep_a_true_one(effect, rates):
     assert confounding.rates_with_controls(effect, 5).tolist() == rates
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("effect", "rates"), [(0, [1, 0]), (0.5, [1, 1])])
 def test_curves_remove_a_false_effect_and_keep_a_true_one(shared, effect, rates):
     choices = data_of("college-msg", "data.intermediary=latest").choices

@@ -52,6 +52,7 @@ def test_a_cached_function_is_compiled_again_when_what_it_takes_from_another_fil
 
 
 # numba picks its pool once, so each needs a process.
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.parametrize("layer", ["default", "workqueue"])
 def test_a_bootstrap_in_threads_or_forked_workers_gives_what_a_loop_does(layer):

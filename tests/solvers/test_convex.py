@@ -66,6 +66,7 @@ def test_adam_is_torchs_amsgrad_with_weight_decay():
     assert not ours.converged
 
 
+@pytest.mark.slow
 def test_adam_ends_within_one_percent_on_college_msg(shared):
     """The benchmark runs all 500 epochs."""
     choices = data_of("college-msg", "data.intermediary=latest").choices

@@ -128,6 +128,7 @@ def test_a_component_that_empties_is_named_and_the_output_is_finite():
     json.dumps(found.summary(), allow_nan=False)
 
 
+@pytest.mark.slow
 def test_both_mixtures_reach_the_known_optima_on_college_msg(shared):
     """The benchmark covers three networks and three seeds."""
     choices = data_of("college-msg", "data.intermediary=latest").choices

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import contextlogit
 from contextlogit import ContextLogitError, WideDataModule
 from contextlogit.data import tabular
 from contextlogit.reading import delimited, unpack
@@ -113,8 +114,10 @@ def test_features_that_would_not_fit_in_memory(read, monkeypatch):
 
 def test_a_constant_for_each_of_thousands_of_items():
     frame = trips(800)
-    with pytest.raises(ContextLogitError, match=r"the limit is 2,000.*data\.constants"):
-        sets_of(frame.assign(mode=frame.index), constants=True)
+    choices = sets_of(frame.assign(mode=frame.index), constants=True)
+    assert not any(name.startswith("asc_") for name in choices.names)  # They are looked up.
+    with pytest.raises(ContextLogitError, match=r"needs a column for each item's constant.*data\.constants"):
+        contextlogit.MixedLogit().build(choices)
 
 
 def test_an_endless_line(read, monkeypatch):

@@ -32,6 +32,14 @@ def run(config: DictConfig, folder: str | Path | None = None) -> dict[str, Any] 
     """Do what `train.py` does for a config with `model` and `data`, and return what `result.json` holds.
 
     `folder` defaults to the running Hydra job's. Under DDP, ranks other than the first return None.
+
+    >>> from hydra import compose, initialize
+    >>> with initialize(version_base="1.3", config_path=None):
+    ...     config = compose("config", ["data=synthetic-decoy", "model=mnl", "logger=none"])
+    >>> result = cl.run(config, "outputs/decoy")
+    MNL on ...
+    >>> result["fit"]["converged"]
+    True
     """
     plain: Any = OmegaConf.to_container(config, resolve=True)
     plain.pop("hydra", None)

@@ -16,6 +16,7 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.errors import first_few
 from contextlogit.models.base import ChoiceModel
 from contextlogit.models.structure import structure_of
+from contextlogit.shards import Shard
 
 SIZE, MIX = "the number of items", "the combination of set means"
 UNKNOWN = (
@@ -51,6 +52,7 @@ class Region:
 
     @classmethod
     def learn(cls, model: ChoiceModel, choices: ChoiceSets) -> Self:
+        choices = Shard(choices).sets  # A rank reads only its own rows, which are an even sample.
         sample = _sample(choices if choices.weights is None else choices[choices.weights > 0])
         measures = Measures(model)
         means = measures.set_means(sample) / measures.scale

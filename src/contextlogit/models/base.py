@@ -38,6 +38,15 @@ class ChoiceModel(Saveable):
         default_solver: `lbfgs`, or `adam` for mini-batches with early stopping.
         feature_slopes: the `reported` parts whose last axis multiplies `batch.x`. They get original units too.
         chunk_rows: about how many item rows `utility` gets at once. Lower it if a row costs much memory.
+
+    >>> class Linear(cl.ChoiceModel):
+    ...     def create(self, names):
+    ...         self.theta = torch.nn.Parameter(torch.zeros(len(names)))
+    ...
+    ...     def utility(self, batch):
+    ...         return batch.x @ self.theta
+    >>> cl.fit(Linear(), choices).converged
+    True
     """
 
     feature_slopes: ClassVar[tuple[str, ...]] = ()

@@ -51,6 +51,7 @@ def test_a_theory_of_ones_own_is_tested_and_named():
     assert (found.answer, found.named, found.tests["furthest"]["sign"]) == ("yes", ["furthest"], 1)
 
 
+@pytest.mark.slow
 def test_the_power_at_the_detectable_size_is_four_in_five():
     study = lookalikes.Study(0, n=1000, size=3, d=2)
     before = evidence(study.choices(study.linear))
@@ -72,6 +73,7 @@ def test_a_true_effect_is_found_and_named(line):
     assert any(entry["significant"] for entry in found.entries) == (family == "mean")
 
 
+@pytest.mark.slow
 def test_p_values_are_uniform_or_larger_without_context():
     runs = [evidence(lookalikes.interaction(seed, n=400)) for seed in range(40)]
     assert sum(found.answer == "yes" for found in runs) <= 1

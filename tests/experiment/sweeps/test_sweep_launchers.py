@@ -54,12 +54,14 @@ def test_joblibs_workers_build_the_data_once_and_give_the_same_numbers(basic, tm
     assert len((tmp_path / "builds.txt").read_text().split()) == 1
 
 
+@pytest.mark.slow
 def test_submitit_gives_the_same_numbers(basic, tmp_path):
     done = sweep(tmp_path, "hydra/launcher=submitit_local", "model=lcl", "logger=none", *QUICK)
     assert done.code == 0, done.out
     assert_same_numbers(tmp_path, basic, rows=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_workers_share_the_cores_and_one_that_is_killed_costs_only_its_own_result(tmp_path, launcher):
     variables = dict.fromkeys(THREADS) | {"LOKY_MAX_CPU_COUNT": 2}
@@ -71,6 +73,7 @@ def test_workers_share_the_cores_and_one_that_is_killed_costs_only_its_own_resul
     assert json.loads((tmp_path / table["folder"][1] / "result.json").read_text())["threads"] == ["1"] * len(THREADS)
 
 
+@pytest.mark.slow
 def test_without_a_cluster_each_slurm_job_fails_with_the_reason(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     done = sweep(tmp_path, "hydra/launcher=slurm", "seed=0,1")

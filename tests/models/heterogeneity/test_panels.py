@@ -83,6 +83,7 @@ def test_the_likelihood_and_its_derivatives_are_those_written_out(model, toleran
     assert_close(scores, torch.autograd.functional.jacobian(each_person, vector), **close)
 
 
+@pytest.mark.slow
 def test_a_panel_with_both_tastes_and_context_gives_back_both_and_covers():
     truth, tables = np.r_[THETA, A.flatten(), SPREADS], []
     for seed in range(60):
