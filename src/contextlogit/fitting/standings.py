@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
+from contextlogit.shards import Shard
 from contextlogit.tables.labels import label_text, places_among
 from contextlogit.units import Units
 
@@ -47,11 +48,14 @@ class FirstPicks:
         `relative_rank` runs from 0 to 1, and is the mean over several picks. `reciprocal_rank` is of the highest pick.
         `correct` is whether the top item was picked. Level items share their places.
         """
-        chunk = self.sets.sizes.cumsum(0) // _ROWS_AT_ONCE
-        lengths = chunk.unique_consecutive(return_counts=True)[1].tolist()
-        chunks = (self.sets[each] for each in torch.arange(len(self.sets)).split(lengths))
-        counted = [_rivals(each, scores_of(each)) for each in chunks]
-        ahead, level, rivals = torch.cat([torch.zeros(3, 0, dtype=torch.float64), *counted], 1).numpy()
+
+        def counted(sets: ChoiceSets) -> Tensor:
+            lengths = (sets.sizes.cumsum(0) // _ROWS_AT_ONCE).unique_consecutive(return_counts=True)[1].tolist()
+            chunks = (sets[each] for each in torch.arange(len(sets)).split(lengths))
+            found = [_rivals(each, scores_of(each)) for each in chunks]
+            return torch.cat([torch.zeros(3, 0, dtype=torch.float64), *found], 1).T
+
+        ahead, level, rivals = Shard(self.sets).per_set(counted).T.numpy()
         ahead = np.where(rivals > 0, ahead, np.nan)
         picks = pd.DataFrame(
             {
