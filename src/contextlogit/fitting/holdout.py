@@ -11,7 +11,7 @@ from contextlogit.choices import ChoiceSets
 from contextlogit.data.prediction import situation_ids
 from contextlogit.data.split import Split
 from contextlogit.errors import ContextLogitError
-from contextlogit.fitting.standings import FirstPicks, Popularity, popularity_of, popularity_scores
+from contextlogit.fitting.standings import FirstPicks, Popularity, count_rivals, popularity_of, popularity_scores
 from contextlogit.models.base import ChoiceModel
 from contextlogit.units import Units, gap_error
 
@@ -54,19 +54,26 @@ def each_choice(model: ChoiceModel, choices: ChoiceSets, popularity: Popularity 
     with torch.no_grad():
         nll = -model.likelihood(choices).of_choices(model.flat_parameters().detach()).cpu().numpy()
         picks = FirstPicks(choices)
-        standings = picks.standings(lambda sets: model.log_probabilities(sets.to(choices.columns.device)))
+        standings = picks.standings(lambda sets: _rivals_by(model, sets.to(choices.columns.device)))
     units, choices = picks.units, picks.units.choices
     stage_share = 1 / np.bincount(units.answers)[units.answers] if choices.origin.response == "draws" else 1
     columns = {"set": choices.set_numbers.numpy()[units.first_stages], "weight": units.answer_weights}
     columns |= {"nll": np.bincount(units.answers, nll * stage_share), **standings}
     if popularity is not None and (scores_of := popularity_scores(popularity, choices)) is not None:
-        columns |= {f"popularity_{name}": values for name, values in picks.standings(scores_of).items()}
+        by_popularity = picks.standings(lambda sets: count_rivals(sets, scores_of(sets)))
+        columns |= {f"popularity_{name}": values for name, values in by_popularity.items()}
     if choices.origin.outside is not None:
         columns["opted_out"] = picks.opted_out
     for name, ids in (("chooser", choices.choosers), ("cluster", choices.clusters)):
         if ids is not None:
             columns[name] = ids.numpy()[units.first_stages]
     return pd.DataFrame(columns)
+
+
+def _rivals_by(model: ChoiceModel, sets: ChoiceSets) -> torch.Tensor:
+    """Each rank reads only its own rows."""
+    likelihood = model.likelihood(sets)
+    return likelihood.shard.per_set(lambda own: count_rivals(own, likelihood.of_items(model.flat_parameters())))
 
 
 def compared(own: pd.DataFrame, other: pd.DataFrame | None, choices: ChoiceSets, clustered: bool) -> Scores:

@@ -8,7 +8,6 @@ import torch
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
-from contextlogit.shards import Shard
 from contextlogit.tables.labels import label_text, places_among
 from contextlogit.units import Units
 
@@ -42,20 +41,17 @@ class FirstPicks:
         self.sets.answers = self.sets.signs = self.sets.excluded = self.sets.weights = None
         self.opted_out = np.bincount(self.answers, minlength=len(self.units.first_stages)) == 0
 
-    def standings(self, scores_of: Callable[[ChoiceSets], Tensor]) -> dict[str, np.ndarray]:
-        """For each answer, by the (rows,) scores of some sets. NaN without a pick, or without a rival to it.
+    def standings(self, rivals_of: Callable[[ChoiceSets], Tensor]) -> dict[str, np.ndarray]:
+        """For each answer, from what `count_rivals` gives for some sets. NaN without a pick, or without a rival to it.
 
         `relative_rank` runs from 0 to 1, and is the mean over several picks. `reciprocal_rank` is of the highest pick.
         `correct` is whether the top item was picked. Level items share their places.
         """
-
-        def counted(sets: ChoiceSets) -> Tensor:
-            lengths = (sets.sizes.cumsum(0) // _ROWS_AT_ONCE).unique_consecutive(return_counts=True)[1].tolist()
-            chunks = (sets[each] for each in torch.arange(len(sets)).split(lengths))
-            found = [_rivals(each, scores_of(each)) for each in chunks]
-            return torch.cat([torch.zeros(3, 0, dtype=torch.float64), *found], 1).T
-
-        ahead, level, rivals = Shard(self.sets).per_set(counted).T.numpy()
+        chunk = self.sets.sizes.cumsum(0) // _ROWS_AT_ONCE
+        lengths = chunk.unique_consecutive(return_counts=True)[1].tolist()
+        chunks = (self.sets[each] for each in torch.arange(len(self.sets)).split(lengths))
+        counted = [rivals_of(each).cpu() for each in chunks]
+        ahead, level, rivals = torch.cat([torch.zeros(0, 3, dtype=torch.float64), *counted]).T.numpy()
         ahead = np.where(rivals > 0, ahead, np.nan)
         picks = pd.DataFrame(
             {
@@ -94,13 +90,14 @@ def popularity_scores(popularity: Popularity, choices: ChoiceSets) -> Callable[[
     return lambda sets: torch.from_numpy(of_label[codes[sets.stored_rows().numpy()]])
 
 
-def _rivals(sets: ChoiceSets, scores: Tensor) -> Tensor:
-    """(3, n) how many of the chosen item's rivals are ahead of it, how many level with it, and how many there are."""
+def count_rivals(sets: ChoiceSets, scores: Tensor) -> Tensor:
+    """(n, 3) how many of the chosen item's rivals are ahead of it, how many level with it, and how many there are."""
+    sets = sets.to("cpu")
     scores, chosen = scores.detach().cpu(), sets.ptr[:-1] + sets.chosen
     is_rival = ~sets.outside_rows()
     is_rival[chosen] = False
     own = scores[chosen].repeat_interleave(sets.sizes)
-    return torch.stack([_sums(marks & is_rival, sets) for marks in (scores > own, scores == own, is_rival)])
+    return torch.stack([_sums(marks & is_rival, sets) for marks in (scores > own, scores == own, is_rival)], 1)
 
 
 def _sums(marks: Tensor, sets: ChoiceSets) -> Tensor:
