@@ -11,7 +11,7 @@ from contextlogit.data.split import folds, scheme
 from contextlogit.fitting import holdout
 from contextlogit.fitting.fit import Fit
 from contextlogit.fitting.significance import THRESHOLD
-from contextlogit.fitting.standings import FirstPicks
+from contextlogit.fitting.standings import FirstPicks, count_rivals
 from contextlogit.models.base import ChoiceModel
 from contextlogit.report.grid import Grid
 from contextlogit.report.ranking import plot_chances, plot_drivers, plot_ranking, ranking_findings, ranking_rows
@@ -62,7 +62,7 @@ class HeldOut(Analysis):
 def _guessing(sets: ChoiceSets) -> float:
     """The accuracy of a model that gives every item the same chance."""
     picks = FirstPicks(sets)
-    correct = picks.standings(lambda some: torch.zeros(some.items))["correct"]
+    correct = picks.standings(lambda some: count_rivals(some, torch.zeros(some.items)))["correct"]
     known = ~np.isnan(correct)
     return float(np.average(correct[known], weights=picks.units.answer_weights[known]))
 
