@@ -52,5 +52,4 @@ hydra:
         seed                  Seeds the draw, the split and the starts
         hydra.run.dir         Where a run writes; for a sweep, hydra.sweep.dir
 
-      To see every key of your choices: python train.py model=dlcl data=table --cfg job
-      --hydra-help lists Hydra's own flags.
+      --cfg job shows every key of your choices, and --hydra-help lists Hydra's own flags.

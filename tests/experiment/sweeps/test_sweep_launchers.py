@@ -47,6 +47,7 @@ def assert_same_numbers(folder, basic, rows):
     pd.testing.assert_frame_equal(ours[columns], theirs.head(rows)[columns], rtol=1e-8, atol=0, check_dtype=False)
 
 
+@pytest.mark.slow
 def test_joblibs_workers_build_the_data_once_and_give_the_same_numbers(basic, tmp_path):
     done = launched(tmp_path, "joblib", CountBuilds, *JOBS, "logger=none", CONTEXTLOGIT_CACHE=tmp_path / "cache")
     assert done.returncode == 0, done.stderr

@@ -38,6 +38,7 @@ def ran(shared, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_electricity_with_six_random_coefficients(ran):
     """The published coefficients are from 600 draws, and carry their error."""
     want, likelihood, table, _ = ran("electricity_panel_mixed")
@@ -45,6 +46,7 @@ def test_electricity_with_six_random_coefficients(ran):
     assert (np.abs(table["estimate_original"] - [*want["coef"], *want["sd"]]) < 1.5 * table["std_error_original"]).all()
 
 
+@pytest.mark.slow
 def test_swissmetro_with_a_random_coefficient_of_time(ran):
     want, likelihood, table, _ = ran("swissmetro_panel_mixed")
     assert likelihood == pytest.approx(want["log_likelihood"], abs=0.5)
