@@ -1,7 +1,7 @@
 """Every model, with every analysis and with each of the main kinds of data.
 
-By default each model meets all the analyses, each kind of data meets them too, and each model meets every fourth kind
-of data. The other pairs of a model and a kind of data are marked slow. CONTEXTLOGIT_CROSS=all gives every pair all the
+By default each kind of model meets all the analyses, and so does each kind of data. The models' variants, and the other
+pairs of a model and a kind of data, are marked slow. CONTEXTLOGIT_CROSS=all gives every pair all the
 analyses, which takes far longer.
 """
 
@@ -86,10 +86,10 @@ EVIDENCE = {}
 
 def cells():
     extent = os.environ.get("CONTEXTLOGIT_CROSS")
-    for (row, model), (column, data) in itertools.product(enumerate(MODELS), enumerate(DATA)):
+    for model, data in itertools.product(MODELS, DATA):
         analysed = extent == "all" or data == "choosers" or model == "lcl"
         analysed |= (model, data) == ("random", "looked-up constants")  # Its constants become columns again.
-        marks = [] if analysed or (row + column) % 4 == 0 else [pytest.mark.slow]
+        marks = [] if analysed and model in KINDS else [pytest.mark.slow]
         yield pytest.param(model, data, analysed, id=f"{model}-{data}", marks=marks)
 
 

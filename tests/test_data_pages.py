@@ -18,6 +18,7 @@ def page(name):
     return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_tutorial_goes_from_a_guess_to_an_offer(capsys):
     names = {}
     for code, shown in re.findall(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", page("tutorial-study"), re.DOTALL):
@@ -28,12 +29,14 @@ def test_the_tutorial_goes_from_a_guess_to_an_offer(capsys):
     assert list(plain.items.index) == ["Plus", "Pro", "Plus lite"]
 
 
+@pytest.mark.slow
 def test_the_design_command_runs(tmp_path, capsys):
     (command,) = commands(page("design"))
     design_command([*shlex.split(command)[1:], "--people", "25", "--runs", "1", "-o", str(tmp_path)])
     assert "Wrote 100 sets of 3" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["surveys", "click-logs"])
 def test_a_pages_command_finds_the_effect_in_its_example(name, tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)

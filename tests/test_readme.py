@@ -28,6 +28,7 @@ def test_the_pricing_pages_give_what_the_readme_shows(checkout):
     assert shown <= set(shell(commands(README)[0], checkout).splitlines())
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("shared")
 def test_the_readmes_network_is_fitted(checkout):
     assert "LCL on mathoverflow" in shell(commands(README)[1], checkout)

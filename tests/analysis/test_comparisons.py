@@ -60,6 +60,7 @@ def study():
         return table, cl.ChoiceSets.from_long(table, features=["price", "quality"], **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "keys"),
     [

@@ -29,6 +29,7 @@ def test_a_lookalike_does_not_pass_for_context(line):
     assert evidence(line(0)).answer in ("no", "weak")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["shared_shocks", "fixed_survey", "recommender", "drifting_prices"])
 def test_a_decoy_is_still_found_in_the_field(design):
     assert evidence(field_studies.WITH_A_DECOY[f"{design}_with_a_decoy"](0)).answer == "yes"
@@ -61,6 +62,7 @@ def test_the_power_at_the_detectable_size_is_four_in_five():
     assert stats.norm.isf(np.array(p_values) / 2).mean() == pytest.approx(expected, abs=0.7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", lookalikes.WITH_CONTEXT, ids=name_of)
 def test_a_true_effect_is_found_and_named(line):
     found, family = evidence(line(0)), lookalikes.WITH_CONTEXT[line]
@@ -82,6 +84,7 @@ def test_p_values_are_uniform_or_larger_without_context():
     assert np.median(p_values) < 0.75
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
@@ -95,6 +98,7 @@ def test_what_sets_off_the_papers_test_is_named(line, cause):
     assert evidence(line(1)).explained_by[0] == cause
 
 
+@pytest.mark.slow
 def test_the_drawn_intermediary_is_no_context_and_paths_undo_its_bias():
     events = redrawn_made_up(events=7000, nodes=300)
     assert evidence(triadic_closures(events)).answer == "no"

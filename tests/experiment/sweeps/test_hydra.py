@@ -14,6 +14,7 @@ OPTUNA = ("hydra/sweeper=optuna", "hydra.sweeper.sampler.seed=0")
 DINERS = ("data=table", "data.situation=outing", "data.choice=chosen", "data.features=[price,speed]", "logger=none")
 
 
+@pytest.mark.slow
 def test_optuna_finds_the_trial_with_the_least_validation_nll(tmp_path):
     path, search = f"data.path={ROOT}/examples/restaurants.csv", "model.l2=tag(log,interval(1e-4,10))"
     done = sweep(tmp_path, *OPTUNA, "hydra.sweeper.n_trials=3", search, path, *DINERS, "model=mnl")
@@ -28,6 +29,7 @@ def test_optuna_finds_the_trial_with_the_least_validation_nll(tmp_path):
     assert "Chosen for data=table seed=0: model=mnl model.l2=" in call(report, tmp_path).out
 
 
+@pytest.mark.slow
 def test_a_failed_trial_is_listed_and_trials_on_different_choices_get_a_caution(tmp_path):
     storage = f"hydra.sweeper.storage=sqlite:///{tmp_path}/study.db"
     grid = ("hydra/sweeper=optuna", "hydra/sweeper/sampler=grid", f"seed=0,1,{REFUSED}", "model.l2=0,0.001")
@@ -42,6 +44,7 @@ def test_a_failed_trial_is_listed_and_trials_on_different_choices_get_a_caution(
     assert "The search stopped early: No such luck." in done.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
@@ -56,6 +59,7 @@ def test_a_search_that_cannot_work_is_refused(tmp_path, overrides, message):
     assert message in done.err
 
 
+@pytest.mark.slow
 def test_a_value_may_name_the_jobs_number_and_folder_even_when_others_are_skipped(tmp_path):
     keys = ("seed=${hydra:job.num}", "+trainer.default_root_dir=${hydra:runtime.output_dir}")
     dry_sweep(tmp_path, "model=mnl", *keys)
@@ -65,6 +69,7 @@ def test_a_value_may_name_the_jobs_number_and_folder_even_when_others_are_skippe
     assert config.trainer.default_root_dir == str(tmp_path / table["folder"][1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("subdir", "folders"),
     [
@@ -78,6 +83,7 @@ def test_subdir_names_the_jobs_folders(tmp_path, subdir, folders):
     assert [json.loads((tmp_path / name / "result.json").read_text())["fit"]["nll"] for name in folders] == [1004, 1005]
 
 
+@pytest.mark.slow
 def test_another_jobs_result_in_a_named_folder_is_not_taken_for_this_ones(tmp_path):
     numbered = "hydra.sweep.subdir=${hydra.job.num}"
     dry_sweep(tmp_path, "seed=1,2,3", numbered)
@@ -86,6 +92,7 @@ def test_another_jobs_result_in_a_named_folder_is_not_taken_for_this_ones(tmp_pa
     assert list(summary(tmp_path)["nll"].fillna(0)) == [1001, 1003, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("subdir", "message"), [("${data.name}", "the same folder"), ("../up", "within the sweep's")])
 def test_a_subdir_that_would_lose_results_is_refused(tmp_path, subdir, message):
     done = dry_sweep(tmp_path / "sweep", "seed=1,2", f"hydra.sweep.subdir={subdir}")
@@ -93,6 +100,7 @@ def test_a_subdir_that_would_lose_results_is_refused(tmp_path, subdir, message):
     assert message in done.err
 
 
+@pytest.mark.slow
 def test_a_sweep_from_before_folders_were_marked_is_read_and_not_repeated(tmp_path):
     dry_sweep(tmp_path, "seed=1,2")
     saved = json.loads((tmp_path / "sweep.json").read_text())
@@ -105,11 +113,13 @@ def test_a_sweep_from_before_folders_were_marked_is_read_and_not_repeated(tmp_pa
     assert dry_sweep(tmp_path, "seed=1,2").fitted == []
 
 
+@pytest.mark.slow
 def test_the_sweeps_folder_may_be_named_after_a_key(tmp_path):
     assert dry_sweep(f"{tmp_path}/${{data.name}}-${{hydra:job.name}}", "data.name=mine", "seed=0,1").code == 0
     assert len(summary(tmp_path / "mine-train")) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", [["hydra.run.dir=out"], ["-m", "hydra.sweep.dir=out"]])
 def test_paths_lead_from_where_they_were_typed_when_the_job_changes_folder(tmp_path, monkeypatch, mode):
     (tmp_path / "diners.csv").symlink_to(ROOT / "examples" / "restaurants.csv")
@@ -119,6 +129,7 @@ def test_paths_lead_from_where_they_were_typed_when_the_job_changes_folder(tmp_p
     assert "Results are in out" in done.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], ["-m", "model.l2=0.001,0.01"]], ids=["alone", "swept"])
 def test_the_links_experiment_is_a_sweep_only_if_asked(tmp_path, flags):
     folders = [f"hydra.run.dir={tmp_path}", f"hydra.sweep.dir={tmp_path}"]
