@@ -70,6 +70,7 @@ def test_with_no_effect_the_bins_are_flat(no_effect):
     assert (lines["slope"].abs() < 3 * lines["slope_error"]).all()
 
 
+@pytest.mark.slow
 def test_with_no_effect_the_l1_path_empties_at_no_real_cost(no_effect):
     path = l1_path(no_effect)
     assert path["converged"].all() and (path.query("l1 == 0.1")["estimate"] == 0).all()
