@@ -20,4 +20,18 @@ def test_a_second_family_is_named_only_if_it_is_clear_beside_the_first(range_alo
         return score.Test(1.0, 1, {"mean": 0.5, "rank": 1e-12, "range": range_beside_rank}[name])
 
     candidates = [name for name, test in alone.items() if test.p < 0.01]
-    assert name_by_elimination(candidates, alone, given) == expected
+    assert name_by_elimination(candidates, alone, given, lambda _: 1.0) == expected
+
+
+@pytest.mark.parametrize(
+    ("entry_alone", "entry_beside_regret", "expected"),
+    [(1e-3, 0.3, (["regret"], [])), (1e-5, 0.3, ([], ["mean", "regret"])), (1e-5, 1e-3, (["mean"], []))],
+)
+def test_one_entry_of_a_is_as_simple_a_theory_as_any(entry_alone, entry_beside_regret, expected):
+    alone = {"mean": score.Test(1.0, 9, 5e-4), "regret": score.Test(1.0, 1, 1e-4)}
+
+    def best_entry(given):
+        return entry_beside_regret if given else entry_alone
+
+    found = name_by_elimination(list(alone), alone, lambda name, _: alone[name]._replace(p_value=0.2), best_entry)
+    assert (found.named, found.tied) == expected

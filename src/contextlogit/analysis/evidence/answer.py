@@ -107,7 +107,8 @@ def _judged(trial: Trial) -> Evidence:
         found.reason = limits.untested(trial, absorbed)
         found.answer = "cannot tell" if found.reason else "no"
     else:
-        found.named, found.tied, found.left_over = name_by_elimination(trial.passing(), alone, trial.test)
+        naming = name_by_elimination(trial.passing(), alone, trial.test, trial.best_entry)
+        found.named, found.tied, found.left_over = naming
     if found.answer != "yes":
         found.explained_by = explanations(trial)
     for name, test in alone.items():

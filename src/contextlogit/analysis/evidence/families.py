@@ -110,6 +110,10 @@ class Families:
     def test(self, name: str, given: Iterable[str]) -> Test:
         return self._test(self.given(given), name) if self.alone[name].df else self.alone[name]
 
+    def best_entry(self, given: list[str]) -> float:
+        hypothesis, places = self.given(given) if given else self.null, self.places["mean"]
+        return min(max(len(hypothesis.testable(places)), 1) * hypothesis.best_of(places)[1].p, 1.0)
+
     def passing(self, clearly: bool = False) -> list[str]:
         return self.levels.passing(self.alone, clearly)
 

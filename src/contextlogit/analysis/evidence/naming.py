@@ -20,16 +20,27 @@ class Naming(NamedTuple):
     left_over: bool = False  # The named families do not explain it all.
 
 
-def name_by_elimination(candidates: list[str], alone: Mapping[str, Test], test: TestGiven) -> Naming:
-    """`candidates` are the families that pass `alone`."""
+def name_by_elimination(
+    candidates: list[str], alone: Mapping[str, Test], test: TestGiven, best_entry: Callable[[Iterable[str]], float]
+) -> Naming:
+    """`candidates` are the families that pass `alone`. `best_entry` is the p-value of A's best entry, given others.
+
+    One entry is as simple a theory as any other, and the test of all A would let a look-alike with one term beat it.
+    """
     tested = [name for name, each in alone.items() if each.p_value is not None]
+    cost = {name: each.df for name, each in alone.items()}
+    if "mean" in candidates and all(best_entry(()) < alone[name].p for name in tested if name != "mean"):
+        cost["mean"] = 1
+
+    def p_given(name: str, held: Iterable[str]) -> float:
+        return min(test(name, held).p, best_entry(held) if name == "mean" and name in candidates else 1)
 
     def suffices(held: tuple[str, ...]) -> bool:
         others = [name for name in tested if name not in held]
-        return all(test(name, held).p >= _LEFT_OVER / len(others) for name in others)
+        return all(p_given(name, held) >= _LEFT_OVER / len(others) for name in others)
 
     def adds(these: tuple[str, ...], to: tuple[str, ...]) -> bool:
-        return any(test(name, to).p < _ADDS for name in these if name not in to)
+        return any(p_given(name, to) < _ADDS for name in these if name not in to)
 
     if (
         alone["mean"].df == 1
@@ -50,8 +61,8 @@ def name_by_elimination(candidates: list[str], alone: Mapping[str, Test], test: 
             kept = [
                 one for one in sufficient if not any(adds(rival, one) and not adds(one, rival) for rival in sufficient)
             ]
-            costs = {held: sum(alone[name].df for name in held) for held in kept or sufficient}
-            simplest = [held for held, cost in costs.items() if cost == min(costs.values())]
+            costs = {held: sum(cost[name] for name in held) for held in kept or sufficient}
+            simplest = [held for held in costs if costs[held] == min(costs.values())]
             clear = {one for held in simplest for one, other in permutations(held, 2) if test(one, [other]).p < _SECOND}
             if len(clear) == 1 and all(clear <= set(held) for held in simplest):
                 return Naming([*clear], [], left_over=True)

@@ -73,6 +73,11 @@ class Trial:
             return test._replace(p_value=test.p_value and max(test.p_value, self.alone[name].p))
         return _less_sure(test, self.without_usual.test(name, given))
 
+    def best_entry(self, given: Iterable[str]) -> float:
+        """The p-value of A's best single entry with these families in the model, corrected for their number."""
+        given = list(given)
+        return max(each.best_entry(given) for each in (self.families, self.without_usual) if each is not None)
+
     def passing(self, clearly: bool = False) -> list[str]:
         return self.families.levels.passing(self.alone, clearly)
 
