@@ -1,9 +1,7 @@
 """No GPU is needed: a stand-in holds CPU tensors to CUDA's rule that operands share a device."""
 
-import runpy
-from types import SimpleNamespace
-
 import pytest
+import torch
 from pytorch_lightning import Trainer
 from pytorch_lightning.accelerators import CUDAAccelerator, MPSAccelerator
 
@@ -13,6 +11,7 @@ from contextlogit.models.regret import Regret
 from contextlogit.solvers import driver
 from contextlogit.solvers.machine import on_usable_devices
 from tests.experiment.runs import small_config
+from tests.solvers.stand_in_gpu import GPU, stand_in_gpu
 from tests.support import lcl_choices, quiet_fit
 
 CHOICES = lcl_choices(400, smallest=8, largest=12)
@@ -30,18 +29,23 @@ CHOICES = lcl_choices(400, smallest=8, largest=12)
     ],
     ids=["mnl", "sparse", "lbfgs", "adam", "mixture", "autograd"],
 )
-def test_a_fit_on_a_device_is_the_cpus_and_copies_the_rows_about_once(shared, monkeypatch, make, solver):
-    device = SimpleNamespace(**runpy.run_path(str(shared / "faults" / "stand_in_device.py")))
+def test_a_fit_on_a_device_is_the_cpus_and_copies_the_rows_about_once(monkeypatch, make, solver):
     expected = quiet_fit(make(), CHOICES, solver=solver)
-    monkeypatch.setattr(
-        driver, "Trainer", lambda **o: Trainer(**o | {"accelerator": device.Acc(), "strategy": device.Strat()})
-    )
-    with device.FMode(), device.Mode():
+    with stand_in_gpu() as (operations, on_gpu):
+        monkeypatch.setattr(driver, "Trainer", lambda **options: Trainer(**options | on_gpu()))
         found = quiet_fit(make(), CHOICES, solver=solver)
     assert found.nll == pytest.approx(expected.nll, rel=1e-8)
-    copies = device.COPIED[0] / CHOICES.columns.nbytes
+    copies = operations.bytes_sent / CHOICES.columns.nbytes
     assert copies >= 1
     assert copies < 3 or not found.model.is_exact  # Autograd also sends each row's gradient, at each step.
+
+
+def test_the_stand_in_refuses_what_cuda_refuses():
+    with stand_in_gpu():
+        there = torch.ones(2).to(GPU)
+        assert (there * torch.tensor(2.0))[torch.tensor([1])].tolist() == [2]
+        with pytest.raises(RuntimeError, match="two devices"):
+            there + torch.ones(2)
 
 
 @pytest.fixture

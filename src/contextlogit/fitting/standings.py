@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from contextlogit.choices import ChoiceSets
+from contextlogit.kernels.jit import compiled
 from contextlogit.tables.labels import label_text, places_among
 from contextlogit.units import Units
 
@@ -33,7 +34,8 @@ class FirstPicks:
         if choices.signs is not None:
             first = choices.signs > 0
         elif choices.origin.response == "rank" and choices.excluded is not None:
-            closed = pd.Series(_sums(choices.excluded[choices.stored_rows()], choices).numpy())
+            excluded = choices.excluded[choices.stored_rows()].numpy()
+            closed = pd.Series(np.add.reduceat(excluded, choices.ptr[:-1].numpy(), dtype=int))
             first = torch.tensor((closed == closed.groupby(self.units.answers).transform("min")).to_numpy())
         if choices.origin.outside is not None:
             first &= ~choices.outside_rows()[choices.ptr[:-1] + choices.chosen]
@@ -93,12 +95,20 @@ def popularity_scores(popularity: Popularity, choices: ChoiceSets) -> Callable[[
 def count_rivals(sets: ChoiceSets, scores: Tensor) -> Tensor:
     """(n, 3) how many of the chosen item's rivals are ahead of it, how many level with it, and how many there are."""
     sets = sets.to("cpu")
-    scores, chosen = scores.detach().cpu(), sets.ptr[:-1] + sets.chosen
-    is_rival = ~sets.outside_rows()
-    is_rival[chosen] = False
-    own = scores[chosen].repeat_interleave(sets.sizes)
-    return torch.stack([_sums(marks & is_rival, sets) for marks in (scores > own, scores == own, is_rival)], 1)
+    arrays = scores.detach().cpu().double().contiguous(), sets.ptr, sets.chosen.contiguous(), sets.outside_rows()
+    return torch.from_numpy(_counted(*(each.numpy() for each in arrays)))
 
 
-def _sums(marks: Tensor, sets: ChoiceSets) -> Tensor:
-    return torch.from_numpy(np.add.reduceat(marks.numpy(), sets.ptr[:-1].numpy(), dtype=np.int32)).double()
+@compiled()
+def _counted(scores: np.ndarray, ptr: np.ndarray, chosen: np.ndarray, is_outside: np.ndarray) -> np.ndarray:
+    counts = np.zeros((len(chosen), 3))
+    for s in range(len(chosen)):
+        of_set, no_item = scores[ptr[s] : ptr[s + 1]], is_outside[ptr[s] : ptr[s + 1]]
+        own, ahead, level, rivals = of_set[chosen[s]], 0, 0, 0
+        for row in range(len(of_set)):
+            is_rival = (row != chosen[s]) & ~no_item[row]
+            ahead += is_rival & (of_set[row] > own)
+            level += is_rival & (of_set[row] == own)
+            rivals += is_rival
+        counts[s, 0], counts[s, 1], counts[s, 2] = ahead, level, rivals
+    return counts

@@ -1,4 +1,4 @@
-"""Newton's method for large data, where a Hessian costs many gradients."""
+"""Newton's method for large data: it starts at a sample's optimum, and spares Hessians where they are dear."""
 
 import copy
 from dataclasses import asdict, dataclass, field
@@ -62,8 +62,6 @@ def started_on_a_sample(model: Any, choices: ChoiceSets, solver: Solver) -> Solv
     """Move the model to a sample's optimum, and give the solver that goes on from there. None if that would not pay."""
     if not isinstance(solver, Newton) or not model.is_convex or model.is_sparse:
         return None
-    if model.design.columns < _MANY_COLUMNS and choices.items >= _SMALL_SET * len(choices):
-        return None
     if (sample := model.objective(choices).likelihood.sample) is None:
         return None
     # The sample may be separable where all the sets are not, so one pseudo-observation keeps it finite.
@@ -71,5 +69,7 @@ def started_on_a_sample(model: Any, choices: ChoiceSets, solver: Solver) -> Solv
     objective = trial.objective(sample.choices)
     objective.minimise(LineSearchNewton(trial.vector, tolerance=1.0))
     model.set_vector(trial.vector)
+    if model.design.columns < _MANY_COLUMNS and choices.items >= _SMALL_SET * len(choices):
+        return solver
     hessian = objective(trial.vector, Order.HESSIAN).hessian * len(choices) / len(sample.choices)
     return _FromSample(hessian=hessian, **asdict(solver))

@@ -148,15 +148,20 @@ def test_an_effect_that_a_label_absorbs_cannot_be_told():
     assert found.answer == "cannot tell" and "the middle option" in found.reason
 
 
-def test_the_faults_of_an_opt_out_and_of_weights_that_count_people(shared):
-    def read(name, **keys):
-        return found_in(pd.read_csv(shared / "faults/4c0739e" / name), **keys)
+def test_beside_an_opt_out_a_features_zero_does_not_matter():
+    frame = shop(1500, lift=1.2)
+    frame = frame.assign(chosen=frame["chosen"] & (frame["u"] > 0.5))
+    found = found_in(frame, outside="none")
+    assert found.answer == "yes"
+    assert_same(found, found_in(frame.assign(quality=frame["quality"] + 2015), outside="none"))
 
-    years = {"features": ["year", "price"], "outside": "none"}
-    found = read("opt-out-year.csv", **years)
+
+def test_weights_that_count_people_give_the_evidence_of_those_people_written_out():
+    frame = shop(600, lift=1.0)
+    frame["people"] = 1 + frame["who"] % 3
+    copies = [
+        frame[frame["people"] > k].assign(set=frame["set"] + 1000 * k, who=frame["who"] + 1000 * k) for k in range(3)
+    ]
+    found = found_in(frame, chooser="who", weight="people")
     assert found.answer == "yes"
-    assert_same(found, read("opt-out-year.csv", derive={"year": "year - 2015"}, **years))
-    people = {"features": ["price", "qual"], "chooser": "who"}
-    found = read("commuters.csv", weight="w", **people)
-    assert found.answer == "yes"
-    assert_same(found, read("commuters-written-out.csv", **people))
+    assert_same(found, found_in(pd.concat(copies), chooser="who"))
