@@ -19,7 +19,7 @@ run: install
 
 # `make test ARGS="tests/report -x"` runs some of them.
 test: install
-	CONTEXTLOGIT_OFFLINE=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	CONTEXTLOGIT_OFFLINE=1 OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 # Those that would take `make test` past its time: more pairs of models and data, more launchers, longer simulations.
 test-slow: ARGS = -m slow

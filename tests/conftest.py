@@ -1,8 +1,10 @@
+import gc
 import os
 import shutil
 import tempfile
 
 import pytest
+from PIL import Image
 
 from contextlogit import TableDataModule
 from tests.support import SHARED
@@ -18,6 +20,19 @@ def pytest_configure(config):
     if not hasattr(config, "workerinput"):
         cache = os.environ["CONTEXTLOGIT_CACHE"] = tempfile.mkdtemp(prefix="contextlogit-tests-")
         config.add_cleanup(lambda: shutil.rmtree(cache, ignore_errors=True))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Otherwise each full collection searches all that torch and the rest have imported.
+
+
+@pytest.fixture(scope="module", autouse=True)
+def blank_figures(request):
+    """Rendering its figures is a quarter of a small run. Outside the tests of what is shown, they are only built."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not {"report", "sections", "test_crossed.py"} & set(request.path.relative_to(request.config.rootpath).parts):
+            patch.setattr("contextlogit.experiment.outputs.save", lambda _, path: Image.new("L", (8, 8)).save(path))
+        yield
 
 
 @pytest.fixture

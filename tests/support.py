@@ -10,6 +10,7 @@ from hydra.utils import instantiate
 
 import contextlogit
 from contextlogit import ChoiceSets, ContextLogitWarning
+from tests.composing import files_read_once
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -47,7 +48,7 @@ def lcl_choices(sets=2000, effects=((1, 0, 0.8),), seed=0, **options):
 
 def config_of(*overrides):
     """The real config, composed as `train.py` composes it."""
-    with initialize(version_base="1.3", config_path=None):
+    with files_read_once(), initialize(version_base="1.3", config_path=None):
         return compose("config", list(overrides))
 
 

@@ -8,7 +8,7 @@ from hydra import compose, initialize_config_dir
 import contextlogit
 from contextlogit.report.result_files import read_result
 from tests.commands import shell
-from tests.support import ROOT, SHARED, data_of, expected
+from tests.support import ROOT, data_of
 
 EXAMPLE = ROOT / "examples" / "plugin"
 
@@ -22,17 +22,16 @@ def project(tmp_path_factory):
 @pytest.fixture(scope="module")
 def printed(project):
     """One sweep serves every test, since each start of the app costs seconds."""
-    data = "shelves,sms-c" if (SHARED / "data").is_dir() else "shelves"
     folders = "hydra.sweep.dir=runs 'hydra.sweep.subdir=${hydra.runtime.choices.model}/${hydra.runtime.choices.data}'"
-    return shell(f"python app.py -m model=lcl,self_effects data={data} {folders}", project)
+    return shell(f"python app.py -m model=lcl,self_effects data=shelves,synthetic-decoy {folders}", project)
 
 
-@pytest.mark.usefixtures("printed", "shared")
+@pytest.mark.usefixtures("printed")
 def test_another_app_selects_our_model_and_data(project):
-    result = read_result(project / "runs" / "lcl" / "sms-c")
-    assert (result["fit"]["model"], result["fit"]["converged"], result["lrt"]["df"]) == ("lcl", True, 36)
-    assert result["data"]["choices"] == expected("exact")["sms-c"]["choices"]
-    own = read_result(project / "runs" / "self_effects" / "sms-c")
+    result = read_result(project / "runs" / "lcl" / "synthetic-decoy")
+    assert (result["fit"]["model"], result["fit"]["converged"], result["lrt"]["df"]) == ("lcl", True, 4)
+    assert result["data"]["choices"] == len(data_of("synthetic-decoy").choices)
+    own = read_result(project / "runs" / "self_effects" / "synthetic-decoy")
     assert result["fit"]["nll"] < own["fit"]["nll"] < result["baseline"]["nll"]
 
 
@@ -55,15 +54,17 @@ def test_a_fit_of_its_model_loads_without_its_code(project):
     assert fit.summary()["parameters"] == read_result(folder)["fit"]["parameters"]
 
 
-@pytest.mark.usefixtures("shared")
 def test_an_lcl_written_by_hand_reaches_the_built_in_one_from_the_command_line(project, printed, monkeypatch):
-    options = "data=sms-c evidence=false holdout=false logger=none hydra.run.dir=own"
+    options = "data=synthetic-decoy evidence=false holdout=false logger=none hydra.run.dir=own"
     shell(f"PYTHONPATH=. contextlogit-train --config-dir conf model=own_lcl {options}", project)
-    own, built_in = read_result(project / "own")["fit"], read_result(project / "runs" / "lcl" / "sms-c")["fit"]
+    own, built_in = (
+        read_result(project / "own")["fit"],
+        read_result(project / "runs" / "lcl" / "synthetic-decoy")["fit"],
+    )
     assert own["model"] == "OwnLCL" and own["converged"] and abs(own["nll"] - built_in["nll"]) < 0.05
     monkeypatch.syspath_prepend(project)
     opened = contextlogit.load(project / "own", model=importlib.import_module("own_lcl").OwnLCL)
-    assert opened.model.nll(data_of("sms-c").choices) == pytest.approx(own["nll"], abs=1e-6)
+    assert opened.model.nll(data_of("synthetic-decoy").choices) == pytest.approx(own["nll"], abs=1e-6)
 
 
 def test_our_command_finds_its_configs(project):

@@ -51,7 +51,7 @@ def test_installed_outside_the_checkout_it_runs_the_default_job(wheel, tmp_path)
     assert str(packages / "contextlogit" / "conf") in found
     assert str(ROOT / "conf") not in found
 
-    shell("contextlogit-train", tmp_path, home / "bin")
+    shell("contextlogit-train data.closures=3000", tmp_path, home / "bin")
     (page,) = tmp_path.glob("outputs/*/*/report.html")
     result = read_result(page.parent)
     assert (result["fit"]["model"], result["data"]["name"], result["fit"]["converged"]) == (

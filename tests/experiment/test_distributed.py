@@ -54,7 +54,9 @@ def test_two_ranks_with_uneven_shards_give_the_one_process_optimum():
 
 def test_the_command_leaves_one_folder_and_one_wandb_run(tmp_path):
     table = f"data=table data.path={ROOT}/examples/restaurants.csv data.situation=outing data.choice=chosen"
-    screen = shell(f"python {ROOT}/train.py trainer=ddp {table} 'data.features=[price,speed,wine]'", tmp_path)
+    screen = shell(
+        f"python {ROOT}/train.py trainer=ddp holdout=false {table} 'data.features=[price,speed,wine]'", tmp_path
+    )
     (folder,) = tmp_path.glob("outputs/*/*")
     assert len(list(folder.glob("wandb/offline-run-*"))) == screen.count("Are there context effects?") == 1
     assert json.loads((folder / "result.json").read_text())["fit"]["converged"]

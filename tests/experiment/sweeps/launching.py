@@ -22,7 +22,7 @@ from omegaconf import OmegaConf
 
 from contextlogit.cli import train as train_cli
 from contextlogit.errors import ContextLogitError
-from tests.experiment.composing import files_read_once
+from tests.composing import files_read_once
 
 ROOT = Path(__file__).resolve().parents[3]
 RUN_MODULE = "contextlogit.experiment.run"

@@ -12,6 +12,8 @@ import pandas as pd
 from scipy import stats
 
 from contextlogit.choices import ChoiceSets
+from contextlogit.data.menus import item_keys
+from contextlogit.data.roles import roles_of
 from contextlogit.fitting.coefficients import LEVEL
 from contextlogit.models.base import ChoiceModel
 from contextlogit.units import Units
@@ -83,11 +85,8 @@ class Misfit:
 
 
 def _menus(choices: ChoiceSets) -> tuple[np.ndarray, np.ndarray]:
-    """(n,) each set's menu, and (rows,) each row's item of that menu. Items are the same if features and labels are."""
-    stored, labels, sizes = choices.stored_rows().cpu().numpy(), choices.labels, choices.sizes.cpu().numpy()
-    codes = np.zeros(len(stored)) if labels is None or labels.item_codes is None else labels.item_codes[stored]
-    keys = pd.util.hash_array(codes + 1.0)
-    for values in choices.features.T.cpu().numpy():
-        keys = pd.util.hash_array(3 * keys + pd.util.hash_array(values + 0.0))  # Adding zero makes -0.0 into 0.0.
-    of_sets = np.add.reduceat(keys, sizes.cumsum() - sizes)  # A sum, so that the order of the items does not matter.
-    return pd.factorize(of_sets)[0], pd.factorize(3 * keys + pd.util.hash_array(of_sets).repeat(sizes))[0]
+    """(n,) each set's menu, and (rows,) each row's item of that menu."""
+    choices = choices.to("cpu")
+    keys = item_keys(choices, roles_of(choices), choices.stored_rows().numpy())
+    of_sets = np.add.reduceat(keys, choices.ptr[:-1].numpy())
+    return pd.factorize(of_sets)[0], pd.factorize(3 * keys + pd.util.hash_array(of_sets).repeat(choices.sizes))[0]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from contextlogit.choices import ChoiceSets
+from contextlogit.data.menus import item_keys, label_codes
 from contextlogit.data.roles import Roles, roles_of
 from contextlogit.kernels.dense_logit import Ragged
 from contextlogit.units import Units
@@ -102,7 +103,7 @@ class Picks:
 
     def names(self, items: np.ndarray) -> list[str]:
         """Each item's label; with the features that tell it from others, if the label does not."""
-        names, codes = [], _label_codes(self.choices)
+        names, codes = [], label_codes(self.choices)
         for item in items:
             label, namesakes = "", ~self.is_outside
             if codes is not None:
@@ -131,7 +132,7 @@ def picks_of(choices: ChoiceSets) -> Picks | None:
     if choices.items > _FIRST_ROWS and not _items_recur(choices[:: choices.items // _FIRST_ROWS], roles):
         return None
     sets, stored = Ragged(choices.sizes.numpy()), choices.stored_rows().numpy()
-    keys = _item_keys(choices, roles, stored)
+    keys = item_keys(choices, roles, stored)
     menu = pd.factorize(np.add.reduceat(keys, sets.starts))[0]  # A sum, so the order of the items does not matter.
     if menu.max() == 0 or pd.Series(keys).is_unique:
         return None
@@ -163,20 +164,4 @@ def _items_recur(sample: ChoiceSets, roles: Roles) -> bool:
     stored = np.unique(sample.stored_rows().numpy())
     if roles.outside is not None:
         stored = stored[sample.columns.numpy()[roles.outside, stored] == 0]
-    return not pd.Series(_item_keys(sample, roles, stored)).is_unique
-
-
-def _item_keys(choices: ChoiceSets, roles: Roles, stored: np.ndarray) -> np.ndarray:
-    """(rows,) a 64-bit hash of each row's label and attributes. A chooser's traits are no part of an item."""
-    columns, codes = choices.columns.numpy(), _label_codes(choices)
-    keys = pd.util.hash_array(np.ones(len(stored)) if codes is None else codes[stored] + 1.0)
-    marks = [[place] for place in (*roles.constants, roles.outside) if place is not None and codes is None]
-    for places in [*roles.attributes.values(), *marks]:
-        values = sum(columns[place, stored].astype(float) for place in places) + 0.0  # Adding zero makes -0.0 into 0.0.
-        keys = pd.util.hash_array(3 * keys + pd.util.hash_array(values))
-    return keys
-
-
-def _label_codes(choices: ChoiceSets) -> np.ndarray | None:
-    labels = choices.labels
-    return None if labels is None or labels.item_names is None else labels.item_codes
+    return not pd.Series(item_keys(sample, roles, stored)).is_unique
