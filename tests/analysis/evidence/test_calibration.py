@@ -29,6 +29,10 @@ def test_a_lookalike_does_not_pass_for_context(line):
     assert evidence(line(0)).answer in ("no", "weak")
 
 
+def test_tastes_that_hide_behind_regret_in_reverse_are_still_allowed_for():
+    assert evidence(lookalikes.strong_tastes_unnamed(1023)).answer == "no"
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("design", ["shared_shocks", "fixed_survey", "recommender", "drifting_prices"])
 def test_a_decoy_is_still_found_in_the_field(design):

@@ -23,6 +23,19 @@ def test_a_second_family_is_named_only_if_it_is_clear_beside_the_first(range_alo
     assert name_by_elimination(candidates, alone, given, lambda _: 1.0) == expected
 
 
+def test_a_weak_family_that_just_suffices_gives_way_to_a_strong_one_that_adds_to_it():
+    alone = {"mean": 0.5, "attraction": 1e-7, "rank": 1e-13, "range": 0.3}
+    beside = {("rank", "attraction"): 0.005, ("range", "attraction"): 0.005, ("range", "rank"): 1e-5}
+    beside |= {("rank", "range"): 1e-16, ("attraction", "range"): 1e-8, ("rank", "attraction", "range"): 1e-6}
+    beside["range", "attraction", "rank"] = 1e-5
+
+    def given(name, held):
+        return score.Test(1.0, 1, beside.get((name, *sorted(held)), 0.4))
+
+    tests = {name: score.Test(1.0, 1, p) for name, p in alone.items()}
+    assert name_by_elimination(["attraction", "rank"], tests, given, lambda _: 1.0).named == ["rank", "range"]
+
+
 @pytest.mark.parametrize(
     ("entry_alone", "entry_beside_regret", "expected"),
     [(1e-3, 0.3, (["regret"], [])), (1e-5, 0.3, ([], ["mean", "regret"])), (1e-5, 1e-3, (["mean"], []))],

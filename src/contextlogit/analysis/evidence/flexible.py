@@ -125,8 +125,12 @@ class Flexible:
         terms = [[*chain(*blocks)][place].term for place in needed]
         more = list(mixing.second_order(self.variables, tastes, nests))
         mixed = tastes or any(term.kind == "noise" for term in terms)
-        if mixed and self.outcomes.weights.sum() >= _FEWEST_FOR_CLASSES:
-            more.append(self._classes_by_taste(self._largest("tastes", z, -np.inf)))
+        # Regret and compromise in reverse are so like differing tastes that, beside them, no taste may stand out.
+        masked = self._largest("tastes", self.fit.coefficients / alone.scores.own_errors(self.ridge), _NEEDED_Z)
+        if (mixed or masked) and self.outcomes.weights.sum() >= _FEWEST_FOR_CLASSES:
+            classes = self._classes_by_taste(self._largest("tastes", z, -np.inf))
+            if mixed or self.scores(self._columns_of([classes])[0]).given().test(np.arange(1)).p < best_p:
+                more.append(classes)
         if not needed and not more:
             return False
         self._extend(terms, finer[:, needed], scale[needed])

@@ -36,8 +36,12 @@ def name_by_elimination(
         return min(test(name, held).p, best_entry(held) if name == "mean" and name in candidates else 1)
 
     def suffices(held: tuple[str, ...]) -> bool:
-        others = [name for name in tested if name not in held]
-        return all(p_given(name, held) >= _LEFT_OVER / len(others) for name in others)
+        """A family that is far stronger alone than these is a rival, and not one try among many."""
+        others, strongest = [name for name in tested if name not in held], min(alone[name].p for name in held)
+        return all(
+            p_given(name, held) >= (_ADDS if alone[name].p < _CLEAR * strongest else _LEFT_OVER / len(others))
+            for name in others
+        )
 
     def adds(these: tuple[str, ...], to: tuple[str, ...]) -> bool:
         return any(p_given(name, to) < _ADDS for name in these if name not in to)

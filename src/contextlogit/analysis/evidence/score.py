@@ -94,8 +94,10 @@ class Scores:
         columns -= self.outcomes.centred(self._own @ explained, self.p, overwrite=True)
         return columns, explained
 
-    def own_errors(self, ridge: np.ndarray, added_ridge: float) -> np.ndarray:
-        """The standard errors of the own coefficients in a penalised fit that holds the added columns too."""
+    def own_errors(self, ridge: np.ndarray, added_ridge: float | None = None) -> np.ndarray:
+        """The standard errors of the own coefficients in a penalised fit; with the added columns, given their ridge."""
+        if added_ridge is None:
+            return np.sqrt(np.linalg.inv(self._own_information + np.diag(ridge)).diagonal())
         scale = np.where(np.isfinite(self.scale), self.scale, 0)
         between = self._own_information @ self._explained * scale
         added = self.information * np.outer(scale, scale) + (self._explained * scale).T @ between
