@@ -14,7 +14,7 @@ def describe(name, choices):
     found, papers = evidence(choices), likelihood_ratio_test(fit(LCL(), choices), fit(MNL(), choices))
     tests = [f"{family} {test['p_value']:.2g}" for family, test in found.tests.items() if test["p_value"] is not None]
     named = [f"{family} ({found.tests[family]['sign'] or 0:+})" for family in found.named]
-    answer = f"{found.answer} {named}, tied {found.tied}"
+    answer = f"{found.answer} {named}, tied {found.tied}" + ", and something is left over" * found.left_over
     print(f"{name}: ratio {papers.statistic:,.0f} on {papers.df}; {answer}; {', '.join(tests)}")
 
 

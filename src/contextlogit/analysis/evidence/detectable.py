@@ -10,6 +10,8 @@ from contextlogit.analysis.evidence.score import MANY, SHARE_OF_BEST, Test
 
 POWER = 0.8
 _MOST_ENTRIES, _MOST_PAIRS, _LARGEST_LIFT = 12, 500, 6.0
+# In about one simulated study in six, a slight effect of rank is put down to people who look at one feature only.
+_MARGIN_FOR_RANK = 1.15
 
 
 class Size(NamedTuple):
@@ -31,7 +33,8 @@ def detectable(families: Families, alone: dict[str, Test]) -> dict[str, Size | N
         elif name == "mean":
             sizes[name] = _typical_entry(families, test.df, level)
         else:
-            sizes[name] = _size(families, families.places[name][0], _needed(level, test.spare) * (test.error or np.inf))
+            errors = _needed(level, test.spare) * (_MARGIN_FOR_RANK if name == "rank" else 1)
+            sizes[name] = _size(families, families.places[name][0], errors * (test.error or np.inf))
     return sizes
 
 
