@@ -5,7 +5,7 @@ import pytest
 import torch
 from scipy import stats
 
-from benchmarks import experiments, field_studies, lookalikes, mechanisms
+from benchmarks import experiments, few_menus, field_studies, lookalikes, mechanisms
 from benchmarks.redrawn import TRUTH, redrawn_made_up
 from contextlogit import LCL, MNL, evidence, fit, triadic_closures
 
@@ -31,6 +31,11 @@ def test_a_lookalike_does_not_pass_for_context(line):
 
 def test_tastes_that_hide_behind_regret_in_reverse_are_still_allowed_for():
     assert evidence(lookalikes.strong_tastes_unnamed(1023)).answer == "no"
+
+
+def test_three_menus_that_hold_most_choices_do_not_sway_the_model_to_a_yes():
+    found = evidence(few_menus.three_menus_and_a_tail(1082))
+    assert found.answer == "weak" and found.levels["range"] < found.tests["range"]["p_value"] < 0.0003
 
 
 @pytest.mark.slow

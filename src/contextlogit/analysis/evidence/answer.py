@@ -27,6 +27,7 @@ _FIRST_ROWS, _FIRST_VALUES = 120_000, 24_000_000  # Enough for scales and knots.
 # A sample is near a threshold if its best p-value is from a tenth of that for `yes` to three times that for `weak`.
 _NEAR_YES, _NEAR_WEAK, _MORE = 0.1, 3.0, 4
 _REVERSAL_P = 0.001
+_SWAYED = 0.05  # Of the usual levels, where a handful of menus can sway the models.
 
 
 def evidence(
@@ -143,6 +144,10 @@ def _add_menus(found: Evidence, menus: Menus, source: Source) -> None:
     Where a few menus hold nearly all the choices, fixed preferences can mimic any family, so the menus' answer stands.
     Elsewhere it stands if it says more, or if the menus should show what the models found and do not.
     """
+    if menus.can_sway and not menus.decisive:
+        found.levels = {name: _SWAYED * level for name, level in found.levels.items()}
+        if found.answer == "yes" and all(found.tests[name]["p_value"] >= level for name, level in found.levels.items()):
+            found.answer = "weak"
     objection = None if KINDS["labels"] in found.allowed_for else menus.objection([*found.named, *found.tied])
     if objection:
         menus = replace(menus, answer="cannot tell", reason=objection)

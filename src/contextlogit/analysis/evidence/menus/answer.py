@@ -19,7 +19,7 @@ YES, WEAK = 0.001, 0.0125
 _FEWEST_GROUPS = 12  # Even if all of them lean one way, fewer cannot reach a yes.
 _MOST_SHOWN = 8
 _MOSTLY, _NEARLY_ALL = 0.5, 0.9  # Shares of the choices.
-_BEARS_OUT = 0.005
+_BEARS_OUT, _HANDFUL = 0.005, 12
 
 _DOUBTS: dict[Doubt, str] = {
     "people": "different kinds of people may have seen different menus",
@@ -72,6 +72,11 @@ class Menus:
     def decisive(self) -> bool:
         """Whether a few menus hold nearly all the choices. A model of utility then has nothing to add."""
         return self.count <= FEW_MENUS and self.covered >= _NEARLY_ALL
+
+    @property
+    def can_sway(self) -> bool:
+        """Whether a handful of menus hold most of the choices, so that fixed preferences there can mislead a model."""
+        return self.count <= _HANDFUL and self.covered >= _MOSTLY
 
     def objection(self, claimed: Collection[str]) -> str | None:
         """Why not to believe a model that finds these relations, if the pools of their shape show no such thing."""
