@@ -10,7 +10,9 @@ install: $(INSTALLED)
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	@echo "Installing into .venv. The first time takes a few minutes."
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e ".[dev]"
+	@# On all the cores, where pip would use one. Some packages ship files for other versions of Python.
+	$(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib src || true
 	touch $@
 
 # A generated decoy study: the run finds the effect, names it and measures it.

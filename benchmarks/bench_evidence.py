@@ -1,10 +1,10 @@
 """How often `evidence` says yes, and what it names, on simulated studies whose truth is known.
 
-    python -m benchmarks.bench_evidence [RUNS] [LINE or GROUP ...] [--results FILE] [--first-seed N] [--markdown]
+    python -m benchmarks.bench_evidence [RUNS] [LINE or GROUP ...] [--results FILE] [--first-seed N]
 
 Each run is appended to FILE as it ends, and a run that is there already is not made again. So the command can be
 stopped and resumed, and several can share one file. Ten runs of every line come before the next ten of any.
-With 0 runs it only prints the table of what the file holds. --markdown prints the tables of docs/simulations.md.
+With 0 runs it only prints the table of what the file holds.
 """
 
 import argparse
@@ -22,16 +22,6 @@ from benchmarks import few_menus, field_studies, lookalikes, mechanisms
 from contextlogit import evidence
 
 FIRST_SEED = 1000  # The method was worked out on lower seeds.
-GROUPS = {
-    "lookalikes": "No context effect",
-    "field": "Field data with no context effect",
-    "planted": "The same, with a decoy worth 1",
-    "effects": "A true effect",
-    "theories": "People who follow a theory",
-    "halos": "Named items",
-    "detectable": "An effect of the size called detectable",
-    "menus": "A few menus",
-}
 
 
 class Line(NamedTuple):
@@ -88,6 +78,7 @@ LINES = {
     **{f"menus_{make.__name__}": Line("menus", make, (0.95, 1)) for make in few_menus.WITH_CONTEXT},
     **{f"menus_{make.__name__}": Line("menus", make, (0, 0.01)) for make in few_menus.FIXED_PREFERENCES},
 }
+GROUPS = list(dict.fromkeys(line.group for line in LINES.values()))
 
 
 def run(name, seed):
@@ -112,23 +103,12 @@ def row(name, runs):
     return [name, str(len(runs)), *shares, *["-"] * (6 - len(shares)), seconds, "met" if met else "MISSED"]
 
 
-def print_markdown(rows):
-    for group, title in GROUPS.items():
-        if of_group := [each for each in rows if LINES[each[0]].group == group]:
-            count = 8 if LINES[of_group[0][0]].truth else 5
-            heads = [title, "Runs", "`yes`", "`weak`", "`cannot tell`", "Named rightly", "Tied", "Named wrongly"]
-            print(f"\n| {' | '.join(heads[:count])} |\n|---|{'--:|' * (count - 1)}")
-            for name, *figures in of_group:
-                print(f"| {name.replace('_', ' ').capitalize()} | {' | '.join(figures[: count - 1])} |")
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("runs", type=int, nargs="?", default=200)
     parser.add_argument("lines", nargs="*", help=f"by default all. The groups are {', '.join(GROUPS)}")
     parser.add_argument("--results", type=Path, help="a file of JSON lines")
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
-    parser.add_argument("--markdown", action="store_true")
     asked = parser.parse_args()
     if unknown := set(asked.lines) - {*LINES, *GROUPS}:
         parser.error(f"no line or group is called {', '.join(unknown)}")
@@ -144,13 +124,9 @@ def main():
             if asked.results:
                 with asked.results.open("a") as file:
                     file.write(json.dumps(done[name][seed]) + "\n")
-    rows = [row(name, list(done[name].values())) for name in filter(done.get, names)]
-    if asked.markdown:
-        print_markdown(rows)
-        return
     print("line | runs | yes | weak | cannot tell | named rightly | tied | named wrongly | CPU seconds a run | target")
-    for each in rows:
-        print(" | ".join(each))
+    for name in filter(done.get, names):
+        print(" | ".join(row(name, list(done[name].values()))))
 
 
 if __name__ == "__main__":

@@ -25,9 +25,9 @@ def test_a_second_family_is_named_only_if_it_is_clear_beside_the_first(range_alo
 
 def test_a_weak_family_that_just_suffices_gives_way_to_a_strong_one_that_adds_to_it():
     alone = {"mean": 0.5, "attraction": 1e-7, "rank": 1e-13, "range": 0.3}
-    beside = {("rank", "attraction"): 0.005, ("range", "attraction"): 0.005, ("range", "rank"): 1e-5}
+    beside = {("rank", "attraction"): 0.005, ("range", "attraction"): 0.005, ("range", "rank"): 1e-6}
     beside |= {("rank", "range"): 1e-16, ("attraction", "range"): 1e-8, ("rank", "attraction", "range"): 1e-6}
-    beside["range", "attraction", "rank"] = 1e-5
+    beside["range", "attraction", "rank"] = 1e-6
 
     def given(name, held):
         return score.Test(1.0, 1, beside.get((name, *sorted(held)), 0.4))

@@ -9,7 +9,7 @@ from contextlogit.analysis.evidence.score import Test
 _LEFT_OVER = 0.01  # Shared among the families that are not in the set.
 _ADDS = 0.02  # For one family that must tell two sufficient sets apart.
 _CLEAR = 0.001
-_SECOND = 1e-4  # For a second name. Any misfit in the first family's shape shows a little in some other.
+_SECOND = 1e-5  # For a second name. Any misfit in the first family's shape shows a little in some other.
 
 TestGiven = Callable[[str, Iterable[str]], Test]
 
