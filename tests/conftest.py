@@ -24,13 +24,15 @@ def pytest_configure(config):
 
 def pytest_collection_finish():
     gc.freeze()  # Otherwise each full collection searches all that torch and the rest have imported.
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="module", autouse=True)
 def blank_figures(request):
     """Rendering its figures is a quarter of a small run. Outside the tests of what is shown, they are only built."""
+    shown = {"cli", "report", "sections", "test_crossed.py"}
     with pytest.MonkeyPatch.context() as patch:
-        if not {"report", "sections", "test_crossed.py"} & set(request.path.relative_to(request.config.rootpath).parts):
+        if shown.isdisjoint(request.path.relative_to(request.config.rootpath).parts):
             patch.setattr("contextlogit.experiment.outputs.save", lambda _, path: Image.new("L", (8, 8)).save(path))
         yield
 

@@ -54,6 +54,7 @@ def test_a_fit_of_its_model_loads_without_its_code(project):
     assert fit.summary()["parameters"] == read_result(folder)["fit"]["parameters"]
 
 
+@pytest.mark.slow
 def test_an_lcl_written_by_hand_reaches_the_built_in_one_from_the_command_line(project, printed, monkeypatch):
     options = "data=synthetic-decoy evidence=false holdout=false logger=none hydra.run.dir=own"
     shell(f"PYTHONPATH=. contextlogit-train --config-dir conf model=own_lcl {options}", project)

@@ -48,6 +48,7 @@ def test_recency_and_edgebank_on_tgbl_wiki(shared, update_every, figures):
     assert found.shape == (3, 23_621) and found[1:].mean(1) == pytest.approx(figures, abs=5e-5)
 
 
+@pytest.mark.slow
 def test_a_ranking_that_is_too_dear_is_sampled_and_says_so(monkeypatch):
     monkeypatch.setattr("contextlogit.analysis.ranking._FEWEST_EVENTS", 500)
     data = cl.LinkDataModule(events=temporal(habitual_events(nodes=300)), means=False)

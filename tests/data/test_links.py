@@ -74,6 +74,7 @@ def test_changing_later_events_never_changes_an_earlier_set(keys):
 
 
 @pytest.mark.parametrize("keys", KINDS, ids=str)
+@pytest.mark.slow
 def test_receivers_drawn_uniformly_are_ranked_at_chance(keys):
     data = LinkDataModule(events=temporal(random_events(0, 120, 6000, 3000)), means=False, **RICH, **keys)
     ranked = ranking(quiet_fit(MNL(l2=0.001), data.split.train).model, data)

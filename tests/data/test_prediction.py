@@ -42,6 +42,7 @@ def test_predictions_keep_the_frames_ids_order_and_index(run):
     pd.testing.assert_frame_equal(fit.predict(NEW), want, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_command_predicts_in_a_new_process(run, saved, tmp_path):
     table, out = saved(NEW.to_csv(sep=";", decimal=",").encode("utf-16")), tmp_path / "out.csv"
     command = [Path(sys.executable).with_name("contextlogit-predict"), run, table, "-o", out]

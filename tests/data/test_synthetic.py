@@ -53,6 +53,7 @@ def test_the_generator_follows_the_recipe(name):
         assert is_set(choices, number, rows, chosen)
 
 
+@pytest.mark.slow
 def test_synthetic_mnl_is_the_papers_size_and_shows_no_effect():
     choices = data_of("synthetic-mnl").choices
     assert (len(choices), choices.origin.nodes) == (50_000, 1000)
@@ -62,6 +63,7 @@ def test_synthetic_mnl_is_the_papers_size_and_shows_no_effect():
     assert likelihood_ratio_test(fit(LCL(), choices), baseline).p_value > 0.001
 
 
+@pytest.mark.slow
 def test_the_parameters_of_synthetic_lcl_are_recovered():
     found = fit(LCL(), data_of("synthetic-lcl").choices).summary()["original_units"]
     for name, truth in (("theta", THETA), ("A", true_A("synthetic-lcl"))):

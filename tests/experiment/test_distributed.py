@@ -52,6 +52,7 @@ def test_two_ranks_with_uneven_shards_give_the_one_process_optimum():
                 np.testing.assert_allclose(np.array(two["fit"][key][part], float), np.array(values, float), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_command_leaves_one_folder_and_one_wandb_run(tmp_path):
     table = f"data=table data.path={ROOT}/examples/restaurants.csv data.situation=outing data.choice=chosen"
     screen = shell(

@@ -68,6 +68,7 @@ def test_the_scale_of_sampling_weights_changes_no_analysis(survey, margins):
     assert large == pytest.approx(small, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_scale_of_sampling_weights_does_not_move_a_splines_smoothing(survey, run):
     keys = {"data": {"weight": "weight", "weight_type": "sampling"}, "model": {"context": "spline"}}
     small, large = (run(survey.assign(weight=survey["weight"] * scale), **keys)["fit"] for scale in (0.001, 1000))
@@ -81,6 +82,7 @@ def test_copies_within_a_cluster_add_nothing_to_any_analysis(survey, margins):
     assert margins(copied, 4, **keys) == pytest.approx(once, rel=0.03)
 
 
+@pytest.mark.slow
 def test_where_the_model_is_true_clustered_margins_are_near_the_classical(survey, margins):
     frame = pd.concat([survey.assign(set=survey["set"] + 300 * copy) for copy in range(10)], ignore_index=True)
     utility = -frame["price"] + (1 + frame.groupby("set")["price"].transform("mean") / 2) * frame["quality"]

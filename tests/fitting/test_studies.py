@@ -12,6 +12,7 @@ def test_with_no_effect_the_test_rejects_at_its_level(identified):
     assert 0 < calibration.false_rejections(100, identified) <= 0.115
 
 
+@pytest.mark.slow
 def test_with_one_effect_false_entries_are_rare_and_intervals_cover():
     false, true, coverage = calibration.one_true_effect(100)
     assert false <= 0.115 and true == 1 and 0.93 <= coverage <= 0.97
@@ -42,6 +43,7 @@ def test_the_spline_recovers_a_u_shape_that_the_lcl_misses():
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_the_spline_is_no_worse_when_the_truth_is_linear(seed):
     gap, error, spline_miss, _ = confounding.spline_against_lcl(seed, confounding.line)
     assert gap < 3 * error and spline_miss < 0.1

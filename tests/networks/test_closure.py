@@ -198,6 +198,7 @@ def test_notes_name_the_keys_that_change_the_sets():
     assert "In 1 sets" in chooser and "data.include_chooser" in chooser
 
 
+@pytest.mark.slow
 def test_memory_grows_with_the_nodes_and_not_their_square():
     def peak(nodes):
         edges = [(u + a, u + b, 0) for u in range(0, nodes, 3) for a, b in ((0, 1), (1, 2), (0, 2))]

@@ -98,6 +98,7 @@ def test_real_networks_are_embedded_and_adam_keeps_its_best_rate(redone, tmp_pat
     assert not list(tmp_path.glob("*/embedding.*"))
 
 
+@pytest.mark.slow
 def test_with_no_raw_files_the_generators_run_and_the_other_twenty_are_listed(planned):
     plan = planned()
     assert [(job.labels["data"], job.part) for job in plan.jobs] == [

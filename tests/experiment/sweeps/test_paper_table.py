@@ -73,6 +73,7 @@ def test_a_second_sweep_adds_to_the_tables_and_the_folder_remembers_both(tmp_pat
     assert (tmp_path / "paper_table.csv").read_text() == before
 
 
+@pytest.mark.slow
 def test_runs_on_other_data_are_never_averaged_together_nor_chosen_between(tmp_path):
     (path := tmp_path / "trips.csv").write_text("a,b\n")
     keys = (tmp_path / "sweep", "data=table", f"data.path={path}", "data.features=[a],[a,b]")
